@@ -1,0 +1,34 @@
+"""The array types that cross into compiled code. One dtype a role, so one compilation each."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Offsets = NDArray[np.int64]
+"""Where each segment of a ragged array starts, and after the last one, its total length."""
+Flags = NDArray[np.bool_]
+
+
+def offsets_of(lengths: NDArray[np.integer]) -> Offsets:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def owners(offsets: Offsets) -> Offsets:
+    """The segment that each entry belongs to."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def segment_sums(offsets: Offsets, values: Floats) -> Floats:
+    sums = np.zeros(len(offsets) - 1)
+    filled = np.diff(offsets) > 0
+    sums[filled] = np.add.reduceat(values, offsets[:-1][filled])
+    return sums
+
+
+def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
+    """The quotient, or `otherwise` where the denominator is not above 0."""
+    out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
+    return np.divide(numerator, denominator, out=out, where=denominator > 0)

@@ -1,0 +1,124 @@
+"""Spreading work over threads or a user's executor. Results always come back in order."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from survneighbors.errors import InputError, whole_number
+from survneighbors.runtime.progress import tracked
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+BLOCK_ENTRIES = 2**18
+"""The neighbors or curve steps that a block of queries aims at: a few megabytes."""
+MOST_ENTRIES = 2**22
+_MOST_QUERIES = 1024
+
+
+class BlockTooLarge(Exception):
+    """A block of several queries holds more than `MOST_ENTRIES`, and is to be halved."""
+
+
+def check_block(queries: int, entries: int) -> None:
+    if queries > 1 and entries > MOST_ENTRIES:
+        raise BlockTooLarge
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Who does the work. No result depends on it."""
+
+    threads: int | None = None
+    executor: Executor | None = None
+    progress: bool | None = False
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            whole_number("threads", self.threads)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures executor, not {self.executor!r}."
+            )
+
+    @property
+    def thread_count(self) -> int:
+        if self.threads is not None:
+            return self.threads
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
+    def within_task(self) -> "Workers":
+        """For work inside a task: an executor cannot be sent to its own workers."""
+        return replace(self, executor=None, progress=False)
+
+    def tasks(
+        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
+    ) -> Iterable[Result]:
+        """Large picklable tasks, which use threads themselves: on the executor, or one by one."""
+        results = (
+            map(work, tasks)
+            if self.executor is None
+            else _in_order(self.executor, work, tasks, ahead=len(tasks))
+        )
+        return tracked(results, len(tasks), label, self.progress)
+
+    def threaded(
+        self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
+    ) -> Iterable[Result]:
+        """Small tasks that release the GIL."""
+        return tracked(_threaded(work, tasks, self.thread_count), len(tasks), label, self.progress)
+
+    def blocks(
+        self, work: Callable[[slice], Result], count: int, width: float, label: str = "Predicting"
+    ) -> Iterator[Result]:
+        """`work` on slices of `count` queries of about `width` entries each; once, if none."""
+        size = int(min(BLOCK_ENTRIES / max(width, 1), _MOST_QUERIES, count / self.thread_count + 8))
+        size = max(size, 1)
+        slices = [slice(start, min(start + size, count)) for start in range(0, count or 1, size)]
+
+        def halving(block: slice) -> list[Result]:
+            try:
+                return [work(block)]
+            except BlockTooLarge:
+                if block.stop - block.start < 2:
+                    raise MemoryError("One subject's neighborhoods exceed a block.") from None
+            middle = (block.start + block.stop) // 2
+            return halving(slice(block.start, middle)) + halving(slice(middle, block.stop))
+
+        for results in self.threaded(halving, slices, label):
+            yield from results
+
+
+def _threaded(
+    work: Callable[[Task], Result], tasks: Sequence[Task], threads: int
+) -> Iterator[Result]:
+    if threads == 1 or len(tasks) == 1:
+        yield from map(work, tasks)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from _in_order(pool, work, tasks, ahead=4 * threads)
+    finally:
+        # Not waiting lets Ctrl-C return at once.
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _in_order(
+    executor: Executor, work: Callable[[Task], Result], tasks: Sequence[Task], ahead: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(work, task))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,21 @@
+"""A progress bar for long work, shown only where a person is watching."""
+
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_QUIET_SECONDS = 1.5
+
+
+def tracked(items: Iterable[Item], total: int, label: str, show: bool | None) -> Iterable[Item]:
+    """`show=None` shows the bar on a terminal or in a notebook, once the work proves long."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if show is False or (show is None and not watched):
+        return items
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+    delay = 0 if show else _QUIET_SECONDS
+    return tqdm(items, desc=label, total=total, leave=False, delay=delay, bar_format=layout)
