@@ -1,0 +1,154 @@
+"""Which column plays which part, and reading a frame by that plan."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, counted, listing, one_of, warn
+from survneighbors.table import outcomes
+from survneighbors.table.features import Feature, describe, encode, is_text, refuse_missing
+from survneighbors.table.frames import column, subject_codes
+from survneighbors.table.sample import Sample
+
+MISSING_RULES = ("error", "drop", "impute")
+_ROW_LABELS = ("id", "", "row_name")
+_FEWEST_ROWS_TO_SPOT_LABELS = 5
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The column arguments of `fit`, resolved."""
+
+    time: str
+    event: str
+    features: tuple[str, ...] = ()
+    event_value: tuple[Any, ...] | None = None
+    entry: str | None = None
+    id: str | None = None
+    weights: str | None = None
+    missing: str = "error"
+
+    def roles(self) -> dict[str, str]:
+        """The columns that are no features, by the argument that named them."""
+        roles = ("id", "entry", "time", "event", "weights")
+        return {role: name for role in roles if (name := getattr(self, role)) is not None}
+
+
+def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
+    """Check the plan against the training table, and fill in its features."""
+    one_of("missing", columns.missing, MISSING_RULES)
+    if frame.is_empty():
+        raise InputError("The table has no rows. Fit on a table with at least one.")
+    named = [column(frame, name, role).name for role, name in columns.roles().items()]
+    if len(set(named)) < len(named):
+        raise InputError(
+            f"One column is named for two parts: {columns.roles()}. Give each its own."
+        )
+    outcomes.require_event_values(frame.get_column(columns.event), columns.event_value)
+    names = _feature_names(frame, features, named)
+    if not names:
+        raise InputError(
+            "There are no features. Name some with features=; "
+            "sn.kaplan_meier gives the overall curve without any."
+        )
+    return replace(columns, features=tuple(names))
+
+
+def event_values(event_value: Any) -> tuple[Any, ...] | None:
+    if event_value is None:
+        return None
+    several = isinstance(event_value, Iterable) and not isinstance(event_value, str)
+    values = tuple(
+        value.item() if isinstance(value, np.generic) else value
+        for value in (event_value if several else [event_value])
+    )
+    if not values or not all(isinstance(value, str | int | float) for value in values):
+        raise InputError(f"event_value must be a number, a label or a list, not {event_value!r}.")
+    return values
+
+
+def _feature_names(frame: pl.DataFrame, features: Any, named: list[str]) -> list[str]:
+    if features is None:
+        names = [name for name in frame.columns if name not in named]
+        for name in names:
+            _check_not_a_label(frame.get_column(name))
+        return names
+    if isinstance(features, pl.Expr):
+        if not features.meta.is_column_selection():
+            raise InputError("features takes names or a selector. Compute in with_columns first.")
+        return [name for name in frame.clear().select(features).columns if name not in named]
+    given = [features] if isinstance(features, str) else features
+    names = [column(frame, name, "feature").name for name in given]
+    if clashes := [name for name in names if name in named or names.count(name) > 1]:
+        raise InputError(
+            f"{listing(dict.fromkeys(clashes))} is named twice, among the features or as an "
+            "outcome, id or weight too. Take it out of features=."
+        )
+    return names
+
+
+def _check_not_a_label(series: pl.Series) -> None:
+    remedy = f"Pass id={series.name!r}, drop the column, or list the features with features=."
+    if is_text(series) and series.n_unique() == len(series) >= _FEWEST_ROWS_TO_SPOT_LABELS:
+        raise InputError(
+            f"Column {series.name!r} has different text in every row, so it labels the rows and "
+            f"cannot say which are alike. {remedy}"
+        )
+    if series.name.lower() in _ROW_LABELS:
+        warn(f"Column {series.name!r} is used as a feature, but looks like a label. {remedy}")
+
+
+def describe_features(frame: pl.DataFrame, columns: Columns) -> tuple[Feature, ...]:
+    return tuple(describe(series) for series in feature_columns(frame, columns))
+
+
+def feature_columns(frame: pl.DataFrame, columns: Columns) -> list[pl.Series]:
+    return [column(frame, name, "feature") for name in columns.features]
+
+
+def read_sample(
+    frame: pl.DataFrame, columns: Columns, features: tuple[Feature, ...], *, durations: bool = True
+) -> Sample:
+    """Every row of the frame, checked. Missing features stay NaN, unless the plan refuses them."""
+    named = {role: column(frame, name, role) for role, name in columns.roles().items()}
+    time, entry = outcomes.intervals(named["time"], named.get("entry"), durations=durations)
+    event = outcomes.event_flags(named["event"], columns.event_value)
+    weight = outcomes.case_weights(named["weights"]) if "weights" in named else np.ones(len(time))
+    sample = Sample.of_outcomes(time, entry, event, weight)
+    if "id" in named:
+        sample = replace(sample, subject=subject_codes(named["id"]))
+        outcomes.check_histories(named["id"], sample.subject, time, entry, event)
+    values = encode(features, feature_columns(frame, columns))
+    if columns.missing == "error":
+        refuse_missing(features, values)
+    return replace(sample, features=features, values=values)
+
+
+def usable_rows(sample: Sample, columns: Columns) -> tuple[Sample, int]:
+    """The rows that count for something, and how many were dropped for missing values."""
+    incomplete = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
+    usable = sample.take(~incomplete & (sample.weight > 0))
+    if not len(usable):
+        raise InputError(
+            "No row is usable: the table is empty, or each row has a weight of 0 or a missing "
+            'feature. Pass other rows, or fit with missing="impute".'
+        )
+    return usable, int(incomplete.sum())
+
+
+def read_scored_rows(
+    frame: pl.DataFrame, columns: Columns, features: tuple[Feature, ...], *, durations: bool
+) -> Sample:
+    """The rows of a validation or test table that count."""
+    if columns.id not in frame.schema and columns.entry is None:
+        columns = replace(columns, id=None)
+    if columns.weights is not None and columns.weights not in frame.schema:
+        warn(f"The table has no weights column {columns.weights!r}, so its rows count equally.")
+        columns = replace(columns, weights=None)
+    rows, dropped = usable_rows(read_sample(frame, columns, features, durations=durations), columns)
+    if dropped:
+        warn(f"Left out of the score: {counted(dropped, 'row')} with a missing feature.")
+    return rows

@@ -1,0 +1,105 @@
+"""Feature columns as one float64 matrix: categories as codes, missing values as NaN."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, counted, listing
+from survneighbors.runtime.arrays import Floats
+from survneighbors.table.frames import floats, refuse_rows
+
+
+class Feature(NamedTuple):
+    name: str
+    levels: tuple[str, ...] = ()
+    """A category's labels, in the order of their codes. A numeric feature has none."""
+
+
+def is_text(series: pl.Series) -> bool:
+    return series.dtype in (pl.String, pl.Categorical, pl.Enum)
+
+
+def describe(series: pl.Series) -> Feature:
+    """An Enum keeps its order of levels, as an R factor does; other labels are sorted."""
+    if series.null_count() == len(series):
+        raise InputError(f"Feature {series.name!r} has no values. Leave it out of features=.")
+    if not is_text(series):
+        return Feature(series.name)
+    ordered = series if series.dtype == pl.Enum else series.cast(pl.String)
+    return Feature(series.name, tuple(ordered.drop_nulls().unique().sort()))
+
+
+def extend(feature: Feature, series: pl.Series) -> Feature:
+    """The feature, with codes also for the labels of `series` that it lacks."""
+    if not feature.levels:
+        return feature
+    return Feature(feature.name, feature.levels + tuple(_unseen(feature, series)))
+
+
+def encode(features: Sequence[Feature], columns: Sequence[pl.Series]) -> Floats:
+    matrix = np.empty((len(columns[0]), len(features)))
+    for position, (feature, series) in enumerate(zip(features, columns, strict=True)):
+        matrix[:, position] = _codes(feature, series) if feature.levels else _numbers(series)
+    return matrix
+
+
+def _unseen(feature: Feature, series: pl.Series) -> list[str]:
+    return sorted(set(series.drop_nulls().unique().cast(pl.String)) - set(feature.levels))
+
+
+def _codes(feature: Feature, series: pl.Series) -> Floats:
+    if unseen := _unseen(feature, series):
+        raise InputError(
+            f"Feature {feature.name!r} has {listing(unseen)}, which no training row had. "
+            f"Recode to one of {listing(feature.levels)}, or fit on rows that include it."
+        )
+    return floats(series.cast(pl.String).cast(pl.Enum(feature.levels)).to_physical())
+
+
+def _numbers(series: pl.Series) -> Floats:
+    if series.null_count() == len(series):
+        return np.full(len(series), np.nan)
+    if is_text(series):
+        raise InputError(
+            f"Feature {series.name!r} is text here, but was numeric in the training rows. "
+            "Cast it to a number."
+        )
+    if not series.dtype.is_numeric() and series.dtype != pl.Boolean:
+        raise InputError(
+            f"Feature {series.name!r} is {series.dtype}, but features are numbers, Booleans or "
+            "categories. Turn it into one (a date by .dt.year() or .dt.epoch('d')), "
+            "or leave it out of features=."
+        )
+    values = floats(series)
+    refuse_rows(series, np.abs(values) > 1e150, "is infinite", "Replace those values.")
+    return values
+
+
+def refuse_missing(features: Sequence[Feature], matrix: Floats) -> None:
+    counts = np.isnan(matrix).sum(axis=0)
+    if counts.any():
+        gaps = ", ".join(
+            f"{feature.name!r} ({counted(count, 'row')})"
+            for feature, count in zip(features, counts, strict=True)
+            if count
+        )
+        raise InputError(
+            f'Features have missing values: {gaps}. Fit with missing="impute" to fill them from '
+            'the training rows, or with missing="drop" to leave those rows out.'
+        )
+
+
+def typical_values(features: Sequence[Feature], matrix: Floats) -> Floats:
+    """What imputation fills in: a number's median, a category's most frequent level."""
+    typical = np.zeros(len(features))
+    for position, feature in enumerate(features):
+        values = matrix[~np.isnan(matrix[:, position]), position]
+        if len(values) and feature.levels:
+            codes = values.astype(np.int64)
+            # Of equally frequent levels the first to appear, whatever its spelling.
+            typical[position] = codes[np.argmax(np.bincount(codes)[codes])]
+        elif len(values):
+            typical[position] = np.median(values)
+    return typical

@@ -1,0 +1,78 @@
+"""Taking in frames and naming their columns."""
+
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, counted, listing
+from survneighbors.runtime.arrays import Flags, Floats, Indices
+
+Table = Any
+"""A polars DataFrame or LazyFrame, a pandas DataFrame or an Arrow table."""
+
+
+def as_frame(data: Table) -> pl.DataFrame:
+    if isinstance(data, pl.DataFrame):
+        return data
+    if isinstance(data, pl.LazyFrame):
+        return data.collect()
+    if type(data).__module__.startswith("pandas") and hasattr(data, "columns"):
+        return pl.from_pandas(data)
+    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
+        return pl.DataFrame(data)
+    raise InputError(
+        f"Expected a table, not a {type(data).__name__}. Pass a polars DataFrame or LazyFrame, "
+        "a pandas DataFrame or an Arrow table; sn.read_table reads a file."
+    )
+
+
+def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
+    if not isinstance(name, str):
+        raise InputError(
+            f"The {role} column is given by its name, not by a {type(name).__name__}. "
+            "Add the column with with_columns first."
+        )
+    if name not in frame.schema:
+        close = get_close_matches(name, frame.columns, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(frame.columns, 20)}."
+        raise InputError(f"The table lacks the {role} column {name!r}. {hint}")
+    return frame.get_column(name)
+
+
+def literal_column(name: str) -> pl.Expr:
+    """`pl.col`, but never reading the name as a wildcard or a pattern."""
+    special = name == "*" or (name.startswith("^") and name.endswith("$"))
+    return pl.col(f"^{pl.escape_regex(name)}$" if special else name)
+
+
+def floats(series: pl.Series) -> Floats:
+    """A fresh float64 array, with NaN for null."""
+    return np.array(series.cast(pl.Float64).to_numpy(), dtype=np.float64)
+
+
+def nullable(name: str, values: Floats) -> pl.Series:
+    """NaN, the arrays' mark for an undefined value, becomes null."""
+    return pl.Series(name, values.reshape(-1), dtype=pl.Float64, nan_to_null=True)
+
+
+def subject_codes(ids: pl.Series) -> Indices:
+    """0, 1, … in order of first appearance, so that nothing depends on how ids are spelled."""
+    absent = ids.fill_nan(None).is_null() if ids.dtype.is_float() else ids.is_null()
+    refuse_rows(ids, absent.to_numpy(), "is missing", "Give every row its subject's id.")
+    first = (
+        pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
+    ).to_series()
+    return np.unique(first.to_numpy(), return_inverse=True)[1].astype(np.int32)
+
+
+def refuse_rows(series: pl.Series, faulty: Flags, problem: str, remedy: str) -> None:
+    if not faulty.any():
+        return
+    rows = np.flatnonzero(faulty)
+    first = ", ".join(f"row {row} ({series[int(row)]!r})" for row in rows[:5])
+    raise InputError(
+        f"Column {series.name!r} {problem} in {counted(len(rows), 'row')}: {first}"
+        f"{', …' if len(rows) > 5 else ''}, counting from 0. {remedy}"
+    )

@@ -1,0 +1,117 @@
+"""Checking the outcome columns: times, events, entries, weights and ids."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, listing
+from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.table.frames import floats, refuse_rows
+from survneighbors.table.times import merge_near_ties, time_values
+
+_MEND = "Correct those rows or filter them out."
+
+
+def checked_times(series: pl.Series, *, durations: bool = True) -> Floats:
+    values = time_values(series, durations=durations)
+    refuse_rows(series, ~np.isfinite(values), "is missing or infinite", _MEND)
+    refuse_rows(series, values < 0, "is negative", _MEND)
+    return values
+
+
+def intervals(
+    time: pl.Series, entry: pl.Series | None, *, durations: bool = True
+) -> tuple[Floats, Floats | None]:
+    """Exit and entry times, with near ties merged across both."""
+    exits = checked_times(time, durations=durations)
+    if entry is None:
+        return merge_near_ties(exits), None
+    entries = checked_times(entry, durations=time.dtype == pl.Duration)
+    exits, entries = np.split(merge_near_ties(np.concatenate([exits, entries])), 2)
+    refuse_rows(
+        entry,
+        entries >= exits,
+        f"is not before {time.name!r}",
+        f"A row is at risk on (entry, time]. {_MEND}",
+    )
+    return exits, entries
+
+
+def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -> Flags:
+    absent = series.fill_nan(None).is_null() if series.dtype.is_float() else series.is_null()
+    refuse_rows(series, absent.to_numpy(), "is missing", _MEND)
+    coded_as_numbers = series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Null)
+    if event_value is not None:
+        if any(isinstance(value, str) == coded_as_numbers for value in event_value):
+            raise _unknown_event_value(series, event_value)
+        if coded_as_numbers:
+            return np.isin(floats(series), np.array(event_value, np.float64))
+        return np.array(series.cast(pl.String).is_in(list(event_value)).to_numpy())
+    if coded_as_numbers and np.isin(values := floats(series), (0, 1)).all():
+        return values == 1
+    raise InputError(
+        f"Column {series.name!r} holds {_codes(series)}, but an event column is Boolean or 0/1. "
+        "Say which value marks the event with event_value=, or compare the column with it; "
+        "every other value then counts as censored."
+    )
+
+
+def require_event_values(series: pl.Series, event_value: tuple[Any, ...] | None) -> None:
+    for value in event_value or ():
+        if not event_flags(series, (value,)).any():
+            raise _unknown_event_value(series, (value,))
+
+
+def _unknown_event_value(series: pl.Series, event_value: tuple[Any, ...]) -> InputError:
+    return InputError(
+        f"No row of column {series.name!r} has the event_value {listing(event_value)}. "
+        f"Choose among its values: {_codes(series)}."
+    )
+
+
+def _codes(series: pl.Series) -> str:
+    return listing(series.unique().sort().to_list())
+
+
+def case_weights(series: pl.Series) -> Floats:
+    if not series.dtype.is_numeric():
+        raise InputError(f"Column {series.name!r} is {series.dtype}, but weights are numbers.")
+    values = floats(series)
+    refuse_rows(series, ~np.isfinite(values), "is missing or infinite", _MEND)
+    refuse_rows(series, values < 0, "is negative", _MEND)
+    return values
+
+
+def check_histories(
+    ids: pl.Series, subject: Indices, time: Floats, entry: Floats | None, event: Flags
+) -> None:
+    """A subject's rows must be successive intervals, with an event in the last at most."""
+    order = np.lexsort((time, subject))
+    earlier, later = order[:-1], order[1:]
+    same = subject[earlier] == subject[later]
+
+    def refuse(pairs: Flags, problem: str, remedy: str) -> None:
+        faulty = np.zeros(len(subject), bool)
+        faulty[later[same & pairs]] = True
+        refuse_rows(ids, faulty, problem, remedy)
+
+    if entry is None:
+        refuse(
+            same,
+            "repeats an id",
+            "If these are start/stop rows, name the start column with entry= (sn.start_stop "
+            "makes them from visits). If each row holds one variable, pivot to one row a "
+            f'subject: data.pivot("variable", index=["{ids.name}", ...], values="value").',
+        )
+        return
+    refuse(
+        entry[later] < time[earlier],
+        "has overlapping intervals",
+        "Each of a subject's rows must start at or after the end of the one before.",
+    )
+    refuse(
+        event[earlier],
+        "goes on after the subject's event",
+        "Keep each subject's rows up to the first event, and mark the event on that row alone.",
+    )

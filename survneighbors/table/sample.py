@@ -1,0 +1,146 @@
+"""Checked rows as arrays: what the engine sees in place of a frame."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
+from survneighbors.runtime.lazy import lazy
+from survneighbors.table.features import Feature, typical_values
+
+# How a row ends, in the order in which these happen at a tied time. A row that is not its
+# subject's last is REPLACED by one with other features, or CONTINUED by one with the same.
+EVENT, CENSORED, REPLACED, CONTINUED = range(4)
+
+NEW_SUBJECT = -1
+
+
+class Queries(NamedTuple):
+    """Rows to predict for."""
+
+    features: tuple[Feature, ...]
+    values: Floats
+    left_out: Indices
+    """The training subject that each row's prediction may not use, or `NEW_SUBJECT`."""
+
+    def take(self, rows: Any) -> "Queries":
+        return Queries(self.features, self.values[rows], self.left_out[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Rows with their outcomes. Subjects are numbered 0, 1, … in order of appearance."""
+
+    features: tuple[Feature, ...]
+    values: Floats
+    time: Floats
+    entry: Floats | None
+    event: Flags
+    weight: Floats
+    subject: Indices
+    position: Offsets
+    """Each row's place in the table that it came from."""
+
+    @classmethod
+    def of_outcomes(
+        cls, time: Floats, entry: Floats | None, event: Flags, weight: Floats
+    ) -> "Sample":
+        """One subject a row, and no features."""
+        rows = np.arange(len(time))
+        return cls((), np.empty((len(time), 0)), time, entry, event, weight, np.int32(rows), rows)  # type: ignore[arg-type]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Flags | Offsets) -> "Sample":
+        if rows.dtype == bool and rows.all():
+            return self
+        subject = self.subject[rows]
+        present = np.bincount(subject) > 0
+        return Sample(
+            self.features,
+            self.values[rows],
+            self.time[rows],
+            None if self.entry is None else self.entry[rows],
+            self.event[rows],
+            self.weight[rows],
+            (np.cumsum(present, dtype=np.int32) - 1)[subject],
+            self.position[rows],
+        )
+
+    def queries(self, *, honest: bool = False) -> Queries:
+        """These rows to predict for; with `honest`, each without its own subject."""
+        left_out = self.subject if honest else np.full(len(self), NEW_SUBJECT, np.int32)
+        return Queries(self.features, self.values, left_out)
+
+    def imputed(self, source: "Sample") -> "Sample":
+        """With missing values filled from the rows of `source`."""
+        values = source.fill(self.values)
+        return self if values is self.values else replace(self, values=values)
+
+    def fill(self, values: Floats) -> Floats:
+        missing = np.isnan(values)
+        return np.where(missing, self._typical, values) if missing.any() else values
+
+    @lazy
+    def _typical(self) -> Floats:
+        return typical_values(self.features, self.values)
+
+    @lazy
+    def subjects(self) -> int:
+        return int(self.subject.max(initial=-1)) + 1
+
+    @lazy
+    def _timeline(self) -> tuple[Floats, Indices]:
+        times = self.time if self.entry is None else np.concatenate([self.time, self.entry])
+        grid, places = np.unique(times, return_inverse=True)
+        return grid, places.astype(np.int32)
+
+    @property
+    def grid(self) -> Floats:
+        """The distinct times. Curves name their times by position in it."""
+        return self._timeline[0]
+
+    @property
+    def stop(self) -> Indices:
+        return self._timeline[1][: len(self)]
+
+    @property
+    def start(self) -> Indices | None:
+        return None if self.entry is None else self._timeline[1][len(self) :]
+
+    @lazy
+    def event_times(self) -> Floats:
+        return np.unique(self.time[self.event])
+
+    @lazy
+    def history_order(self) -> Offsets:
+        """The rows by subject, and within a subject by time."""
+        return np.lexsort((self.time, self.subject))
+
+    @lazy
+    def ending(self) -> Indices:
+        """How each row ends."""
+        ending = np.where(self.event, EVENT, CENSORED).astype(np.int32)
+        if self.entry is None or self.subjects == len(self):
+            return ending
+        earlier, later = self.history_order[:-1], self.history_order[1:]
+        followed = self.subject[earlier] == self.subject[later]
+        earlier, later = earlier[followed], later[followed]
+        unchanged = (
+            (self.values[earlier] == self.values[later]).all(axis=1)
+            & (self.time[earlier] == self.entry[later])
+            & (self.weight[earlier] == self.weight[later])
+        )
+        ending[earlier] = np.where(unchanged, CONTINUED, REPLACED)
+        return ending
+
+    def episodes(self) -> "Sample":
+        """With each run of unchanged rows as one, so that a score ignores where rows were cut."""
+        if not (self.ending == CONTINUED).any():
+            return self
+        order = self.history_order
+        closes = self.ending[order] != CONTINUED
+        first, last = order[np.roll(closes, 1)], order[closes]
+        return replace(self.take(first), time=self.time[last], event=self.event[last])

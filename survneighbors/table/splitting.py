@@ -1,0 +1,42 @@
+"""Splitting a table into training and test rows."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, counted, fraction, warn, whole_number
+from survneighbors.table.frames import Table, as_frame, column, subject_codes
+
+
+def split(
+    data: Table, test: float = 0.3, *, seed: int = 0, id: str | None = None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Split a table at random into training and test rows, each in its original order.
+
+    The test subjects are the first `ceil(test * n)` of
+    `numpy.random.RandomState(seed).permutation(n)`, as in Chen (2019).
+
+    Args:
+        data: The table.
+        test: The share of subjects that go to the test table.
+        seed: Fixes the split.
+        id: The column that names subjects. A subject's rows stay together.
+
+    Returns:
+        The training table and the test table.
+    """
+    frame = as_frame(data)
+    if id is None and "id" in frame.schema and frame.get_column("id").is_duplicated().any():
+        warn("Column 'id' repeats, so a subject may land on both sides. Pass id='id'.")
+    subject = np.arange(len(frame)) if id is None else subject_codes(column(frame, id, "id"))
+    subjects = int(subject.max(initial=-1)) + 1
+    held_out = math.ceil(round(fraction("test", test) * subjects, 9))
+    if held_out >= subjects:
+        raise InputError(
+            f"test={test} of {counted(subjects, 'subject')} leaves none to train on. "
+            "Use a smaller share or a larger table."
+        )
+    order = np.random.RandomState(whole_number("seed", seed, 0) % 2**32).permutation(subjects)
+    in_test = np.isin(subject, order[:held_out])
+    return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))

@@ -1,0 +1,86 @@
+"""Times: durations in days, and times that differ only by round-off."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, is_number
+from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.table.frames import floats
+
+Time = float | timedelta
+Times = Time | Iterable[Time]
+
+ROUND_OFF = 1e-12
+"""The relative difference below which two computed numbers are taken as equal."""
+_R_TOLERANCE = float(np.sqrt(np.finfo(float).eps))
+_TICKS_A_DAY = {"ms": 864e5, "us": 864e8, "ns": 864e11}
+
+
+def time_values(series: pl.Series, *, durations: bool = True) -> Floats:
+    """The column as numbers; a Duration in days. `durations=False` refuses a Duration."""
+    dtype = series.dtype
+    if isinstance(dtype, pl.Duration):
+        if not durations:
+            raise _unknown_unit(f"{series.name!r} is a Duration")
+        return floats(series.to_physical()) / _TICKS_A_DAY[dtype.time_unit]
+    if dtype.is_temporal():
+        raise InputError(
+            f"Column {series.name!r} holds dates, not lengths of time. Subtract the start: "
+            f'with_columns(follow_up=pl.col("{series.name}") - pl.col("start_date")).'
+        )
+    if not dtype.is_numeric() and dtype != pl.Null:
+        raise InputError(
+            f"Column {series.name!r} is {dtype}, but times must be numbers or Durations. "
+            "Cast it, or name another column."
+        )
+    return floats(series)
+
+
+def time_value(name: str, value: Any, *, durations: bool = True) -> float:
+    if isinstance(value, np.timedelta64):
+        value = value.astype("timedelta64[us]").item()
+    if isinstance(value, timedelta):
+        if not durations:
+            raise _unknown_unit(f"{name} is a timedelta")
+        value = value / timedelta(days=1)
+    if not is_number(value) or value < 0:
+        raise InputError(f"{name} must be a time of at least 0, not {value!r}.")
+    return float(value)
+
+
+def time_list(name: str, values: Any, *, durations: bool = True) -> Floats:
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    each = values if several else [values]
+    return np.array([time_value(name, value, durations=durations) for value in each], np.float64)
+
+
+def _unknown_unit(what: str) -> InputError:
+    return InputError(
+        f"{what}, but the other times are plain numbers of an unknown unit. "
+        "Use numbers throughout, or Durations throughout."
+    )
+
+
+def merge_near_ties(times: Floats) -> Floats:
+    """R's `timefix`: each run of times that differ by round-off becomes its smallest."""
+    distinct, position = np.unique(times, return_inverse=True)
+    if len(distinct) < 2:
+        return times
+    mean = distinct.mean()
+    # R also has an absolute tolerance, which would merge everything in a very large unit.
+    tolerance = _R_TOLERANCE * (max(mean, 1.0) if mean > 1e-3 else mean)
+    opens_run = np.concatenate([[True], np.diff(distinct) > tolerance])
+    return distinct[opens_run][np.cumsum(opens_run) - 1][position]
+
+
+def last_at_or_before(grid: Floats, times: Any) -> Indices:
+    """The position in `grid` of the last time that is not after each time; -1 if none."""
+    return np.asarray(np.searchsorted(grid, times * (1 + ROUND_OFF), "right") - 1, np.int32)
+
+
+def last_before(grid: Floats, times: Any) -> Indices:
+    return np.asarray(np.searchsorted(grid, times * (1 - ROUND_OFF), "left") - 1, np.int32)

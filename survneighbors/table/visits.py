@@ -1,0 +1,67 @@
+"""From a row for each visit to start/stop rows."""
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, counted, listing, warn
+from survneighbors.table.columns import event_values
+from survneighbors.table.frames import Table, as_frame, column, refuse_rows, subject_codes
+from survneighbors.table.outcomes import checked_times, event_flags, require_event_values
+
+
+def start_stop(
+    data: Table, *, id: str, visit: str, time: str, event: str, event_value: object = None
+) -> pl.DataFrame:
+    """Turn a table with a row for each visit into start/stop rows, like R's `tmerge`.
+
+    A visit's values hold from its time until the next visit, or until follow-up ends.
+
+    Args:
+        data: The visits, in any order.
+        id: The column that names subjects.
+        visit: The column of visit times.
+        time: The column with the end of the subject's follow-up, the same on all its rows.
+        event: The column with how it ended, the same on all its rows.
+        event_value: The value that marks the event, if `event` is not Boolean or 0/1.
+
+    Returns:
+        The id, `start`, `stop`, a Boolean `event` that is true on a subject's last row at most,
+        and the other columns. `visit`, `time` and `event` are used up: as features they would
+        tell the future. Fit with `entry="start", time="stop", event="event"` and the `id`.
+    """
+    frame = as_frame(data)
+    roles = {"id": id, "visit": visit, "time": time, "event": event}
+    ids, visits, ends, events = (column(frame, name, role) for role, name in roles.items())
+    others = [series for series in frame if series.name not in roles.values()]
+    if taken := {series.name for series in (ids, *others)} & {"start", "stop", "event"}:
+        raise InputError(f"The table already has {listing(sorted(taken))}. Rename that column.")
+    require_event_values(events, event_values(event_value))
+    subject, end = subject_codes(ids), checked_times(ends)
+    start = checked_times(visits, durations=ends.dtype == pl.Duration)
+    happened = event_flags(events, event_values(event_value))
+
+    order = np.lexsort((start, subject))
+    previous = np.arange(len(frame))
+    same = subject[order[1:]] == subject[order[:-1]]
+    previous[order[1:][same]] = order[:-1][same]
+    repeated = (previous != np.arange(len(frame))) & (start == start[previous])
+    refuse_rows(visits, repeated, "repeats a subject's visit", "Merge those rows into one.")
+    for series, values in ((ends, end), (events, happened)):
+        remedy = "It must tell how the subject's follow-up ended, on every one of its rows."
+        refuse_rows(series, values != values[previous], "changes within a subject", remedy)
+    if late := int((start >= end).sum()):
+        warn(f"Left out {counted(late, 'visit')} at or after the end of follow-up.")
+
+    order = order[start[order] < end[order]]
+    last = np.diff(subject[order], append=-1) != 0
+    starts, next_starts = visits.gather(order), visits.gather(np.roll(order, -1))
+    stops = pl.select(pl.when(pl.Series(last)).then(ends.gather(order)).otherwise(next_starts))
+    return pl.DataFrame(
+        [
+            ids.gather(order),
+            starts.alias("start"),
+            stops.to_series().alias("stop"),
+            pl.Series("event", last & happened[order]),
+            *(series.gather(order) for series in others),
+        ]
+    )
