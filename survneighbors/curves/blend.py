@@ -1,0 +1,64 @@
+"""A weighted mean of several estimators' curves."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.mixing import mix
+from survneighbors.curves.paths import Paths
+from survneighbors.curves.steps import Steps, concatenate
+from survneighbors.neighborhoods.weights import Neighborhoods, united
+from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.table.sample import Queries, Sample
+
+
+class Blend(Estimator):
+    """The members must be trained on the same outcomes, so that they share one grid of times."""
+
+    def __init__(self, sample: Sample, members: list[Estimator], shares: Floats) -> None:
+        self.sample, self.members, self.shares = sample, members, shares
+        self.width = sum(member.width for member in members)
+
+    def forecast(self, queries: Queries) -> Forecast:
+        parts = [member.forecast(queries) for member in self.members]
+        return _BlendForecast(self.sample, parts, self.shares)
+
+
+class _BlendForecast(Forecast):
+    def __init__(self, sample: Sample, parts: list[Forecast], shares: Floats) -> None:
+        super().__init__(sample, len(parts[0].undefined))
+        self._parts, self._shares = parts, shares
+        self.undefined = np.logical_or.reduce([part.undefined for part in parts])
+
+    def _mean(self, values: Iterable[Floats]) -> Floats:
+        return np.sum([share * value for share, value in zip(self._shares, values, strict=True)], 0)
+
+    def build_steps(self) -> Steps:
+        queries, members = len(self.undefined), len(self._parts)
+        by_query = np.arange(members * queries).reshape(members, queries).T.reshape(-1)
+        parts = concatenate([part.steps for part in self._parts]).take(by_query)
+        return mix(parts, np.tile(self._shares, (queries, 1)))
+
+    def build_neighborhoods(self) -> Neighborhoods:
+        return united(
+            [
+                part.neighborhoods._replace(weights=share * part.neighborhoods.shares())
+                for share, part in zip(self._shares, self._parts, strict=True)
+            ]
+        )
+
+    def at(self, times: Indices) -> tuple[Floats, Floats]:
+        survival, hazard = map(
+            self._mean, zip(*(part.at(times) for part in self._parts), strict=True)
+        )
+        # The shares sum to 1 only up to round-off.
+        return np.where(hazard > 0, np.minimum(survival, 1), 1.0), hazard
+
+    def risk(self, times_from: Floats) -> Floats:
+        return self._mean(part.risk(times_from) for part in self._parts)
+
+    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
+        """The mean of the members' errors, which bounds the blend's whatever their correlation."""
+        return self._mean(part.std_error(times, paths) for part in self._parts)

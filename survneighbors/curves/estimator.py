@@ -1,0 +1,50 @@
+"""A trained method."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.curves.forecast import Forecast
+from survneighbors.table.sample import Queries, Sample
+
+State = dict[str, NDArray[Any]]
+
+
+class Estimator(ABC):
+    sample: Sample
+    width: float
+    """About how many neighbors a query has. It sets the size of a block."""
+    warnings: tuple[str, ...] = ()
+    """What the user should hear if this becomes the model."""
+
+    @abstractmethod
+    def forecast(self, queries: Queries) -> Forecast:
+        """Called from several threads at once, and so never through polars."""
+
+    def state(self) -> State:
+        """What was learned, beyond the training rows themselves."""
+        return {}
+
+    def alone(self, candidate: int = 0) -> "Family":
+        return Family([candidate], self.width, lambda queries: [self.forecast(queries)])
+
+
+class Family(NamedTuple):
+    """Candidates that share work, such as one search: `forecasts` gives one for each in turn."""
+
+    candidates: list[int]
+    width: float
+    forecasts: Callable[[Queries], Iterable[Forecast]]
+
+
+def stored(
+    state: State, name: str, dtype: Any, shape: tuple[int, ...], *, finite: bool = True
+) -> NDArray[Any]:
+    """An array of a saved state, if it is what the estimator needs."""
+    array = state[name]
+    if array.dtype != dtype or array.shape != shape or (finite and not np.isfinite(array).all()):
+        raise ValueError(f"the array {name!r} has the wrong type, shape or values")
+    return np.array(array, order="C")

@@ -1,0 +1,108 @@
+"""What a method answers for one block of queries."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from survneighbors.curves.kaplan_meier import kaplan_meier
+from survneighbors.curves.paths import Paths, along, clip_cohorts
+from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets, risk_sets
+from survneighbors.curves.steps import Steps, summed_hazard, values_at
+from survneighbors.curves.uncertainty import jackknife_errors
+from survneighbors.neighborhoods.weights import Neighborhoods
+from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.runtime.lazy import lazy
+from survneighbors.table.sample import Sample
+
+
+class Forecast(ABC):
+    """Curves for a block of queries. Times are positions in the training rows' grid.
+
+    Everything follows from `steps` and `neighborhoods`; a method overrides what it can
+    answer faster, or otherwise.
+    """
+
+    def __init__(self, sample: Sample, queries: int) -> None:
+        self.sample = sample
+        self.undefined: Flags = np.zeros(queries, bool)
+        """The queries whose predictions are null."""
+        self.fell_back: Flags = np.zeros(queries, bool)
+        """The queries that had no neighbor and got the overall curve."""
+
+    @abstractmethod
+    def build_steps(self) -> Steps: ...
+
+    @abstractmethod
+    def build_neighborhoods(self) -> Neighborhoods: ...
+
+    @lazy
+    def steps(self) -> Steps:
+        return self.build_steps()
+
+    @lazy
+    def neighborhoods(self) -> Neighborhoods:
+        return self.build_neighborhoods()
+
+    def at(self, times: Indices) -> tuple[Floats, Floats]:
+        """S and H as (queries, times), from one row of times for all queries or a row for each."""
+        return values_at(self.steps, times)
+
+    def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
+        return values_at(along(self.steps, paths), times)
+
+    def risk(self, times_from: Floats) -> Floats:
+        return summed_hazard(self.steps, times_from)
+
+    def n_effective(self) -> Floats:
+        return self.neighborhoods.n_effective()
+
+    def behind_curves(self) -> Neighborhoods:
+        """The neighborhoods, with all rows for the queries that fell back on the overall curve."""
+        return self.neighborhoods.with_everyone(self.fell_back, self.sample.weight)
+
+    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
+        """That of the neighborhood's Kaplan-Meier curve, as (queries or subjects, times)."""
+        neighborhoods = self.behind_curves()
+        cohorts = cohorts_of(neighborhoods, self.sample)
+        subject = self.sample.subject[neighborhoods.rows]
+        if paths is not None:
+            cohorts, kept = clip_cohorts(cohorts, paths)
+            subject = subject[kept]
+        return jackknife_errors(cohorts, subject, times)
+
+    def censoring(self) -> Steps:
+        """The neighborhood's reverse Kaplan-Meier curve."""
+        curves = kaplan_meier(reverse_risk_sets(cohorts_of(self.neighborhoods, self.sample)))
+        if not self.fell_back.any():
+            return curves
+        overall = kaplan_meier(reverse_risk_sets(Cohorts.of_all(self.sample)))
+        return curves.replaced(self.fell_back, overall)
+
+
+class NeighborForecast(Forecast):
+    """The Kaplan-Meier and Nelson-Aalen curves of weighted neighbors."""
+
+    def __init__(self, sample: Sample, neighborhoods: Neighborhoods) -> None:
+        super().__init__(sample, len(neighborhoods.offsets) - 1)
+        self._given = neighborhoods
+
+    def build_neighborhoods(self) -> Neighborhoods:
+        return self._given
+
+    def build_steps(self) -> Steps:
+        return kaplan_meier(risk_sets(cohorts_of(self._given, self.sample)))
+
+
+def cohorts_of(neighborhoods: Neighborhoods, sample: Sample) -> Cohorts:
+    rows = neighborhoods.rows.astype(np.intp)
+    return Cohorts(
+        neighborhoods.offsets,
+        None if sample.start is None else sample.start.take(rows),
+        sample.stop.take(rows),
+        sample.ending.take(rows),
+        neighborhoods.weights,
+    )
+
+
+def overall_curve(sample: Sample) -> Steps:
+    return kaplan_meier(risk_sets(Cohorts.of_all(sample)))

@@ -1,0 +1,31 @@
+"""The Kaplan-Meier and Nelson-Aalen estimators, from weighted risk sets."""
+
+from survneighbors.curves.risk_sets import RiskSets
+from survneighbors.curves.steps import Steps
+from survneighbors.runtime.jit import jit
+
+
+def kaplan_meier(sets: RiskSets) -> Steps:
+    """S(t) = Π (1 − d(s) / n(s)) and H(t) = Σ d(s) / n(s), over the event times s ≤ t."""
+    steps = Steps.blank(len(sets.offsets) - 1, len(sets.time))
+    _product_limit(sets, steps)
+    return steps.trimmed()
+
+
+@jit
+def _product_limit(sets: RiskSets, steps: Steps) -> None:
+    jump = 0
+    for cohort in range(len(steps.first)):
+        steps.first[cohort] = jump
+        survival, hazard = 1.0, 0.0
+        for slot in range(sets.offsets[cohort], sets.offsets[cohort + 1]):
+            events = sets.n_event[slot]
+            at_risk = sets.n_beyond[slot] + (sets.n_censor[slot] + events)
+            share = events / at_risk if at_risk > 0 else 0.0
+            survival *= 1 - share
+            hazard += share
+            steps.time[jump] = steps.last_seen[cohort] = sets.time[slot]
+            steps.survival[jump], steps.hazard[jump] = survival, hazard
+            # Always writing, and keeping only events, spares a branch that cannot be predicted.
+            jump += events > 0
+        steps.end[cohort] = jump

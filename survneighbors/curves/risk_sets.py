@@ -1,0 +1,101 @@
+"""Weighted risk sets: who is at risk, who has the event and who leaves, at each time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.jit import jit
+from survneighbors.runtime.pooling import Pools, pool
+from survneighbors.table.sample import CENSORED, EVENT, REPLACED, Sample
+
+
+class Cohorts(NamedTuple):
+    """Groups of weighted rows, each row at risk on (start, stop]. Times are grid positions."""
+
+    offsets: Offsets
+    start: Indices | None
+    stop: Indices
+    ending: Indices
+    weight: Floats
+
+    @classmethod
+    def of_all(cls, sample: Sample) -> "Cohorts":
+        offsets = np.array([0, len(sample)])
+        return cls(offsets, sample.start, sample.stop, sample.ending, sample.weight)
+
+    def with_start(self) -> "Cohorts":
+        """Rows without an entry time enter before the first time of the grid."""
+        return self._replace(start=np.full_like(self.stop, -1)) if self.start is None else self
+
+
+class RiskSets(NamedTuple):
+    """For each cohort, the weights at each time at which a row enters or leaves."""
+
+    offsets: Offsets
+    time: Indices
+    n_event: Floats
+    n_censor: Floats
+    n_beyond: Floats
+    """At risk at this time, and still after it."""
+
+    @property
+    def n_risk(self) -> Floats:
+        return self.n_beyond + self.n_censor + self.n_event
+
+
+def pool_times(cohorts: Cohorts) -> Pools:
+    """With entry times, each row has two slots: its stop's, then its start's."""
+    if cohorts.start is None:
+        return pool(cohorts.offsets, cohorts.stop)
+    return pool(2 * cohorts.offsets, np.column_stack([cohorts.stop, cohorts.start]).reshape(-1))
+
+
+def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
+    pools = pools or pool_times(cohorts)
+    size = len(pools.keys)
+    sets = RiskSets(pools.offsets, pools.keys, np.zeros(size), np.zeros(size), np.zeros(size))
+    stride = 1 if cohorts.start is None else 2
+    _tally(pools.slots, stride, cohorts.ending, cohorts.weight, sets, np.zeros((size, 2), np.int32))
+    return sets
+
+
+@jit
+def _tally(
+    slots: Indices, stride: int, ending: Indices, weight: Floats, sets: RiskSets, rows: Indices
+) -> None:
+    leaving, entering = 0, 1
+    for row in range(len(weight)):
+        slot = slots[stride * row]
+        died = ending[row] == EVENT
+        sets.n_event[slot] += weight[row] * died
+        sets.n_censor[slot] += weight[row] * (not died)
+        rows[slot, leaving] += 1
+        if stride == 2:
+            sets.n_beyond[slots[2 * row + 1]] -= weight[row]
+            rows[slots[2 * row + 1], entering] += 1
+    # Summing from the last time backwards subtracts nothing unless rows enter late. Then the
+    # count of rows, which is exact, tells an empty risk set from round-off.
+    for cohort in range(len(sets.offsets) - 1):
+        at_risk, count = 0.0, 0
+        for slot in range(sets.offsets[cohort + 1] - 1, sets.offsets[cohort] - 1, -1):
+            count -= rows[slot, entering]
+            beyond = at_risk + sets.n_beyond[slot]
+            sets.n_beyond[slot] = beyond if count > 0 and beyond > 0 else 0.0
+            at_risk = sets.n_beyond[slot] + sets.n_censor[slot] + sets.n_event[slot]
+            count += rows[slot, leaving]
+
+
+def reverse_risk_sets(cohorts: Cohorts, ending: int = CENSORED) -> RiskSets:
+    """The risk sets of another way to end, which takes the place of the event.
+
+    At a tied time events leave first, then censored rows, so each time is cut into three moments.
+    """
+    sets = risk_sets(
+        cohorts._replace(
+            start=None if cohorts.start is None else 3 * cohorts.start + REPLACED,
+            stop=3 * cohorts.stop + np.minimum(cohorts.ending, REPLACED),
+            ending=np.where(cohorts.ending == ending, EVENT, CENSORED).astype(np.int32),
+        )
+    )
+    return sets._replace(time=sets.time // 3)

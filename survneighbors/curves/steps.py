@@ -1,0 +1,138 @@
+"""Step functions, one per query, and their summaries. Every method ends in this form."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
+from survneighbors.runtime.jit import helper, jit
+
+_R_QUANTILE_TOLERANCE = float(np.sqrt(np.finfo(float).eps))
+
+
+class Steps(NamedTuple):
+    """Right-continuous curves with S = 1 and H = 0 before their first jump.
+
+    Curve i has the jumps `first[i]:end[i]`; curves may share jumps. Times are grid positions.
+    """
+
+    first: Offsets
+    end: Offsets
+    time: Indices
+    survival: Floats
+    hazard: Floats
+    last_seen: Indices
+    """The last time at which any row behind the curve was observed."""
+
+    @classmethod
+    def blank(cls, curves: int, jumps: int) -> "Steps":
+        return cls(
+            np.zeros(curves, np.int64),
+            np.zeros(curves, np.int64),
+            np.empty(jumps, np.int32),
+            np.empty(jumps),
+            np.empty(jumps),
+            np.zeros(curves, np.int32),
+        )
+
+    def trimmed(self) -> "Steps":
+        used = self.end.max(initial=0)
+        return self._replace(
+            time=self.time[:used], survival=self.survival[:used], hazard=self.hazard[:used]
+        )
+
+    def take(self, curves: Offsets) -> "Steps":
+        return self._replace(
+            first=self.first[curves], end=self.end[curves], last_seen=self.last_seen[curves]
+        )
+
+    def replaced(self, where: Flags, single: "Steps") -> "Steps":
+        """With the one curve of `single` in place of the curves `where`."""
+        chosen = np.where(where, len(where), np.arange(len(where)))
+        return concatenate([self, single]).take(chosen)
+
+
+def concatenate(parts: list[Steps]) -> Steps:
+    shifts = np.cumsum([0] + [len(part.time) for part in parts[:-1]])
+    shifted = [
+        part._replace(first=part.first + shift, end=part.end + shift)
+        for part, shift in zip(parts, shifts, strict=True)
+    ]
+    return Steps(*(np.concatenate(field) for field in zip(*shifted, strict=True)))
+
+
+def values_at(steps: Steps, times: Indices) -> tuple[Floats, Floats]:
+    """S and H as (curves, times), from one row of times for all curves or a row for each."""
+    shape = (len(steps.first), times.shape[1])
+    survival, hazard = np.empty(shape), np.empty(shape)
+    _look_up(steps, np.ascontiguousarray(times), survival, hazard)
+    return survival, hazard
+
+
+@jit
+def _look_up(steps: Steps, times: Indices, survival: Floats, hazard: Floats) -> None:
+    for curve in range(len(steps.first)):
+        first, end = steps.first[curve], steps.end[curve]
+        for column in range(times.shape[1]):
+            jump = _last_jump(steps.time, first, end, times[curve * (len(times) > 1), column])
+            survival[curve, column] = steps.survival[jump] if jump >= first else 1.0
+            hazard[curve, column] = steps.hazard[jump] if jump >= first else 0.0
+
+
+@helper
+def _last_jump(times: Indices, first: int, end: int, time: int) -> int:
+    jump, count = first - 1, end - first + 1
+    while count > 1:
+        half = count >> 1
+        jump += half * (times[jump + half] <= time)
+        count -= half
+    return jump
+
+
+def summed_hazard(steps: Steps, times_from: Floats) -> Floats:
+    """Σ H(t) over a set of times, given how many of them lie at or after each grid time."""
+    return _summed_hazard(steps, times_from, np.zeros(len(steps.first)))
+
+
+@jit
+def _summed_hazard(steps: Steps, times_from: Floats, sums: Floats) -> Floats:
+    for curve in range(len(steps.first)):
+        before, total = 0.0, 0.0
+        for jump in range(steps.first[curve], steps.end[curve]):
+            total += (steps.hazard[jump] - before) * times_from[steps.time[jump]]
+            before = steps.hazard[jump]
+        sums[curve] = total
+    return sums
+
+
+@jit
+def restricted_means(steps: Steps, grid: Floats, horizons: Floats) -> Floats:
+    """∫ S(t) dt from 0 to each curve's horizon."""
+    means = np.empty(len(horizons))
+    for curve in range(len(horizons)):
+        area, since, level = 0.0, 0.0, 1.0
+        for jump in range(steps.first[curve], steps.end[curve]):
+            time = grid[steps.time[jump]]
+            if time >= horizons[curve]:
+                break
+            area += level * (time - since)
+            since, level = time, steps.survival[jump]
+        means[curve] = area + (level * (horizons[curve] - since) if level > 0 else 0.0)
+    return means
+
+
+@jit
+def quantiles(steps: Steps, grid: Floats, p: float) -> Floats:
+    """The first time with S ≤ 1 − p, or NaN. As in R, the middle of a flat stretch at 1 − p."""
+    times = np.empty(len(steps.first))
+    for curve in range(len(times)):
+        reached, passed = np.nan, grid[steps.last_seen[curve]]
+        for jump in range(steps.first[curve], steps.end[curve]):
+            excess = steps.survival[jump] - (1 - p)
+            if excess <= _R_QUANTILE_TOLERANCE and np.isnan(reached):
+                reached = grid[steps.time[jump]]
+            if excess < -_R_QUANTILE_TOLERANCE:
+                passed = grid[steps.time[jump]]
+                break
+        times[curve] = (reached + passed) / 2
+    return times

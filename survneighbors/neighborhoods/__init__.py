@@ -1,0 +1,1 @@
+"""Which training rows are near a query, and how much each counts."""

@@ -1,0 +1,180 @@
+"""Exact search for the k nearest rows, or for those within a radius."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, listing
+from survneighbors.neighborhoods import traversal
+from survneighbors.neighborhoods.kd_tree import build_tree
+from survneighbors.neighborhoods.kernels import Matches
+from survneighbors.neighborhoods.space import METRIC_NAMES, Space, feature_scales
+from survneighbors.neighborhoods.traversal import NOBODY, Found, Points, Probes
+from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
+from survneighbors.runtime.parallel import MOST_ENTRIES, BlockTooLarge
+from survneighbors.runtime.randomness import Purpose, shuffled
+from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.times import ROUND_OFF
+
+DistanceFunction = Callable[[pl.DataFrame, pl.DataFrame], Any]
+Metric = str | DistanceFunction
+
+_NORMS = {"manhattan": traversal.SUM, "chebyshev": traversal.MAXIMUM}
+
+
+class Search(Protocol):
+    def nearest(self, queries: Queries, k: int) -> Matches: ...
+
+    def within(self, queries: Queries, radius: float) -> Matches: ...
+
+    def working_width(self) -> int:
+        """The entries that a query takes up while it is searched, beyond those found."""
+
+
+def checked_metric(metric: Any) -> Metric:
+    if callable(metric) or (isinstance(metric, str) and metric in METRIC_NAMES):
+        return metric
+    raise InputError(
+        f"metric={metric!r} is not known. Use one of {listing(METRIC_NAMES)}, "
+        "or a function that gives the distances between two tables."
+    )
+
+
+def build_search(sample: Sample, metric: Metric, scale: bool, seed: int) -> Search:
+    if callable(metric):
+        return FunctionSearch(sample, metric, scale, seed)
+    space = Space.learn(sample, metric, feature_scales(sample, scale), centered=scale)
+    return TreeSearch(sample, space, seed)
+
+
+def _tie_order(sample: Sample, seed: int) -> Indices:
+    return shuffled(seed, Purpose.TIES, len(sample)).astype(np.int32)
+
+
+class TreeSearch:
+    """Search under a built-in metric."""
+
+    def __init__(self, sample: Sample, space: Space, seed: int) -> None:
+        self._space = space
+        self._rows = _tie_order(sample, seed)
+        exact = space.points(sample.values, training=True)
+        self._center = exact[self._rows[:1024]].mean(axis=0)
+        extent = (np.ptp(exact, axis=0) * space.scales).max()
+        self._unit = 1 / extent if extent > 0 else 1.0
+        # Shuffled rows let a scan's reach shrink quickly, however the table was sorted.
+        self._tree = build_tree(self._screened(exact).astype(np.float32)[self._rows])
+        rows = self._rows[self._tree.order]
+        norm = _NORMS.get(space.metric, traversal.SUM_OF_SQUARES)
+        self._points = Points(
+            exact[rows], space.scales, self._tree.order, sample.subject[rows], norm, self._unit
+        )
+
+    def working_width(self) -> int:
+        return 0
+
+    def nearest(self, queries: Queries, k: int) -> Matches:
+        count = len(queries.values)
+        heaps = np.full(count * k, np.inf), np.full(count * k, NOBODY, np.int32)
+        found = Found(k, *heaps, np.empty(0, np.int32))
+        traversal.search(self._tree, self._points, self._probes(queries, np.inf), found)
+        filled = found.rank != NOBODY
+        lengths = filled.reshape(count, k).sum(axis=1)
+        return self._matches(lengths, found, slice(None) if filled.all() else filled)
+
+    def within(self, queries: Queries, radius: float) -> Matches:
+        count, rows = len(queries.values), len(self._rows)
+        room = min(count * rows, max(MOST_ENTRIES, rows))
+        found = Found(0, np.empty(room), np.empty(room, np.int32), np.empty(room, np.int32))
+        probes = self._probes(queries, self._reduced(radius * (1 + 2 * ROUND_OFF)))
+        listed = traversal.search(self._tree, self._points, probes, found)
+        if listed < 0:
+            raise BlockTooLarge
+        query = found.query[:listed]
+        order = np.argsort(query, kind="stable") if len(self._tree.roots) > 1 else slice(listed)
+        return self._matches(np.bincount(query, minlength=count), found, order)
+
+    def _screened(self, exact: Floats) -> Floats:
+        screened = exact - self._center
+        screened *= self._space.scales * self._unit
+        return screened
+
+    def _probes(self, queries: Queries, reach: float) -> Probes:
+        exact = self._space.points(queries.values)
+        screened = self._screened(exact)
+        margin = 2 * np.finfo(np.float32).eps * np.abs(screened).sum(axis=1) + 1e-15
+        screen = screened.clip(-1e15, 1e15).astype(np.float32)
+        return Probes(exact, screen, margin, queries.left_out, np.full(len(exact), reach))
+
+    def _reduced(self, distance: float) -> float:
+        by_metric = {"euclidean": distance * distance, "cosine": 2 * distance}
+        return by_metric.get(self._space.metric, distance)
+
+    def _matches(self, lengths: Any, found: Found, kept: Any) -> Matches:
+        distances = found.distance[kept]
+        if self._space.metric == "euclidean":
+            distances = np.sqrt(distances)
+        elif self._space.metric == "cosine":
+            # Parallel rows differ by the square of round-off, which is no distance.
+            distances = np.where(distances < ROUND_OFF**2, 0.0, distances / 2)
+        return Matches(offsets_of(lengths), self._rows.take(found.rank[kept]), distances)
+
+
+class FunctionSearch:
+    """Search under a user's distance function, by comparing each query with every row."""
+
+    def __init__(self, sample: Sample, function: DistanceFunction, scale: bool, seed: int) -> None:
+        self._function = function
+        self._scales = feature_scales(sample, True) if scale else np.ones(len(sample.features))
+        self._rows = _tie_order(sample, seed)
+        self._subject = sample.subject[self._rows]
+        self._training = self._table(sample.queries())
+
+    def working_width(self) -> int:
+        return len(self._rows)
+
+    def nearest(self, queries: Queries, k: int) -> Matches:
+        distances = self._distances(queries)
+        ranks = np.argsort(distances, axis=1, kind="stable")[:, :k]
+        distances = np.take_along_axis(distances, ranks, axis=1)
+        return self._matches(ranks, distances, np.isfinite(distances))
+
+    def within(self, queries: Queries, radius: float) -> Matches:
+        distances = self._distances(queries)
+        ranks = np.broadcast_to(np.arange(len(self._rows)), distances.shape)
+        kept = np.isfinite(distances) & (distances <= radius * (1 + ROUND_OFF))
+        return self._matches(ranks, distances, kept)
+
+    def _matches(self, ranks: Any, distances: Floats, kept: Flags) -> Matches:
+        return Matches(offsets_of(kept.sum(axis=1)), self._rows[ranks[kept]], distances[kept])
+
+    def _table(self, queries: Queries) -> pl.DataFrame:
+        return pl.DataFrame(
+            pl.Series(feature.name, feature.levels).gather(values.astype(np.int64))
+            if feature.levels
+            else pl.Series(feature.name, values * scale)
+            for feature, values, scale in zip(
+                queries.features, queries.values.T, self._scales, strict=True
+            )
+        )
+
+    def _distances(self, queries: Queries) -> Floats:
+        """(queries, rows by rank), infinite for a subject that is left out."""
+        shape = (len(queries.values), len(self._rows))
+        if not shape[0]:
+            return np.empty(shape)
+        distances = np.asarray(self._function(self._table(queries), self._training), np.float64)
+        if distances.shape != shape:
+            raise InputError(
+                f"The metric function returned the shape {distances.shape}. It must return one "
+                f"distance for each pair of rows of its two tables: {shape}."
+            )
+        if not (np.isfinite(distances) & (distances >= 0)).all():
+            raise InputError(
+                "The metric function returned a negative, NaN or infinite distance. "
+                "It must return finite distances of at least 0."
+            )
+        return np.where(
+            self._subject == queries.left_out[:, None], np.inf, distances[:, self._rows]
+        )
