@@ -1,0 +1,36 @@
+"""Predicted against observed survival."""
+
+import numpy as np
+import polars as pl
+
+from survneighbors.metrics.expressions import curve_table
+from survneighbors.runtime.arrays import Floats
+from survneighbors.table.sample import Sample
+from survneighbors.table.times import ROUND_OFF
+
+_SCHEMA = {
+    **dict.fromkeys(("group", "n"), pl.Int64),
+    **dict.fromkeys(("predicted", "observed", "conf_low", "conf_high"), pl.Float64),
+}
+
+
+def calibration_table(
+    rows: Sample, predicted: Floats, time: float, groups: int, level: float
+) -> pl.DataFrame:
+    """Equal predictions stay in one group, so there may be fewer groups than asked for."""
+    lower_rows = np.searchsorted(np.sort(predicted), predicted)
+    labels, group = np.unique(lower_rows * groups // max(len(rows), 1), return_inverse=True)
+    lines = []
+    for number in range(len(labels)):
+        members = rows.take(group == number)
+        mean = np.average(predicted[group == number], weights=members.weight)
+        lines.append((number + 1, len(members), mean, *_observed(members, time, level)))
+    return pl.DataFrame(lines, _SCHEMA, orient="row")
+
+
+def _observed(rows: Sample, time: float, level: float) -> tuple[float | None, ...]:
+    reached = curve_table(rows, level).filter(pl.col("time") <= time * (1 + ROUND_OFF))
+    if reached.is_empty():
+        return 1.0, 1.0, 1.0
+    last = reached.select("survival", "conf_low", "conf_high").row(-1)
+    return (None,) * 3 if last[0] > 0 and rows.time.max() < time * (1 - ROUND_OFF) else last

@@ -1,0 +1,70 @@
+"""How follow-up ends other than by the event: the curves behind the weights of every score."""
+
+import numpy as np
+
+from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets
+from survneighbors.errors import InputError
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.table.sample import CENSORED, REPLACED, Sample
+from survneighbors.table.times import ROUND_OFF, last_at_or_before, last_before
+
+
+class Censoring:
+    """G(t), the reverse Kaplan-Meier curve, and R(t), the same for a row's being replaced."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.grid = sample.grid
+        kept = 1 - _hazards(sample, CENSORED)
+        # With delayed entry a risk set can run empty while later rows are still to come.
+        # That says nothing about them, so G reaches 0 only at the last time.
+        kept[:-1][kept[:-1] == 0] = 1
+        self._levels = np.concatenate([[1.0], np.cumprod(kept)])
+        self.replaces = bool((sample.ending == REPLACED).any())
+        stays = 1 - _hazards(sample, REPLACED) if self.replaces else np.ones(len(self.grid))
+        self.log_current = np.concatenate([[0.0], np.cumsum(np.log(np.maximum(stays, 1e-12)))])
+        """log R just before each grid time, and after the last."""
+
+    def at(self, times: Floats) -> Floats:
+        return self._levels[last_at_or_before(self.grid, times) + 1]
+
+    def before(self, times: Floats) -> Floats:
+        return self._levels[last_before(self.grid, times) + 1]
+
+    def exposure(self, times: Floats) -> Floats:
+        """∫ 1/G from 0 to each time."""
+        knots = np.concatenate([[0.0], self.grid])
+        rates = ratio(np.ones(1), self._levels, 0.0)
+        areas = np.concatenate([[0.0], np.cumsum(np.diff(knots) * rates[:-1])])
+        piece = np.searchsorted(self.grid, times, "right")
+        return areas[piece] + (times - knots[piece]) * rates[piece]
+
+    def judged_until(self, rows: Sample) -> Floats:
+        """A replaced row is judged until the next time of the grid, before which no curve moves.
+
+        Otherwise rows that all end at the ends of fixed periods would never be judged at all.
+        """
+        following = np.append(self.grid, np.inf)[last_at_or_before(self.grid, rows.time) + 1]
+        return np.where(rows.ending == REPLACED, following, rows.time)
+
+    def usable(self, time: float, *, inclusive: bool) -> bool:
+        """Whether G is above 0 before the time, and with `inclusive` at it."""
+        margin = 1 - ROUND_OFF if inclusive else 1 + ROUND_OFF
+        return bool(self._levels[-1] > 0 or time < self.grid[-1] * margin)
+
+    def require(self, time: float, *, inclusive: bool) -> None:
+        if not self.usable(time, inclusive=inclusive):
+            raise InputError(
+                f"Cannot score at time {time:g}: the training rows' follow-up ends in censoring at "
+                f"{self.grid[-1]:g}, so nobody stands for those still at risk. The usable horizon "
+                f"is {self.grid[-1]:g}; choose {'times below' if inclusive else 'a horizon up to'} it."
+            )
+
+
+def _hazards(sample: Sample, ending: int) -> Floats:
+    sets = reverse_risk_sets(Cohorts.of_all(sample), ending)
+    return np.bincount(sets.time, ratio(sets.n_event, sets.n_risk, 0.0), len(sample.grid))
+
+
+def default_horizon(sample: Sample) -> float:
+    """The 75th percentile of the subjects' last times."""
+    return float(np.quantile(sample.time[sample.ending <= CENSORED], 0.75))

@@ -1,0 +1,1 @@
+"""Scoring candidates on rows that they have not seen."""

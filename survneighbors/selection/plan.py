@@ -1,0 +1,46 @@
+"""The settings of a fit that are not the method's own."""
+
+from dataclasses import dataclass, field, replace
+
+from survneighbors.errors import fraction, one_of, positive_number, whole_number
+from survneighbors.metrics.brier import CENSORING_MODELS
+from survneighbors.metrics.censoring import default_horizon
+from survneighbors.runtime.parallel import Workers
+from survneighbors.table.sample import Sample
+
+CRITERIA = ("ibs", "concordance")
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    seed: int = 0
+    workers: Workers = field(default_factory=Workers)
+    criterion: str = "ibs"
+    censoring: str = "marginal"
+    censoring_floor: float = 1e-6
+    horizon: float | None = None
+    folds: int = 5
+    validation: Sample | None = None
+
+    def __post_init__(self) -> None:
+        one_of("criterion", self.criterion, CRITERIA)
+        one_of("censoring", self.censoring, CENSORING_MODELS)
+        checked = {
+            "seed": whole_number("seed", self.seed, 0),
+            "folds": whole_number("folds", self.folds, 2),
+            "censoring_floor": fraction("censoring_floor", self.censoring_floor),
+            "horizon": None if self.horizon is None else positive_number("horizon", self.horizon),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def floor(self) -> float | None:
+        """θ_LB under conditional censoring, and None under marginal."""
+        return self.censoring_floor if self.censoring == "conditional" else None
+
+    def horizon_for(self, sample: Sample) -> float:
+        return default_horizon(sample) if self.horizon is None else self.horizon
+
+    def within_task(self) -> "Plan":
+        return replace(self, workers=self.workers.within_task())
