@@ -1,0 +1,1 @@
+"""Log-rank trees: the neighborhoods that a forest learns."""

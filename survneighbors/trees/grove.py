@@ -1,0 +1,182 @@
+"""Grown trees. A leaf is a range of training rows, never a stored curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.neighborhoods.weights import Neighborhoods
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
+from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.parallel import Workers, check_block
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.trees.growth import LEAF, Nodes
+
+
+def level_words(most_levels: int) -> int:
+    return -(-most_levels // 64)
+
+
+class Grove(NamedTuple):
+    nodes: Nodes
+    roots: Offsets
+    """Tree t has the nodes `roots[t]:roots[t + 1]`; a child comes after its parent."""
+    inbag: NDArray[np.uint8]
+    """(trees, subjects)"""
+    members: Indices
+    """(trees, rows): all training rows, in-bag or not, grouped by leaf."""
+    ranges: Indices
+    """(nodes, 2): where a node's rows begin and end among its tree's members."""
+
+    @classmethod
+    def settle(
+        cls,
+        sample: Sample,
+        nodes: Nodes,
+        roots: Offsets,
+        inbag: NDArray[np.uint8],
+        workers: Workers,
+    ) -> "Grove":
+        """Send every training row down every tree."""
+        members = np.empty((len(inbag), len(sample)), np.int32)
+        grove = cls(nodes, roots, inbag, members, np.zeros((len(nodes.feature), 2), np.int32))
+        columns = np.ascontiguousarray(sample.values.T)
+
+        def settle_trees(trees: slice) -> None:
+            _distribute(grove, trees.start, trees.stop, columns, np.empty(len(sample), np.int32))
+
+        list(workers.blocks(settle_trees, len(inbag), len(sample), "Filling leaves"))
+        return grove
+
+    def first(self, trees: int) -> "Grove":
+        return self._replace(
+            roots=self.roots[: trees + 1], inbag=self.inbag[:trees], members=self.members[:trees]
+        )
+
+    def pruned(self, depth: int) -> "Grove":
+        """The trees as if grown to `depth`. A node's range holds those of its children."""
+        feature, frontier = self.nodes.feature.copy(), self.roots[:-1]
+        for _ in range(depth):
+            left = self.nodes.child[frontier[feature[frontier] != LEAF]]
+            frontier = np.concatenate([left, left + 1])
+            if not len(frontier):
+                break
+        feature[frontier] = LEAF
+        return self._replace(nodes=self.nodes._replace(feature=feature))
+
+    def leaves(self, values: Floats) -> Indices:
+        """Each row's node, as (rows, trees)."""
+        out = np.empty((len(values), len(self.inbag)), np.int32)
+        return _descend(self.nodes, self.roots, np.ascontiguousarray(values), out)
+
+    def usable_trees(self, left_out: Indices) -> Flags:
+        """(queries, trees): all for a new subject, those that did not draw it for a known one."""
+        usable = (self.inbag[:, left_out].T == 0) | (left_out == NEW_SUBJECT)[:, None]
+        return np.ascontiguousarray(usable)
+
+    def leaf_mates(
+        self, sample: Sample, queries: Queries, shares: Floats, *, in_bag: bool
+    ) -> Neighborhoods:
+        """One neighborhood for each query and tree: the rows in the query's leaf.
+
+        With `in_bag`, rows count as often as they were drawn, and a leaf's weights sum to its
+        tree's share. Without, each row gets that share.
+        """
+        leaves = self.leaves(queries.values)
+        sizes = (self.ranges[leaves, 1] - self.ranges[leaves, 0]) * (shares > 0)
+        room = int(sizes.sum())
+        check_block(len(leaves), room)
+        mates = Neighborhoods(
+            offsets_of(sizes.reshape(-1)), np.empty(room, np.int32), np.empty(room)
+        )
+        rows = _Rows(sample.subject, sample.weight)
+        used = _list_mates(self, rows, leaves, shares, queries.left_out, in_bag, mates)
+        return Neighborhoods(mates.offsets, mates.rows[:used], mates.weights[:used])
+
+
+class _Rows(NamedTuple):
+    subject: Indices
+    weight: Floats
+
+
+@helper
+def _goes_left(nodes: Nodes, node: int, threshold: float, value: float) -> bool:
+    if np.isnan(threshold):
+        level = int(value)
+        return (nodes.left_levels[node, level >> 6] >> (level & 63)) & 1 == 1
+    return value <= threshold
+
+
+@jit
+def _descend(nodes: Nodes, roots: Offsets, values: Floats, leaves: Indices) -> Indices:
+    for tree in range(len(roots) - 1):
+        for row in range(len(values)):
+            node = roots[tree]
+            while nodes.feature[node] != LEAF:
+                left = _goes_left(
+                    nodes, node, nodes.threshold[node], values[row, nodes.feature[node]]
+                )
+                node = nodes.child[node] + (not left)
+            leaves[row, tree] = node
+    return leaves
+
+
+@jit
+def _distribute(grove: Grove, first: int, end: int, columns: Floats, spare: Indices) -> None:
+    nodes, ranges = grove.nodes, grove.ranges
+    for tree in range(first, end):
+        for row in range(len(spare)):
+            grove.members[tree, row] = row
+        ranges[grove.roots[tree], 1] = len(spare)
+        for node in range(grove.roots[tree], grove.roots[tree + 1]):
+            if nodes.feature[node] == LEAF:
+                continue
+            start, stop, child = ranges[node, 0], ranges[node, 1], nodes.child[node]
+            rows = grove.members[tree, start:stop]
+            middle = start + _partition(nodes, node, columns[nodes.feature[node]], rows, spare)
+            ranges[child, 0], ranges[child, 1] = start, middle
+            ranges[child + 1, 0], ranges[child + 1, 1] = middle, stop
+
+
+@helper
+def _partition(nodes: Nodes, node: int, column: Floats, rows: Indices, spare: Indices) -> int:
+    left, right, threshold = np.uint64(0), np.uint64(0), nodes.threshold[node]
+    for i in range(len(rows)):
+        row = rows[i]
+        goes_left = _goes_left(nodes, node, threshold, column[np.uint32(row)])
+        rows[left] = spare[right] = row
+        left, right = left + np.uint64(goes_left), right + np.uint64(not goes_left)
+    for moved in range(right):
+        rows[left + np.uint64(moved)] = spare[moved]
+    return np.int64(left)  # type: ignore[return-value]
+
+
+@jit
+def _list_mates(
+    grove: Grove,
+    rows: _Rows,
+    leaves: Indices,
+    shares: Floats,
+    left_out: Indices,
+    in_bag: bool,
+    mates: Neighborhoods,
+) -> int:
+    out = 0
+    for query in range(len(leaves)):
+        for tree in range(leaves.shape[1]):
+            first, total, share, leaf = out, 0.0, shares[query, tree], leaves[query, tree]
+            members, inbag = grove.members[tree], grove.inbag[tree]
+            for place in range(grove.ranges[leaf, 0], grove.ranges[leaf, 1] if share > 0 else 0):
+                row = np.uint32(members[place])
+                subject = rows.subject[row]
+                copies = (
+                    inbag[np.uint32(subject)] if in_bag else np.uint8(subject != left_out[query])
+                )
+                mates.rows[out], mates.weights[out] = row, copies * rows.weight[row]
+                total += mates.weights[out]
+                out += copies > 0
+            factor = share / total if in_bag else share
+            for mate in range(first, out):
+                mates.weights[mate] *= factor
+            mates.offsets[query * leaves.shape[1] + tree + 1] = out
+    return out

@@ -1,0 +1,334 @@
+"""Growing one tree by the log-rank statistic U² / V of a split into left and right:
+
+    U = Σ (d_left − d n_left / n),   V = Σ c n_left (n − n_left),   c = d (r − m) / (n² (r − 1)).
+
+The sums run over event times; n and d are the weights at risk and with an event, r and m their
+counts of in-bag rows. A row is a mark at its exit, and another of negative weight at its entry.
+A node keeps its marks from the latest to the earliest, so one pass builds every risk set.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.runtime import lanes
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.lanes import BATCH
+from survneighbors.runtime.randomness import below, draw
+
+LEAF = -1
+_TIE = 1 + 1e-10
+"""A statistic must exceed the best by this factor, so that round-off never breaks a tie."""
+_SLACK = 1e-9
+
+
+class Marks(NamedTuple):
+    values: Floats
+    """(features, marks)"""
+    levels: Offsets
+    """Each feature's number of levels; 0 if it is numeric."""
+    time: Indices
+    weight: Floats
+    died: NDArray[np.uint8]
+    size: Floats
+    """What a mark adds to a leaf's size: a subject's exits add up to 1."""
+
+
+class Rules(NamedTuple):
+    max_depth: int
+    min_leaf: int
+    min_split: int
+    max_features: int
+    thresholds: int
+
+
+class Nodes(NamedTuple):
+    """A row goes to `child` if its value is at most `threshold`, else to `child + 1`."""
+
+    feature: Indices
+    threshold: Floats
+    """NaN for a category, whose levels go left where `left_levels` has their bit."""
+    child: Indices
+    left_levels: Offsets
+
+
+class Bench(NamedTuple):
+    """Working space: the columns down to `value` describe the current node, mark by mark."""
+
+    weight: Floats
+    size: Floats
+    died: Floats
+    score: Floats
+    """U is the sum of the left marks' scores."""
+    at_risk: Floats
+    spread: Floats
+    """c, on the last mark of each time."""
+    value: Floats
+    level_keys: Floats
+    sums: Floats
+    features: Offsets
+    spare: Indices
+
+
+class Ladder(NamedTuple):
+    """Working space for trying every threshold."""
+
+    spread_so_far: Floats
+    risk_so_far: Floats
+    fenwick: Floats
+
+
+class Node(NamedTuple):
+    marks: int
+    size: float
+    least_variance: float
+
+
+@jit
+def grow(
+    marks: Marks,
+    copies: NDArray[np.uint8],
+    ids: Indices,
+    rules: Rules,
+    key: Any,
+    bench: Bench,
+    ladder: Ladder | None,
+    nodes: Nodes,
+) -> int:
+    """Fill `nodes` from the in-bag marks `ids`, and return their number.
+
+    A node's random key comes from its place alone, so a shallow tree is the top of a deep one.
+    """
+    pending, keys = np.empty((len(ids) + 1, 4), np.int64), np.empty(len(ids) + 1, np.uint64)
+    _push(pending[0], 0, 0, len(ids), 0)
+    keys[0], waiting, used = key, 1, 1
+    while waiting:
+        waiting -= 1
+        place, first, end, depth = pending[waiting]
+        key, members = keys[waiting], ids[first:end]
+        nodes.feature[place], nodes.threshold[place], nodes.child[place] = LEAF, 0.0, 0
+        if depth >= rules.max_depth:
+            continue
+        node = _describe(marks, copies, members, rules, bench)
+        if node.least_variance <= 0:
+            continue
+        if ladder is not None:
+            _prepare_ladder(bench, node, ladder)
+        best, feature, threshold, tried = _SLACK, LEAF, 0.0, 0
+        for turn in range(len(bench.features)):
+            candidate = _draw_feature(bench.features, turn, key)
+            _load_values(marks, members, candidate, bench)
+            if ladder is None:
+                statistic, cut = _best_sampled(bench, node, rules, draw(key, np.uint64(~turn)))
+            else:
+                order = np.argsort(bench.value[: node.marks], kind="mergesort")
+                statistic, cut = _best_of_all(bench, node, rules, ladder, order)
+            if statistic > best * _TIE:
+                best, feature, threshold = statistic, candidate, cut
+            tried += statistic > 0
+            if tried == rules.max_features:
+                break
+        if feature == LEAF:
+            continue
+        _load_values(marks, members, feature, bench)
+        _record(nodes, place, feature, threshold, used, marks.levels[feature], bench)
+        middle = first + _partition(members, bench, threshold)
+        _push(pending[waiting], used + 1, middle, end, depth + 1)
+        _push(pending[waiting + 1], used, first, middle, depth + 1)
+        keys[waiting], keys[waiting + 1] = draw(key, np.uint64(0)), draw(key, np.uint64(1))
+        waiting, used = waiting + 2, used + 2
+    return used
+
+
+@helper
+def _push(task: Offsets, place: int, first: int, end: int, depth: int) -> None:
+    task[0], task[1], task[2], task[3] = place, first, end, depth
+
+
+@helper
+def _draw_feature(features: Offsets, turn: int, key: Any) -> int:
+    """One step of a Fisher-Yates shuffle."""
+    if turn == 0:
+        for feature in range(len(features)):
+            features[feature] = feature
+    pick = turn + below(draw(key, np.uint64(2 + turn)), len(features) - turn)
+    features[turn], features[pick] = features[pick], features[turn]
+    return features[turn]
+
+
+@helper
+def _describe(
+    marks: Marks, copies: NDArray[np.uint8], members: Indices, rules: Rules, bench: Bench
+) -> Node:
+    """Fill the bench with the node's risk sets. A node that cannot split has no variance."""
+    count, size = len(members), 0.0
+    for i in range(count):
+        mark = np.uint32(members[i])
+        bench.size[i] = marks.size[mark] * copies[mark]
+        size += bench.size[i]
+    if size + _SLACK < rules.min_split or size + _SLACK < 2 * rules.min_leaf:
+        return Node(count, size, 0.0)
+    at_risk, events, rows, deaths, variance = 0.0, 0.0, 0, 0, 0.0
+    for i in range(count):
+        mark = np.uint32(members[i])
+        weight, repeats = marks.weight[mark] * copies[mark], np.int64(copies[mark])
+        at_risk, rows = at_risk + weight, rows + (repeats if weight > 0 else -repeats)
+        events, deaths = events + weight * marks.died[mark], deaths + repeats * marks.died[mark]
+        bench.weight[i], bench.died[i], bench.at_risk[i] = weight, marks.died[mark], at_risk
+        bench.score[i], bench.spread[i] = 0.0, 0.0
+        if i + 1 == count or marks.time[np.uint32(members[i + 1])] != marks.time[mark]:
+            hazard = events / at_risk if rows > 0 else 0.0
+            spread = hazard * (rows - deaths) / (at_risk * (rows - 1)) if rows > 1 else 0.0
+            bench.score[i], bench.spread[i] = hazard, spread
+            variance += spread * at_risk * at_risk
+            events, deaths = 0.0, 0
+    hazard = 0.0
+    for back in range(count):
+        i = np.uint64(count - 1 - back)
+        hazard += bench.score[i]
+        bench.score[i] = bench.weight[i] * (bench.died[i] - hazard)
+    return Node(count, size, 1e-12 * variance)
+
+
+@helper
+def _load_values(marks: Marks, members: Indices, feature: int, bench: Bench) -> None:
+    """A category's levels are lined up by (O − E) / (O + E) in this node, not by their codes."""
+    column, levels = marks.values[feature], marks.levels[feature]
+    for i in range(len(members)):
+        bench.value[i] = column[np.uint32(members[i])]
+    if not levels:
+        return
+    excess, total = bench.level_keys[0], bench.level_keys[1]
+    for level in range(levels):
+        excess[level], total[level] = 0.0, 0.0
+    for i in range(len(members)):
+        level = int(bench.value[i])
+        excess[level] += bench.score[i]
+        total[level] += 2 * bench.weight[i] * bench.died[i] - bench.score[i]
+    for level in range(levels):
+        excess[level] = excess[level] / total[level] if total[level] > 0 else 0.0
+    for i in range(len(members)):
+        bench.value[i] = excess[int(bench.value[i])]
+
+
+@helper
+def _statistic(node: Node, rules: Rules, score: float, variance: float, left_size: float) -> float:
+    least = rules.min_leaf - _SLACK
+    allowed = (left_size >= least) & (node.size - left_size >= least)
+    return score * score / variance if allowed & (variance > node.least_variance) else 0.0
+
+
+@helper
+def _best_sampled(bench: Bench, node: Node, rules: Rules, key: Any) -> tuple[float, float]:
+    """Thresholds are the values of random marks, scored a batch to a pass."""
+    best, threshold, sums = 0.0, 0.0, bench.sums
+    for first in range(0, rules.thresholds, BATCH):
+        for lane in range(BATCH):
+            turn = np.uint64((first + lane) % rules.thresholds)
+            sums[lane] = bench.value[below(draw(key, turn), node.marks)]
+        _score_batch(bench, node.marks)
+        if first == 0 and _all_left(sums, node):
+            # A rare flag's common value is all that was drawn; the other end splits it off.
+            for i in range(node.marks):
+                sums[0] = bench.value[i] if bench.value[i] < sums[0] else sums[0]
+            _score_batch(bench, node.marks)
+        for lane in range(BATCH):
+            statistic = _statistic(
+                node, rules, sums[BATCH + lane], sums[2 * BATCH + lane], sums[3 * BATCH + lane]
+            )
+            if statistic > best * _TIE:
+                best, threshold = statistic, sums[lane]
+    return best, threshold
+
+
+@helper
+def _all_left(sums: Floats, node: Node) -> bool:
+    every = True
+    for lane in range(BATCH):
+        every &= sums[3 * BATCH + lane] > node.size - _SLACK
+    return every
+
+
+@helper
+def _score_batch(bench: Bench, count: int) -> None:
+    """After the thresholds in `sums`, put each one's U, V and left size."""
+    thresholds = lanes.load(bench.sums, 0)
+    left = score = variance = size = lanes.zeros(bench.sums)
+    for i in range(count):
+        value = bench.value[i]
+        left = left + lanes.where_at_least(thresholds, value, bench.weight[i])
+        score = score + lanes.where_at_least(thresholds, value, bench.score[i])
+        size = size + lanes.where_at_least(thresholds, value, bench.size[i])
+        variance = variance - left * (left - bench.at_risk[i]) * bench.spread[i]
+    lanes.store(bench.sums, BATCH, score)
+    lanes.store(bench.sums, 2 * BATCH, variance)
+    lanes.store(bench.sums, 3 * BATCH, size)
+
+
+@helper
+def _prepare_ladder(bench: Bench, node: Node, ladder: Ladder) -> None:
+    """Σ c and Σ c n, over the times that each mark affects: its own and the earlier ones."""
+    spread, risk = 0.0, 0.0
+    for i in range(node.marks - 1, -1, -1):
+        spread += bench.spread[i]
+        risk += bench.spread[i] * bench.at_risk[i]
+        ladder.spread_so_far[i], ladder.risk_so_far[i] = spread, risk
+
+
+@helper
+def _best_of_all(
+    bench: Bench, node: Node, rules: Rules, ladder: Ladder, order: Offsets
+) -> tuple[float, float]:
+    """Move the marks left one by one. A Fenwick tree gives Σ c n_left, which updates V."""
+    fenwick = ladder.fenwick
+    for i in range(node.marks + 1):
+        fenwick[i, 0], fenwick[i, 1] = 0.0, 0.0
+    best, threshold, score, variance, size, all_spread = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for step in range(node.marks - 1):
+        i = order[step]
+        weight, spread = bench.weight[i], ladder.spread_so_far[i]
+        later_weight, later_spread, cell = 0.0, 0.0, i
+        while cell:
+            later_weight += fenwick[cell, 0]
+            later_spread += fenwick[cell, 1]
+            cell &= cell - 1
+        overlap = later_weight * spread + all_spread - later_spread
+        variance += weight * (ladder.risk_so_far[i] - 2 * overlap - weight * spread)
+        cell = i + 1
+        while cell <= node.marks:
+            fenwick[cell, 0] += weight
+            fenwick[cell, 1] += weight * spread
+            cell += cell & -cell
+        all_spread += weight * spread
+        score, size = score + bench.score[i], size + bench.size[i]
+        if bench.value[order[step + 1]] > bench.value[i]:
+            statistic = _statistic(node, rules, score, variance, size)
+            if statistic > best * _TIE:
+                best, threshold = statistic, bench.value[i]
+    return best, threshold
+
+
+@helper
+def _record(
+    nodes: Nodes, place: int, feature: int, threshold: float, child: int, levels: int, bench: Bench
+) -> None:
+    nodes.feature[place], nodes.child[place] = feature, child
+    nodes.threshold[place] = np.nan if levels else threshold
+    for level in range(levels):
+        goes_left = np.int64(bench.level_keys[0, level] <= threshold)
+        nodes.left_levels[place, level >> 6] |= goes_left << (level & 63)
+
+
+@helper
+def _partition(members: Indices, bench: Bench, threshold: float) -> int:
+    """Stable, so that both children keep their time order; and free of branches."""
+    left, right = np.uint64(0), np.uint64(0)
+    for i in range(len(members)):
+        goes_left = bench.value[i] <= threshold
+        members[left] = bench.spare[right] = members[i]
+        left, right = left + np.uint64(goes_left), right + np.uint64(not goes_left)
+    for moved in range(right):
+        members[left + np.uint64(moved)] = bench.spare[moved]
+    return np.int64(left)  # type: ignore[return-value]

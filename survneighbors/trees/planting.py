@@ -1,0 +1,112 @@
+"""Growing many trees: their samples, their working space, and who grows which."""
+
+import sys
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.runtime.arrays import Indices, offsets_of
+from survneighbors.runtime.lanes import BATCH
+from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.parallel import Workers
+from survneighbors.runtime.randomness import Purpose, below, stream
+from survneighbors.table.sample import Sample
+from survneighbors.trees.grove import Grove, level_words
+from survneighbors.trees.growth import LEAF, Bench, Ladder, Marks, Nodes, Rules, grow
+
+ALL_THRESHOLDS = 0
+UNLIMITED_DEPTH = sys.maxsize
+_TREES_A_TASK = 16
+
+Counts = NDArray[np.uint8]
+
+
+class _Nursery(NamedTuple):
+    marks: Marks
+    subject: Indices
+    subjects: int
+    rules: Rules
+    seed: int
+    inbag: Counts | None
+
+
+def plant(
+    sample: Sample, trees: int, rules: Rules, inbag: Counts | None, seed: int, workers: Workers
+) -> Grove:
+    """`inbag` is (trees, subjects); without it, each tree draws a bootstrap sample of subjects."""
+    require_memory(
+        (5.0 + 40 / rules.min_leaf) * trees * len(sample),
+        f"A forest of {trees:,} trees on {len(sample):,} rows",
+        "Use fewer trees or a larger min_leaf.",
+    )
+    nursery = _Nursery(*_marks(sample), sample.subjects, rules, seed, inbag)
+    if workers.executor is None:
+        grown = _grow_trees(nursery, workers, range(trees))
+    else:
+        tasks = [
+            range(trees)[first : first + _TREES_A_TASK] for first in range(0, trees, _TREES_A_TASK)
+        ]
+        work = partial(_grow_trees, nursery, workers.within_task())
+        grown = [tree for batch in workers.tasks(work, tasks, "Growing trees") for tree in batch]
+    roots = offsets_of(np.array([len(nodes.feature) for nodes, _ in grown]))
+    for (nodes, _), root in zip(grown, roots, strict=False):
+        nodes.child[nodes.feature != LEAF] += root
+    joined = Nodes(*map(np.concatenate, zip(*(nodes for nodes, _ in grown), strict=True)))
+    counts = np.stack([counts for _, counts in grown])
+    del grown
+    return Grove.settle(sample, joined, roots, counts, workers)
+
+
+def _marks(sample: Sample) -> tuple[Marks, Indices]:
+    times = sample.stop if sample.start is None else np.concatenate([sample.stop, sample.start])
+    order = np.argsort(-times, kind="stable")
+    rows, exits = order % len(sample), order < len(sample)
+    subject = sample.subject[rows]
+    marks = Marks(
+        sample.values.T.take(rows, axis=1),
+        np.array([len(feature.levels) for feature in sample.features]),
+        times[order],
+        np.where(exits, 1, -1) * (sample.weight / sample.weight.mean())[rows],
+        (sample.event[rows] & exits).astype(np.uint8),
+        exits / np.bincount(sample.subject)[subject],
+    )
+    return marks, subject
+
+
+def _grow_trees(nursery: _Nursery, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
+    return list(workers.threaded(partial(_grow_tree, nursery), trees, "Growing trees"))
+
+
+def _grow_tree(nursery: _Nursery, tree: int) -> tuple[Nodes, Counts]:
+    marks, subjects = nursery.marks, nursery.subjects
+    if nursery.inbag is None:
+        draws = below(stream(nursery.seed, Purpose.BOOTSTRAP, subjects, tree), subjects)
+        counts = np.bincount(draws, minlength=subjects).astype(np.uint8)
+    else:
+        counts = nursery.inbag[tree]
+    copies = counts.take(nursery.subject)
+    ids = np.flatnonzero(copies > 0).astype(np.int32)
+    size = len(ids)
+    bench = Bench._make(
+        [
+            *np.empty((7, size)),
+            np.empty((2, marks.levels.max())),
+            np.empty(4 * BATCH),
+            np.empty(len(marks.levels), np.int64),
+            np.empty(size, np.int32),
+        ]
+    )
+    ladder = None
+    if nursery.rules.thresholds == ALL_THRESHOLDS:
+        ladder = Ladder(np.empty(size), np.empty(size), np.empty((size + 1, 2)))
+    nodes = Nodes(
+        np.empty(2 * size, np.int32),
+        np.empty(2 * size),
+        np.empty(2 * size, np.int32),
+        np.zeros((2 * size, level_words(marks.levels.max())), np.int64),
+    )
+    key = stream(nursery.seed, Purpose.SPLITS, 1, tree)[0]
+    used = grow(marks, copies, ids, nursery.rules, key, bench, ladder, nodes)
+    return Nodes._make(field[:used].copy() for field in nodes), counts

@@ -1,0 +1,56 @@
+"""Trees as plain arrays, and back. Compiled loops check no bounds, so loading checks them all."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.curves.estimator import State, stored
+from survneighbors.runtime.arrays import owners
+from survneighbors.runtime.parallel import Workers
+from survneighbors.table.sample import Sample
+from survneighbors.trees.grove import Grove, level_words
+from survneighbors.trees.growth import LEAF, Nodes
+
+
+def grove_state(grove: Grove) -> State:
+    return {**grove.nodes._asdict(), "roots": grove.roots, "inbag": grove.inbag}
+
+
+def grove_from_state(state: State, sample: Sample, workers: Workers) -> Grove:
+    levels = np.array([len(feature.levels) for feature in sample.features])
+    count, trees = len(state["feature"]), len(state["inbag"])
+    nodes = Nodes(
+        stored(state, "feature", np.int32, (count,)),
+        stored(state, "threshold", np.float64, (count,), finite=False),
+        stored(state, "child", np.int32, (count,)),
+        stored(state, "left_levels", np.int64, (count, level_words(levels.max()))),
+    )
+    roots = stored(state, "roots", np.int64, (trees + 1,))
+    inbag = stored(state, "inbag", np.uint8, (trees, sample.subjects))
+    _require(trees > 0 and roots[0] == 0 and roots[-1] == count, "the roots miss the nodes")
+    _require((roots[1:] > roots[:-1]).all(), "the roots are out of order")
+    _check_nodes(nodes, roots, levels)
+    grove = Grove.settle(sample, nodes, roots, inbag, workers)
+    for tree in range(trees):
+        drawn = np.append(0, np.cumsum(inbag[tree][sample.subject[grove.members[tree]]] > 0))
+        first, end = grove.ranges[roots[tree] : roots[tree + 1]].T
+        _require((drawn[end] > drawn[first]).all(), "a node has no in-bag row")
+    return grove
+
+
+def _check_nodes(nodes: Nodes, roots: NDArray[Any], levels: NDArray[Any]) -> None:
+    _require(((nodes.feature >= LEAF) & (nodes.feature < len(levels))).all(), "unknown feature")
+    splits = np.flatnonzero(nodes.feature != LEAF)
+    child = nodes.child[splits].astype(np.int64)
+    in_tree = (child > splits) & (child + 1 < roots[owners(roots)[splits] + 1])
+    _require(in_tree.all(), "a child lies outside its tree")
+    parents = np.bincount(np.concatenate([child, child + 1, roots[:-1]]), minlength=roots[-1])
+    _require((parents == 1).all(), "the nodes do not form trees")
+    by_levels = levels[nodes.feature[splits]] > 0
+    _require((np.isnan(nodes.threshold[splits]) == by_levels).all(), "a split of the wrong kind")
+
+
+def _require(holds: Any, problem: str) -> None:
+    if not holds:
+        raise ValueError(f"in the forest, {problem}")
