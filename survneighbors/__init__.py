@@ -1,0 +1,64 @@
+"""Survival curves for individual subjects, from the subjects who resemble them.
+
+The public API is what `__all__` lists, and `survneighbors.sklearn`. Other modules may change.
+"""
+
+from survneighbors import bounds, datasets, plot, simulate
+from survneighbors.errors import InputError, SurvivalWarning
+from survneighbors.methods.auto import Auto
+from survneighbors.methods.base import Method
+from survneighbors.methods.cdf_reg import CDFReg
+from survneighbors.methods.cox import Cox
+from survneighbors.methods.forest import Forest, ForestKernel
+from survneighbors.methods.kernel import Kernel, Radius
+from survneighbors.methods.knn import KNN
+from survneighbors.metrics.expressions import (
+    auc,
+    brier_score,
+    concordance,
+    kaplan_meier,
+    uno_concordance,
+)
+from survneighbors.model import namespace as _namespace  # noqa: F401 (registers df.surv)
+from survneighbors.model.contrast import contrast
+from survneighbors.model.fitting import fit
+from survneighbors.model.model import Model, load
+from survneighbors.neighborhoods.kernels import Gaussian
+from survneighbors.reading.tables import read_table
+from survneighbors.study.comparison import compare
+from survneighbors.table.splitting import split
+from survneighbors.table.visits import start_stop
+from survneighbors.version import __version__
+
+__all__ = [
+    "KNN",
+    "Auto",
+    "CDFReg",
+    "Cox",
+    "Forest",
+    "ForestKernel",
+    "Gaussian",
+    "InputError",
+    "Kernel",
+    "Method",
+    "Model",
+    "Radius",
+    "SurvivalWarning",
+    "__version__",
+    "auc",
+    "bounds",
+    "brier_score",
+    "compare",
+    "concordance",
+    "contrast",
+    "datasets",
+    "fit",
+    "kaplan_meier",
+    "load",
+    "plot",
+    "read_table",
+    "simulate",
+    "split",
+    "start_stop",
+    "uno_concordance",
+]

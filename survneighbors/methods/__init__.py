@@ -1,0 +1,1 @@
+"""The methods: one file each, with its parameters, its formula and its trained form."""

@@ -1,0 +1,174 @@
+"""What every method shares: candidates from lists of values, and the choice among them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+import polars as pl
+
+from survneighbors.curves.estimator import Estimator, Family, State
+from survneighbors.errors import InputError, warn
+from survneighbors.runtime.arrays import Floats
+from survneighbors.selection.plan import Plan
+from survneighbors.selection.validation import describe_validation, score_candidates
+from survneighbors.table.frames import nullable
+from survneighbors.table.sample import Sample
+
+Value = TypeVar("Value")
+Choice = Value | Sequence[Value]
+"""One value fixes a parameter; a list gives its candidates."""
+Check = Callable[[Any], Any]
+
+METHODS: dict[str, type["Method"]] = {}
+"""The public methods, by the names that saved models and the command line use."""
+
+
+class Grid(NamedTuple):
+    candidates: list[Any]
+    cut_short: dict[int, str] = {}  # noqa: RUF012 (never changed)
+    """The candidates at which a bound ended the paper's grid, and that parameter's name."""
+
+
+class Fitted(NamedTuple):
+    method: "Method"
+    estimator: Estimator
+    selection: pl.DataFrame
+    account: str
+    """How the choice was made, in words."""
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A way to turn training rows into curves. Only its parameters are public."""
+
+    _checks: ClassVar[dict[str, Check]] = {}
+    """Each parameter that may have candidates, with a function that checks one value."""
+    _answers: ClassVar[frozenset[str]] = frozenset()
+    """What it can do that not every method can."""
+
+    def __init_subclass__(cls) -> None:
+        if not cls.__name__.startswith("_"):
+            METHODS.setdefault(cls.__name__, cls)
+
+    def __post_init__(self) -> None:
+        for name, check in self._checks.items():
+            given = getattr(self, name)
+            if isinstance(given, Iterable) and not isinstance(given, str):
+                if not (checked := tuple(dict.fromkeys(map(check, given)))):
+                    raise InputError(f"{name} is an empty list. Give at least one value.")
+            else:
+                checked = check(given)
+            object.__setattr__(self, name, checked)
+
+    @abstractmethod
+    def _train(self, sample: Sample, plan: Plan) -> Estimator:
+        """Train a method whose parameters each have one value, on rows with no missing value."""
+
+    def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+        """Rebuild from a saved state, which is not to be trusted."""
+        return self._train(sample, plan)
+
+    def _completed(self, sample: Sample, plan: Plan) -> Grid:
+        """The candidates that stand for this one, once defaults are filled in from the rows."""
+        return Grid([self])
+
+    @classmethod
+    def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+        for number, candidate in enumerate(candidates):
+            yield candidate._train(sample, plan).alone(number)
+
+    def _adapt(self, plan: Plan) -> Plan:
+        return plan
+
+    def _fit(self, sample: Sample, plan: Plan) -> Fitted:
+        complete = sample.imputed(sample)
+        candidates, cut_short = self._grid(complete, plan)
+        scores, best, account = np.full(1, np.nan), 0, ""
+        if len(candidates) > 1:
+            families = partial(self._families, candidates)
+            scores = score_candidates(families, len(candidates), sample, plan)
+            best = best_candidate(scores, plan)
+            account = (
+                f"the best of {len(candidates)} candidates, with {plan.criterion} "
+                f"{scores[best]:.4f} in {describe_validation(sample, plan)}"
+            )
+        if name := cut_short.get(best):
+            warn(
+                f"The best {name}, {getattr(candidates[best], name):g}, is the largest of a default "
+                f"grid that was bounded for speed. Pass larger candidates as {name}=[...]."
+            )
+        selection = pl.DataFrame(
+            [_parameter_column(name, candidates) for name in self._checks]
+            + [
+                nullable(plan.criterion, scores),
+                pl.Series("selected", np.arange(len(scores)) == best),
+            ]
+        )
+        return Fitted(candidates[best], candidates[best]._train(complete, plan), selection, account)
+
+    def _grid(self, sample: Sample, plan: Plan) -> Grid:
+        candidates: list[Any] = []
+        cut_short = {}
+        for values in product(*(options(getattr(self, name)) for name in self._checks)):
+            method = replace(self, **dict(zip(self._checks, values, strict=True)))
+            grid = method._completed(sample, plan)
+            cut_short |= {len(candidates) + at: name for at, name in grid.cut_short.items()}
+            candidates += grid.candidates
+        return Grid(candidates, cut_short)
+
+    def _require(self, ability: str) -> None:
+        if ability not in self._answers:
+            able = ", ".join(name for name, method in METHODS.items() if ability in method._answers)
+            raise InputError(f"{type(self).__name__} has no {ability}. These methods do: {able}.")
+
+
+def options(parameter: Any) -> tuple[Any, ...]:
+    return parameter if isinstance(parameter, tuple) else (parameter,)
+
+
+def optional(check: Check) -> Check:
+    return lambda value: None if value is None else check(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def best_candidate(scores: Floats, plan: Plan) -> int:
+    if np.isnan(scores).all():
+        warn(
+            f"No held-out rows could be scored by {plan.criterion}, so the last candidate is used. "
+            "Selection needs events, and follow-up before the horizon."
+        )
+        return len(scores) - 1
+    losses = scores if plan.criterion == "ibs" else -scores
+    # The first of those that differ by round-off, so that the unit of time cannot matter.
+    return int(np.argmax(losses <= np.nanmin(losses) + 1e-12))
+
+
+def groups(candidates: list[Any], key: Callable[[Any], Any]) -> Iterable[list[int]]:
+    """The positions of the candidates that share a key."""
+    found: dict[Any, list[int]] = {}
+    for number, candidate in enumerate(candidates):
+        found.setdefault(key(candidate), []).append(number)
+    return found.values()
+
+
+def plain(value: Any) -> Any:
+    """A parameter's value as it is shown in a table."""
+    if value is None or isinstance(value, int | float | str):
+        return value
+    return getattr(value, "__name__", None) or repr(value)
+
+
+def _parameter_column(name: str, candidates: list[Any]) -> pl.Series:
+    values = [plain(getattr(candidate, name)) for candidate in candidates]
+    if any(isinstance(value, str) for value in values):
+        values = list(map(str, values))
+    return pl.Series(name, values, pl.Int64 if all(value is None for value in values) else None)

@@ -1,0 +1,226 @@
+"""Random survival forests, and the kernel that they learn."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from survneighbors.curves.estimator import Estimator, Family, State
+from survneighbors.curves.forecast import Forecast, NeighborForecast
+from survneighbors.curves.mixing import mix
+from survneighbors.curves.steps import Steps
+from survneighbors.errors import InputError, counted, one_of, whole_number
+from survneighbors.methods.base import Choice, Grid, Method, flag, groups, optional
+from survneighbors.neighborhoods.weights import Neighborhoods
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.selection.plan import Plan
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.trees.grove import Grove
+from survneighbors.trees.growth import Rules
+from survneighbors.trees.inbag import checked_inbag, inbag_by_subject
+from survneighbors.trees.planting import ALL_THRESHOLDS, UNLIMITED_DEPTH, plant
+from survneighbors.trees.saving import grove_from_state, grove_state
+
+Self = TypeVar("Self", bound="_Trees")
+
+
+def _checked_thresholds(value: Any) -> int | str:
+    return "all" if value == "all" else whole_number('thresholds, unless "all",', value)
+
+
+def default_trees(subjects: int) -> int:
+    return 500 if subjects <= 5_000 else 200 if subjects <= 100_000 else 100
+
+
+def default_min_leaf(sample: Sample) -> int:
+    return max(3, round(0.5 * sample.subjects**0.45))
+
+
+@dataclass(frozen=True)
+class _Trees(Method):
+    trees: Choice[int] | None = None
+    max_depth: Choice[int | None] = None
+    min_leaf: Choice[int] | None = None
+    min_split: Choice[int] = 2
+    max_features: Choice[int] | None = None
+    thresholds: Choice[int | str] = 8
+    bootstrap: Choice[bool] = True
+    inbag: Any = field(default=None, kw_only=True, repr=False, compare=False)
+
+    _checks: ClassVar = {
+        "trees": optional(partial(whole_number, "trees")),
+        "max_depth": optional(partial(whole_number, "max_depth", least=0)),
+        "min_leaf": optional(partial(whole_number, "min_leaf")),
+        "min_split": partial(whole_number, "min_split", least=2),
+        "max_features": optional(partial(whole_number, "max_features")),
+        "thresholds": _checked_thresholds,
+        "bootstrap": partial(flag, "bootstrap"),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.inbag is not None:
+            object.__setattr__(self, "inbag", checked_inbag(self.inbag))
+
+    @classmethod
+    def paper_grid(cls: type[Self]) -> Self:
+        """The 28 candidates of Chen (2019): 50 to 200 trees, of depth 3 to 8 or unlimited."""
+        depths = (3, 4, 5, 6, 7, 8, None)
+        return cls(trees=(50, 100, 150, 200), max_depth=depths, min_leaf=3, thresholds="all")
+
+    def _completed(self: Any, sample: Sample, plan: Plan) -> Grid:
+        features = len(sample.features)
+        if (self.max_features or 0) > features:
+            raise InputError(
+                f"max_features={self.max_features} is more than the "
+                f"{counted(features, 'feature')}. Use at most {features}."
+            )
+        trees = default_trees(sample.subjects) if self.inbag is None else self.inbag.shape[1]
+        completed = replace(
+            self,
+            trees=self.trees or trees,
+            min_leaf=self.min_leaf or default_min_leaf(sample),
+            max_features=self.max_features or math.ceil(math.sqrt(features)),
+        )
+        return Grid([completed])
+
+    def _plant(self: Any, sample: Sample, plan: Plan) -> Grove:
+        inbag = None
+        if self.inbag is not None:
+            inbag = inbag_by_subject(self.inbag, sample, self.trees)
+        elif not self.bootstrap:
+            inbag = np.ones((self.trees, sample.subjects), np.uint8)
+        rules = Rules(
+            UNLIMITED_DEPTH if self.max_depth is None else self.max_depth,
+            self.min_leaf,
+            self.min_split,
+            self.max_features,
+            ALL_THRESHOLDS if self.thresholds == "all" else self.thresholds,
+        )
+        return plant(sample, self.trees, rules, inbag, plan.seed, plan.workers)
+
+    def _reading(self) -> "_Reading":
+        return _LeafMeans
+
+    def _train(self, sample: Sample, plan: Plan) -> Estimator:
+        return GrownForest(sample, self._plant(sample, plan), self._reading())
+
+    def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+        return GrownForest(sample, grove_from_state(state, sample, plan.workers), self._reading())
+
+    @classmethod
+    def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+        """Smaller and shallower forests are read off the largest and deepest."""
+
+        def growth(method: Any) -> tuple[Any, ...]:
+            names = ("min_leaf", "min_split", "max_features", "thresholds", "bootstrap")
+            return tuple(getattr(method, name) for name in names)
+
+        for numbers in groups(candidates, growth):
+            members = [candidates[number] for number in numbers]
+            depths = [member.max_depth for member in members]
+            trees = max(member.trees for member in members)
+            largest = replace(
+                members[0], trees=trees, max_depth=None if None in depths else max(depths)
+            )
+            grove = largest._plant(sample, plan)
+            for number, member in zip(numbers, members, strict=True):
+                part = grove.first(member.trees)
+                if member.max_depth is not None:
+                    part = part.pruned(member.max_depth)
+                yield GrownForest(sample, part, member._reading()).alone(number)
+
+
+@dataclass(frozen=True)
+class Forest(_Trees):
+    """A random survival forest: the mean of the Kaplan-Meier and Nelson-Aalen curves of the
+    leaves that a subject falls in. Trees split by the exact log-rank statistic.
+
+    A list for any parameter but `inbag` gives its candidates.
+
+    Args:
+        trees: By default 500, then 200 above 5,000 subjects and 100 above 100,000.
+        max_depth: By default unlimited.
+        min_leaf: The fewest in-bag subjects in a leaf. The default grows with the table.
+        min_split: The fewest in-bag subjects in a node that is split.
+        max_features: The features tried at each split; by default ⌈√features⌉.
+        thresholds: The thresholds sampled for each feature, or `"all"`.
+        bootstrap: Whether each tree gets a bootstrap sample of the subjects, or all of them.
+        inbag: Counts of shape (table rows, trees), to use in place of bootstrap samples.
+    """
+
+    _answers: ClassVar = frozenset({"leaves", "conditional censoring"})
+
+
+@dataclass(frozen=True)
+class ForestKernel(_Trees):
+    """The kernel estimator, with the kernel that a forest learns: Chen's adaptive kernel.
+
+    It takes the parameters of `Forest`, and one more.
+
+    Args:
+        weighting: `"proximity"` weights a row by the share of trees in which it meets the
+            subject in a leaf. `"leaf"` takes the mean of its share of each leaf's in-bag
+            rows, which is randomForestSRC's `forest.wt`.
+    """
+
+    weighting: Choice[str] = "proximity"
+
+    _checks: ClassVar = {
+        **_Trees._checks,
+        "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
+    }
+    _answers: ClassVar = frozenset({"leaves", "neighbors", "risk_sets", "conditional censoring"})
+
+    def _reading(self) -> "_Reading":
+        return partial(_kernel_forecast, in_bag=self.weighting == "leaf")
+
+
+class GrownForest(Estimator):
+    def __init__(self, sample: Sample, grove: Grove, reading: "_Reading") -> None:
+        self.sample, self.grove, self._reading = sample, grove, reading
+        probes = sample.values[:: max(len(sample) // 16, 1)]
+        ranges = grove.ranges[grove.leaves(probes)]
+        self.width = float((ranges[..., 1] - ranges[..., 0]).sum() / len(probes))
+
+    def forecast(self, queries: Queries) -> Forecast:
+        if (queries.left_out != NEW_SUBJECT).any() and self.grove.inbag.all():
+            raise InputError(
+                "Every tree has seen every training row, so there are no out-of-bag values. "
+                "Pass a table of other rows, or fit with bootstrap=True."
+            )
+        usable = self.grove.usable_trees(queries.left_out).astype(np.float64)
+        forecast = self._reading(
+            self, queries, ratio(usable, usable.sum(axis=1, keepdims=True), 0.0)
+        )
+        forecast.undefined = ~usable.any(axis=1)
+        return forecast
+
+    def state(self) -> State:
+        return grove_state(self.grove)
+
+
+_Reading = Callable[[GrownForest, Queries, Floats], Forecast]
+
+
+def _kernel_forecast(
+    forest: GrownForest, queries: Queries, shares: Floats, in_bag: bool
+) -> Forecast:
+    mates = forest.grove.leaf_mates(forest.sample, queries, shares, in_bag=in_bag)
+    return NeighborForecast(forest.sample, mates.pooled(shares.shape[1]))
+
+
+class _LeafMeans(Forecast):
+    def __init__(self, forest: GrownForest, queries: Queries, shares: Floats) -> None:
+        super().__init__(forest.sample, len(shares))
+        self._shares = shares
+        self._mates = forest.grove.leaf_mates(forest.sample, queries, shares, in_bag=True)
+
+    def build_steps(self) -> Steps:
+        return mix(NeighborForecast(self.sample, self._mates).steps, self._shares)
+
+    def build_neighborhoods(self) -> Neighborhoods:
+        return self._mates.pooled(self._shares.shape[1])

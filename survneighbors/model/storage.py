@@ -1,0 +1,139 @@
+"""The model file: a zip of `model.json`, two Parquet tables and `.npy` arrays. No pickle.
+
+Only what was given or learned is stored. Search trees, leaves and every other index are rebuilt
+on loading, from a training table that passes the same checks as at the fit.
+"""
+
+import io
+import json
+import os
+import zipfile
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError
+from survneighbors.methods.base import METHODS, Fitted, Method
+from survneighbors.model.training import Training
+from survneighbors.neighborhoods.kernels import Gaussian
+from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.runtime.files import replacing
+from survneighbors.runtime.parallel import Workers
+from survneighbors.selection.plan import Plan
+from survneighbors.table.columns import Columns, event_values, resolve
+from survneighbors.version import __version__
+
+FORMAT = 1
+_KIND = "survneighbors model"
+_PLAN_FIELDS = ("seed", "criterion", "censoring", "censoring_floor", "horizon", "folds")
+_GIVEN_INBAG = "given_inbag"
+_FUNCTION = {"function": True}
+
+
+def write_model(
+    path: str | os.PathLike[str], training: Training, fitted: Fitted, plan: Plan
+) -> None:
+    method, arrays = fitted.method, dict(fitted.estimator.state())
+    if (inbag := getattr(method, "inbag", None)) is not None:
+        arrays[_GIVEN_INBAG] = inbag
+    manifest = {
+        "kind": _KIND,
+        "format": FORMAT,
+        "written_by": __version__,
+        "method": type(method).__name__,
+        "parameters": {name: _to_json(getattr(method, name)) for name in method._checks},
+        "account": fitted.account,
+        "columns": asdict(training.columns),
+        "plan": {name: getattr(plan, name) for name in _PLAN_FIELDS},
+    }
+    with (
+        replacing(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr("model.json", json.dumps(manifest, indent=1))
+        for name, table in (("training", training.frame), ("selection", fitted.selection)):
+            table.write_parquet(buffer := io.BytesIO())
+            archive.writestr(f"{name}.parquet", buffer.getvalue())
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def read_model(
+    path: str | os.PathLike[str], metric: DistanceFunction | None, threads: int | None
+) -> tuple[Training, Fitted, Plan]:
+    name, workers = repr(str(path)), Workers(threads, None, None)
+    content = io.BytesIO(Path(path).expanduser().read_bytes())
+    try:
+        archive = zipfile.ZipFile(content)
+        manifest = json.loads(archive.read("model.json"))
+        known = manifest["kind"] == _KIND and manifest["format"] >= 1
+        needs_function = (
+            manifest["format"] <= FORMAT and _FUNCTION in manifest["parameters"].values()
+        )
+    except Exception:
+        known = False
+    if not known:
+        raise InputError(
+            f"{name} is not a survneighbors model, or is damaged. Save the model again."
+        )
+    if manifest["format"] > FORMAT:
+        raise InputError(
+            f"{name} has format {manifest['format']}, from a newer release than this one, which "
+            f"reads up to {FORMAT}. Upgrade survneighbors."
+        )
+    if needs_function and not callable(metric):
+        raise InputError(
+            f"{name} was fitted with a distance function, which a file cannot hold. "
+            "Pass it again: sn.load(path, metric=function)."
+        )
+    if metric is not None and not needs_function:
+        raise InputError(f"{name} was not fitted with a distance function. Leave out metric=.")
+    try:
+        return _rebuild(archive, manifest, metric, workers)
+    except (Exception, pl.exceptions.PanicException) as error:
+        raise InputError(f"{name} is damaged ({error}). Save the model again.") from error
+
+
+def _rebuild(
+    archive: zipfile.ZipFile, manifest: Any, metric: DistanceFunction | None, workers: Workers
+) -> tuple[Training, Fitted, Plan]:
+    frame, selection = (
+        pl.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
+        for name in ("training", "selection")
+    )
+    state = {
+        name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+        for name in archive.namelist()
+        if name.endswith(".npy")
+    }
+    columns = Columns(**manifest["columns"])
+    columns = replace(columns, event_value=event_values(columns.event_value))
+    training = Training.read(frame, resolve(frame, columns, list(columns.features)))
+    parameters = {name: _from_json(value, metric) for name, value in manifest["parameters"].items()}
+    if _GIVEN_INBAG in state:
+        parameters["inbag"] = state[_GIVEN_INBAG]
+    method: Method = METHODS[manifest["method"]](**parameters)
+    plan = method._adapt(
+        Plan(workers=workers, **{name: manifest["plan"][name] for name in _PLAN_FIELDS})
+    )
+    sample = training.sample.imputed(training.sample)
+    if method._grid(sample, plan).candidates != [method]:
+        raise ValueError("a parameter has no single value")
+    estimator = method._restore(sample, plan, state)
+    return training, Fitted(method, estimator, selection, str(manifest["account"])), plan
+
+
+def _to_json(value: Any) -> Any:
+    if isinstance(value, Gaussian):
+        return {"gaussian": value.sigma}
+    return _FUNCTION if callable(value) else value
+
+
+def _from_json(value: Any, metric: DistanceFunction | None) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return metric if value == _FUNCTION else Gaussian(value["gaussian"])

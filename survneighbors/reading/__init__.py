@@ -1,0 +1,1 @@
+"""Reading tables from files, as R, Excel and people save them."""
