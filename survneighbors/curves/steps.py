@@ -105,10 +105,13 @@ def _summed_hazard(steps: Steps, times_from: Floats, sums: Floats) -> Floats:
     return sums
 
 
-@jit
 def restricted_means(steps: Steps, grid: Floats, horizons: Floats) -> Floats:
     """∫ S(t) dt from 0 to each curve's horizon."""
-    means = np.empty(len(horizons))
+    return _areas(steps, grid, np.ascontiguousarray(horizons), np.empty(len(horizons)))
+
+
+@jit
+def _areas(steps: Steps, grid: Floats, horizons: Floats, means: Floats) -> Floats:
     for curve in range(len(horizons)):
         area, since, level = 0.0, 0.0, 1.0
         for jump in range(steps.first[curve], steps.end[curve]):
@@ -121,10 +124,13 @@ def restricted_means(steps: Steps, grid: Floats, horizons: Floats) -> Floats:
     return means
 
 
-@jit
 def quantiles(steps: Steps, grid: Floats, p: float) -> Floats:
     """The first time with S ≤ 1 − p, or NaN. As in R, the middle of a flat stretch at 1 − p."""
-    times = np.empty(len(steps.first))
+    return _crossings(steps, grid, p, np.empty(len(steps.first)))
+
+
+@jit
+def _crossings(steps: Steps, grid: Floats, p: float, times: Floats) -> Floats:
     for curve in range(len(times)):
         reached, passed = np.nan, grid[steps.last_seen[curve]]
         for jump in range(steps.first[curve], steps.end[curve]):

@@ -98,8 +98,8 @@ class Method(ABC):
             )
         if name := cut_short.get(best):
             warn(
-                f"The best {name}, {getattr(candidates[best], name):g}, is the largest of a default "
-                f"grid that was bounded for speed. Pass larger candidates as {name}=[...]."
+                f"The best {name}, {getattr(candidates[best], name):g}, is the largest of a "
+                f"default grid that was bounded for speed. Pass larger candidates as {name}=[...]."
             )
         selection = pl.DataFrame(
             [_parameter_column(name, candidates) for name in self._checks]

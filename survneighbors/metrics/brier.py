@@ -76,7 +76,7 @@ class Trial:
         return last_before(self.censoring.grid, self.rows.time) + 1
 
     def entered(self, times: Floats, block: slice) -> Floats:
-        """What each row adds to the denominator at each time: its subject, once under observation."""
+        """Each row's part of the denominator at each time: its subject, once it has entered."""
         return self.subject_weight[block, None] * (self.entry[block, None] <= times)
 
     def paths(self, block: slice, forecast: Forecast) -> Paths | None:

@@ -53,10 +53,11 @@ class Censoring:
 
     def require(self, time: float, *, inclusive: bool) -> None:
         if not self.usable(time, inclusive=inclusive):
+            choice = "times below" if inclusive else "a horizon up to"
             raise InputError(
                 f"Cannot score at time {time:g}: the training rows' follow-up ends in censoring at "
                 f"{self.grid[-1]:g}, so nobody stands for those still at risk. The usable horizon "
-                f"is {self.grid[-1]:g}; choose {'times below' if inclusive else 'a horizon up to'} it."
+                f"is {self.grid[-1]:g}; choose {choice} it."
             )
 
 

@@ -52,7 +52,7 @@ class Expressions(ModelCore):
         """The restricted mean survival time: the area under the curve up to `horizon`."""
 
         def compute(forecast: Forecast, horizons: Floats) -> Floats:
-            return restricted_means(forecast.steps, forecast.sample.grid, horizons[:, 0].copy())
+            return restricted_means(forecast.steps, forecast.sample.grid, horizons[:, 0])
 
         return self._expression("rmst", compute, horizon=horizon)
 

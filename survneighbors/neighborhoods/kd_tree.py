@@ -10,7 +10,7 @@ from survneighbors.runtime.lanes import TILE
 
 Singles = NDArray[np.float32]
 
-_CACHE_BYTES = 2**14
+_CACHE_BYTES = 2**15
 _SPREAD_SAMPLE = 32
 
 
@@ -31,13 +31,13 @@ class KdTree(NamedTuple):
 
 def build_tree(points: Singles) -> KdTree:
     count, dimensions = points.shape
-    # With more dimensions than levels, boxes rule out too little to pay for a tree. A scan then
-    # shows one leaf to all queries of a block while it lies in the first-level cache.
-    scan = dimensions > np.log2(count)
+    # With about as many dimensions as levels, boxes rule out too little to pay for a tree. A scan then
+    # shows one leaf to all queries of a block while it lies in the cache.
+    scan = dimensions > 0.8 * np.log2(count)
     if scan:
         leaf_tiles = max(1, _CACHE_BYTES // (4 * TILE * dimensions))
     else:
-        leaf_tiles = 1 if dimensions < 6 else 2
+        leaf_tiles = 2 if dimensions < 6 else 4
     leaf_size = TILE * leaf_tiles
     leaves = -(-count // leaf_size)
     depth = (leaves - 1).bit_length()
@@ -46,11 +46,19 @@ def build_tree(points: Singles) -> KdTree:
         order = _halve(points, order, leaf_size << (depth - level))
     padded = np.full((leaves * leaf_size, dimensions), np.inf, np.float32)
     padded[:count] = points[order]
-    tiles = np.ascontiguousarray(padded.reshape(-1, TILE, dimensions).transpose(0, 2, 1))
+    tiles = _aligned(padded.reshape(-1, TILE, dimensions).transpose(0, 2, 1))
     low, high = _boxes(tiles, leaves, depth)
     first_leaf = 2**depth - 1
     roots = first_leaf + np.arange(leaves) if scan else np.zeros(1, np.int64)
     return KdTree(low, high, first_leaf, leaf_tiles, roots, tiles, order.astype(np.int32))
+
+
+def _aligned(values: Singles) -> Singles:
+    """A copy that starts on a cache line, so that no vector load straddles two."""
+    spare = np.empty(values.size + 16, np.float32)
+    copy = spare[-spare.ctypes.data % 64 // 4 :][: values.size].reshape(values.shape)
+    copy[:] = values
+    return copy
 
 
 def _halve(points: Singles, order: Offsets, node_size: int) -> Offsets:

@@ -11,7 +11,7 @@ from survneighbors.neighborhoods import traversal
 from survneighbors.neighborhoods.kd_tree import build_tree
 from survneighbors.neighborhoods.kernels import Matches
 from survneighbors.neighborhoods.space import METRIC_NAMES, Space, feature_scales
-from survneighbors.neighborhoods.traversal import NOBODY, Found, Points, Probes
+from survneighbors.neighborhoods.traversal import Found, Points, Probes
 from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
 from survneighbors.runtime.parallel import MOST_ENTRIES, BlockTooLarge
 from survneighbors.runtime.randomness import Purpose, shuffled
@@ -75,23 +75,22 @@ class TreeSearch:
         return 0
 
     def nearest(self, queries: Queries, k: int) -> Matches:
-        count = len(queries.values)
-        heaps = np.full(count * k, np.inf), np.full(count * k, NOBODY, np.int32)
-        found = Found(k, *heaps, np.empty(0, np.int32))
+        count, room = len(queries.values), k + k // 2 + 2
+        buffers = np.empty(count * room), np.empty(count * room, np.int32)
+        found = Found(k, room, *buffers, np.zeros(count, np.int32))
         traversal.search(self._tree, self._points, self._probes(queries, np.inf), found)
-        filled = found.rank != NOBODY
-        lengths = filled.reshape(count, k).sum(axis=1)
-        return self._matches(lengths, found, slice(None) if filled.all() else filled)
+        lengths = np.minimum(found.tally, k)
+        return self._matches(lengths, found, (np.arange(room) < lengths[:, None]).reshape(-1))
 
     def within(self, queries: Queries, radius: float) -> Matches:
         count, rows = len(queries.values), len(self._rows)
         room = min(count * rows, max(MOST_ENTRIES, rows))
-        found = Found(0, np.empty(room), np.empty(room, np.int32), np.empty(room, np.int32))
+        found = Found(0, room, np.empty(room), np.empty(room, np.int32), np.empty(room, np.int32))
         probes = self._probes(queries, self._reduced(radius * (1 + 2 * ROUND_OFF)))
         listed = traversal.search(self._tree, self._points, probes, found)
         if listed < 0:
             raise BlockTooLarge
-        query = found.query[:listed]
+        query = found.tally[:listed]
         order = np.argsort(query, kind="stable") if len(self._tree.roots) > 1 else slice(listed)
         return self._matches(np.bincount(query, minlength=count), found, order)
 

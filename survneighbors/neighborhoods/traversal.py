@@ -9,12 +9,11 @@ import numpy as np
 
 from survneighbors.neighborhoods.kd_tree import KdTree, Singles
 from survneighbors.runtime import lanes
-from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.lanes import TILE
 
 MAXIMUM, SUM, SUM_OF_SQUARES = range(3)
-NOBODY = np.iinfo(np.int32).max
 _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 _ROUNDER = 2.0**10 + 1
 
@@ -45,18 +44,26 @@ class Probes(NamedTuple):
 
 
 class Found(NamedTuple):
-    """With k > 0, a max-heap of k for each query. With k = 0, one list for all, until it is full."""
+    """With k > 0, a buffer with `room` for each query. With k = 0, one list for all queries."""
 
     k: int
+    room: int
     distance: Floats
     rank: Indices
-    query: Indices
+    tally: Indices
+    """With k > 0, the entries in each buffer. With k = 0, the query of each entry."""
+
+
+def search(tree: KdTree, points: Points, probes: Probes, found: Found) -> int:
+    """Fill `found`, and return the length of its list, or -1 if that has no room."""
+    return _traverse(tree, points, probes, found, np.empty(64, np.int64), np.empty(64))
 
 
 @jit
-def search(tree: KdTree, points: Points, probes: Probes, found: Found) -> int:
-    """Fill `found`, and return the length of its list, or -1 if that has no room."""
-    nodes, bounds = np.empty(64, np.int64), np.empty(64, np.float64)
+def _traverse(
+    tree: KdTree, points: Points, probes: Probes, found: Found, nodes: Offsets, bounds: Floats
+) -> int:
+    """Depth first, with a stack of `nodes` and of the `bounds` on their distances."""
     listed = 0
     for root in tree.roots:
         for query in range(len(probes.reach)):
@@ -81,7 +88,8 @@ def search(tree: KdTree, points: Points, probes: Probes, found: Found) -> int:
                 nodes[right_at], bounds[right_at] = 2 * node + 2, right
                 pending += 2
     for query in range(len(probes.reach) if found.k else 0):
-        _sort_heap(found, query * found.k)
+        first = query * found.room
+        _sort_nearest(found, first, first + found.tally[query], nodes)
     return listed
 
 
@@ -167,45 +175,67 @@ def _visit_leaf(
             if distance > probes.reach[query]:
                 continue
             if found.k:
-                top = query * found.k
-                if distance < found.distance[top] or points.rank[place] < found.rank[top]:
-                    _replace_top(found, top, found.k, distance, points.rank[place])
-                    probes.reach[query] = found.distance[top]
+                _offer(found, probes.reach, query, distance, points.rank[place])
             elif listed == len(found.rank):
                 return -1
             else:
                 found.distance[listed], found.rank[listed] = distance, points.rank[place]
-                found.query[listed] = query
+                found.tally[listed] = query
                 listed += 1
     return listed
 
 
 @helper
-def _farther(distance: float, rank: int, other_distance: float, other_rank: int) -> bool:
-    return (distance > other_distance) | ((distance == other_distance) & (rank > other_rank))
+def _offer(found: Found, reach: Floats, query: int, distance: float, rank: int) -> None:
+    """Append to the query's buffer, and cut a full one back to k. That is cheaper than a heap."""
+    first = query * found.room
+    last = first + found.k - 1
+    if distance == reach[query] and rank > found.rank[last]:
+        return
+    end = first + found.tally[query]
+    found.distance[end], found.rank[end] = distance, rank
+    found.tally[query] += 1
+    if found.tally[query] == found.room:
+        end, middle = end + 1, -1
+        while middle != last:
+            middle = _partition(found, first, end)
+            first, end = (middle + 1, end) if middle < last else (first, middle)
+        found.tally[query], reach[query] = found.k, found.distance[last]
 
 
 @helper
-def _replace_top(found: Found, top: int, size: int, distance: float, rank: int) -> None:
-    distances, ranks = found.distance[top:], found.rank[top:]
-    # Unsigned positions spare numba's test for negative ones, a third of this loop's work.
-    one, end = np.uint64(1), np.uint64(size)
-    hole, child = np.uint64(0), one
-    while child < end:
-        sibling = child + np.uint64(child + one < end)
-        child += np.uint64(
-            _farther(distances[sibling], ranks[sibling], distances[child], ranks[child])
-        )
-        if not _farther(distances[child], ranks[child], distance, rank):
-            break
-        distances[hole], ranks[hole] = distances[child], ranks[child]
-        hole, child = child, child + child + one
-    distances[hole], ranks[hole] = distance, rank
+def _partition(found: Found, first: int, end: int) -> int:
+    """Quicksort's step, without branches, around the middle entry; returns where that ends up."""
+    distances, ranks = found.distance, found.rank
+    middle, last = (first + end) >> 1, end - 1
+    pivot, pivot_rank = distances[middle], ranks[middle]
+    distances[middle], ranks[middle] = distances[last], ranks[last]
+    # Unsigned positions spare numba's test for negative ones.
+    nearer = np.uint64(first)
+    for at in range(np.uint64(first), np.uint64(last)):
+        distance, rank = distances[at], ranks[at]
+        distances[at], ranks[at] = distances[nearer], ranks[nearer]
+        distances[nearer], ranks[nearer] = distance, rank
+        nearer += np.uint64((distance < pivot) | ((distance == pivot) & (rank < pivot_rank)))
+    distances[last], ranks[last] = distances[nearer], ranks[nearer]
+    distances[nearer], ranks[nearer] = pivot, pivot_rank
+    return np.int64(nearer)  # type: ignore[return-value]
 
 
 @helper
-def _sort_heap(found: Found, top: int) -> None:
-    for size in range(found.k - 1, 0, -1):
-        distance, rank = found.distance[top + size], found.rank[top + size]
-        found.distance[top + size], found.rank[top + size] = found.distance[top], found.rank[top]
-        _replace_top(found, top, size, distance, rank)
+def _sort_nearest(found: Found, first: int, end: int, stack: Offsets) -> None:
+    """Put the k nearest of a buffer in order. The larger side waits, so the stack stays short."""
+    wanted, waiting = first + found.k, 0
+    while True:
+        if end - first > 1 and first < wanted:
+            middle = _partition(found, first, end)
+            if middle - first < end - middle:
+                stack[waiting], stack[waiting + 1], end = middle + 1, end, middle
+            else:
+                stack[waiting], stack[waiting + 1], first = first, middle, middle + 1
+            waiting += 2
+        elif waiting:
+            waiting -= 2
+            first, end = stack[waiting], stack[waiting + 1]
+        else:
+            return

@@ -1,5 +1,8 @@
 """Compilation. Loops are serial and release the GIL; `parallel.py` spreads them over threads.
 
+Compiled code allocates nothing: callers pass in what it fills. It then needs no reference
+counts, whose atomic updates the threads would fight over.
+
 numba's cache does not notice an edit to a callee in another file, so a compiled function calls
 only helpers of its own file, and the primitives of `lanes.py` and `randomness.py`.
 """
@@ -12,10 +15,12 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
 
 def jit(function: Function) -> Function:
     """Compile on first call, and keep the result on disk where any folder is writable."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -23,5 +28,5 @@ def jit(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """For a step of a compiled function. It may not allocate, and so counts no references."""
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    """For a step of a compiled function."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-TILE = 64
+TILE = 32
 """Lanes of float32: the training rows that a search screens at once."""
 BATCH = 8
 """Lanes of float64: the thresholds that one pass over a tree node scores."""
@@ -121,7 +121,8 @@ def _gap(builder: Any, left: Any, right: Any) -> Any:
 
 
 def _bits_at_most(builder: Any, left: Any, right: Any) -> Any:
-    return builder.bitcast(builder.fcmp_ordered("<=", left, right), ir.IntType(TILE))
+    bits = builder.bitcast(builder.fcmp_ordered("<=", left, right), ir.IntType(TILE))
+    return builder.zext(bits, ir.IntType(64))
 
 
 larger = _lanewise(_larger)

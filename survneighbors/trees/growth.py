@@ -70,6 +70,9 @@ class Bench(NamedTuple):
     sums: Floats
     features: Offsets
     spare: Indices
+    pending: Offsets
+    """The stack of nodes still to split: place, first mark, end and depth."""
+    keys: NDArray[np.uint64]
 
 
 class Ladder(NamedTuple):
@@ -78,6 +81,7 @@ class Ladder(NamedTuple):
     spread_so_far: Floats
     risk_so_far: Floats
     fenwick: Floats
+    orders: Indices
 
 
 class Node(NamedTuple):
@@ -101,7 +105,7 @@ def grow(
 
     A node's random key comes from its place alone, so a shallow tree is the top of a deep one.
     """
-    pending, keys = np.empty((len(ids) + 1, 4), np.int64), np.empty(len(ids) + 1, np.uint64)
+    pending, keys = bench.pending, bench.keys
     _push(pending[0], 0, 0, len(ids), 0)
     keys[0], waiting, used = key, 1, 1
     while waiting:
@@ -123,7 +127,7 @@ def grow(
             if ladder is None:
                 statistic, cut = _best_sampled(bench, node, rules, draw(key, np.uint64(~turn)))
             else:
-                order = np.argsort(bench.value[: node.marks], kind="mergesort")
+                order = ladder.orders[_sort_by_value(bench.value, node.marks, ladder.orders)]
                 statistic, cut = _best_of_all(bench, node, rules, ladder, order)
             if statistic > best * _TIE:
                 best, feature, threshold = statistic, candidate, cut
@@ -278,8 +282,29 @@ def _prepare_ladder(bench: Bench, node: Node, ladder: Ladder) -> None:
 
 
 @helper
+def _sort_by_value(value: Floats, count: int, orders: Indices) -> int:
+    """A bottom-up merge sort between the two rows of `orders`, which returns the one it ends in."""
+    row, width = 0, 1
+    for i in range(count):
+        orders[row, i] = i
+    while width < count:
+        source, target = orders[row], orders[1 - row]
+        for first in range(0, count, 2 * width):
+            middle, end = min(first + width, count), min(first + 2 * width, count)
+            left, right = first, middle
+            for out in range(first, end):
+                a, b = source[np.uint64(left)], source[np.uint64(right - (right == end))]
+                in_order = value[np.uint32(a)] <= value[np.uint32(b)]
+                from_left = (right == end) | ((left < middle) & in_order)
+                target[out] = a if from_left else b
+                left, right = left + from_left, right + (not from_left)
+        row, width = 1 - row, 2 * width
+    return row
+
+
+@helper
 def _best_of_all(
-    bench: Bench, node: Node, rules: Rules, ladder: Ladder, order: Offsets
+    bench: Bench, node: Node, rules: Rules, ladder: Ladder, order: Indices
 ) -> tuple[float, float]:
     """Move the marks left one by one. A Fenwick tree gives Σ c n_left, which updates V."""
     fenwick = ladder.fenwick

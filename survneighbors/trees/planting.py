@@ -96,11 +96,14 @@ def _grow_tree(nursery: _Nursery, tree: int) -> tuple[Nodes, Counts]:
             np.empty(4 * BATCH),
             np.empty(len(marks.levels), np.int64),
             np.empty(size, np.int32),
+            np.empty((size + 1, 4), np.int64),
+            np.empty(size + 1, np.uint64),
         ]
     )
     ladder = None
     if nursery.rules.thresholds == ALL_THRESHOLDS:
-        ladder = Ladder(np.empty(size), np.empty(size), np.empty((size + 1, 2)))
+        orders = np.empty((2, size), np.int32)
+        ladder = Ladder(np.empty(size), np.empty(size), np.empty((size + 1, 2)), orders)
     nodes = Nodes(
         np.empty(2 * size, np.int32),
         np.empty(2 * size),

@@ -1,0 +1,41 @@
+"""Timing, peak memory and reporting."""
+
+import multiprocessing
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import polars as pl
+
+THREADS = 2
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of a few runs, which leaves out compiling and other processes' noise."""
+    best = float("inf")
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def _measured(work: Callable[[], object]) -> tuple[float, float]:
+    elapsed = seconds(work, repeats=1)
+    status = Path(f"/proc/{os.getpid()}/status").read_text()
+    return elapsed, int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+
+
+def in_new_process(work: Callable[[], object]) -> tuple[float, float]:
+    """The seconds that the work takes, and the process's peak resident gigabytes (Linux only)."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measured, work).result()
+
+
+def show(title: str, rows: list[dict] | pl.DataFrame, digits: int = 3) -> None:
+    layout = {"tbl_formatting": "MARKDOWN", "tbl_rows": -1, "tbl_cols": -1, "tbl_width_chars": 200}
+    hidden = {"tbl_hide_column_data_types": True, "tbl_hide_dataframe_shape": True}
+    with pl.Config(float_precision=digits, fmt_str_lengths=80, **layout, **hidden):
+        print(f"\n{title}\n{pl.DataFrame(rows)}", flush=True)
