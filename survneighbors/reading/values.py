@@ -1,0 +1,115 @@
+"""From columns of text to numbers, Booleans, dates and labels."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from survneighbors.errors import InputError, warn
+from survneighbors.reading.layout import Grid
+
+_MISSING = ["", "NA", "N/A", "#N/A", "NULL", "<NA>"]
+_MISSING_NUMBER = ["na", "n/a", "nan", "null", "none", "."]
+"""In any case. Among labels, these may be labels."""
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPING = r"[ \u00a0\u202f'’]"
+_WITH_UNIT = r"^(\p{Sc}\s?-?[\d.,]+|-?[\d.,]+\s?(%|\p{Sc}|\pL{1,6}))$"
+
+
+def _number_pattern(mark: str) -> str:
+    point, group = rf"\{mark}", rf"(\{_OTHER_MARK[mark]}|{_GROUPING})"
+    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+)"
+    return rf"(?i)^[-+−]?(({whole}({point}[0-9]*)?|{point}[0-9]+)(e[-+]?[0-9]+)?|inf)$"
+
+
+def typed(
+    grid: Grid, separator: str, decimal: str | None, text: Collection[str], null_values: list[str]
+) -> pl.DataFrame:
+    """Every cell of a column counts towards its type, not just the first few."""
+    columns = {s.name: s.set(s.is_in(_MISSING + null_values), None) for s in grid.columns}
+    numeric = {}
+    for name, series in columns.items():
+        if name not in text and (numbers := _number_cells(series, grid.lines)) is not None:
+            numeric[name] = numbers
+    mark = decimal or _decimal_mark(list(numeric.values()), separator, grid.lines)
+    for name, series in columns.items():
+        if name in numeric:
+            columns[name] = _numbers(numeric[name], mark, grid.lines)
+        elif name not in text:
+            columns[name] = _not_numbers(series)
+    return pl.DataFrame(columns)
+
+
+def _first(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
+    at = where.arg_true()[0]
+    return f"{series[at]!r} (column {series.name!r}, line {lines[at]})"
+
+
+def _number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
+    """The cells of a numeric column, or None for another kind."""
+    cells = series.set(series.str.to_lowercase().is_in(_MISSING_NUMBER).fill_null(False), None)
+    fits = cells.str.contains(_number_pattern(".")) | cells.str.contains(_number_pattern(","))
+    if fits.sum() < cells.count() / 2 or (series.count() and not cells.count()):
+        return None
+    if not fits.all():
+        raise InputError(
+            f"A column of numbers also holds {_first(cells, ~fits, lines)}. Correct it, name it as "
+            f"missing with null_values=, or read the column as labels with text=[{series.name!r}]."
+        )
+    if cells.str.contains(r"^[0-9]+$").all() and cells.str.contains(r"^(0[0-9]|[0-9]{20})").any():
+        warn(
+            f"Column {series.name!r} has leading zeros or too many digits for a number, "
+            f"so it was read as labels. Confirm that with text=[{series.name!r}]."
+        )
+        return None
+    return cells
+
+
+def _decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> str:
+    """One cell that can be read only one way settles it for the whole file."""
+    proofs, doubts = {}, []
+    for cells in columns:
+        fits = {mark: cells.str.contains(_number_pattern(mark)) for mark in ".,"}
+        for mark, other in _OTHER_MARK.items():
+            if (only := fits[mark] & ~fits[other]).any():
+                proofs[mark] = _first(cells, only, lines)
+        # In a file with semicolons, a point may well group thousands.
+        if (marked := cells.str.contains("[.,]" if separator == ";" else ",")).any():
+            doubts.append(_first(cells, marked, lines))
+    if len(proofs) > 1:
+        raise InputError(
+            f"It mixes decimal marks: {proofs['.']} and {proofs[',']}. Use one throughout."
+        )
+    if doubts and not proofs:
+        raise InputError(
+            f"In {doubts[0]} the mark may be decimal, or may group thousands. "
+            'Say which is the decimal mark, with decimal="." or decimal=",".'
+        )
+    return next(iter(proofs), ".")
+
+
+def _numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:
+    if (misfit := ~cells.str.contains(_number_pattern(mark))).any():
+        raise InputError(
+            f"{_first(cells, misfit, lines)} is no number with the decimal mark {mark!r}. "
+            "Correct it, or pass the other mark as decimal=."
+        )
+    plain = cells.str.replace_all(rf"\{_OTHER_MARK[mark]}|{_GROUPING}", "")
+    plain = plain.str.replace_many([",", "−"], [".", "-"])
+    whole = plain.cast(pl.Int64, strict=False)
+    return whole if whole.count() == cells.count() > 0 else plain.cast(pl.Float64)
+
+
+def _not_numbers(series: pl.Series) -> pl.Series:
+    lower = series.str.to_lowercase()
+    if lower.is_in(["true", "false"]).all():
+        return lower == "true"
+    if series.str.contains(r"^\d{4}-\d\d-\d\d( 00:00:00)?$").all():
+        dates = series.str.head(10).str.to_date("%Y-%m-%d", strict=False)
+        if dates.count() == series.count():
+            return dates
+    if series.n_unique() > 8 and series.str.contains(_WITH_UNIT).sum() > series.count() / 2:
+        warn(
+            f"Column {series.name!r} has numbers with a unit, such as {series.drop_nulls()[0]!r}, "
+            "so it was read as labels. Take the unit out to use it as numbers."
+        )
+    return series
