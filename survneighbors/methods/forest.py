@@ -1,7 +1,7 @@
 """Random survival forests, and the kernel that they learn."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -9,20 +9,16 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator, Family, State
-from survneighbors.curves.forecast import Forecast, NeighborForecast
-from survneighbors.curves.mixing import mix
-from survneighbors.curves.steps import Steps
 from survneighbors.errors import InputError, counted, one_of, whole_number
 from survneighbors.methods.base import Choice, Grid, Method, flag, groups, optional
-from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.selection.plan import Plan
-from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.table.sample import Sample
+from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
 from survneighbors.trees.grove import Grove
 from survneighbors.trees.growth import Rules
 from survneighbors.trees.inbag import checked_inbag, inbag_by_subject
 from survneighbors.trees.planting import ALL_THRESHOLDS, UNLIMITED_DEPTH, plant
-from survneighbors.trees.saving import grove_from_state, grove_state
+from survneighbors.trees.saving import grove_from_state
 
 Self = TypeVar("Self", bound="_Trees")
 
@@ -36,7 +32,7 @@ def default_trees(subjects: int) -> int:
 
 
 def default_min_leaf(sample: Sample) -> int:
-    return max(3, round(0.5 * sample.subjects**0.45))
+    return max(3, round(sample.subjects ** (1 / 3)))
 
 
 @dataclass(frozen=True)
@@ -102,8 +98,8 @@ class _Trees(Method):
         )
         return plant(sample, self.trees, rules, inbag, plan.seed, plan.workers)
 
-    def _reading(self) -> "_Reading":
-        return _LeafMeans
+    def _reading(self) -> Any:
+        return LEAF_MEANS
 
     def _train(self, sample: Sample, plan: Plan) -> Estimator:
         return GrownForest(sample, self._plant(sample, plan), self._reading())
@@ -127,11 +123,12 @@ class _Trees(Method):
                 members[0], trees=trees, max_depth=None if None in depths else max(depths)
             )
             grove = largest._plant(sample, plan)
-            for number, member in zip(numbers, members, strict=True):
-                part = grove.first(member.trees)
-                if member.max_depth is not None:
-                    part = part.pruned(member.max_depth)
-                yield GrownForest(sample, part, member._reading()).alone(number)
+            for alike in groups(members, lambda member: (member.max_depth, member._reading())):
+                first, sizes = members[alike[0]], [members[at].trees for at in alike]
+                cut = grove if first.max_depth is None else grove.pruned(first.max_depth)
+                forest = GrownForest(sample, cut, first._reading())
+                forecasts = partial(forest.forecasts_by_size, sizes)
+                yield Family([numbers[at] for at in alike], forest.width, forecasts)
 
 
 @dataclass(frozen=True)
@@ -144,7 +141,8 @@ class Forest(_Trees):
     Args:
         trees: By default 500, then 200 above 5,000 subjects and 100 above 100,000.
         max_depth: By default unlimited.
-        min_leaf: The fewest in-bag subjects in a leaf. The default grows with the table.
+        min_leaf: The fewest in-bag subjects in a leaf. By default the cube root of
+            the number of subjects, and at least 3.
         min_split: The fewest in-bag subjects in a node that is split.
         max_features: The features tried at each split; by default ⌈√features⌉.
         thresholds: The thresholds sampled for each feature, or `"all"`.
@@ -175,52 +173,5 @@ class ForestKernel(_Trees):
     }
     _answers: ClassVar = frozenset({"leaves", "neighbors", "risk_sets", "conditional censoring"})
 
-    def _reading(self) -> "_Reading":
-        return partial(_kernel_forecast, in_bag=self.weighting == "leaf")
-
-
-class GrownForest(Estimator):
-    def __init__(self, sample: Sample, grove: Grove, reading: "_Reading") -> None:
-        self.sample, self.grove, self._reading = sample, grove, reading
-        probes = sample.values[:: max(len(sample) // 16, 1)]
-        ranges = grove.ranges[grove.leaves(probes)]
-        self.width = float((ranges[..., 1] - ranges[..., 0]).sum() / len(probes))
-
-    def forecast(self, queries: Queries) -> Forecast:
-        if (queries.left_out != NEW_SUBJECT).any() and self.grove.inbag.all():
-            raise InputError(
-                "Every tree has seen every training row, so there are no out-of-bag values. "
-                "Pass a table of other rows, or fit with bootstrap=True."
-            )
-        usable = self.grove.usable_trees(queries.left_out).astype(np.float64)
-        forecast = self._reading(
-            self, queries, ratio(usable, usable.sum(axis=1, keepdims=True), 0.0)
-        )
-        forecast.undefined = ~usable.any(axis=1)
-        return forecast
-
-    def state(self) -> State:
-        return grove_state(self.grove)
-
-
-_Reading = Callable[[GrownForest, Queries, Floats], Forecast]
-
-
-def _kernel_forecast(
-    forest: GrownForest, queries: Queries, shares: Floats, in_bag: bool
-) -> Forecast:
-    mates = forest.grove.leaf_mates(forest.sample, queries, shares, in_bag=in_bag)
-    return NeighborForecast(forest.sample, mates.pooled(shares.shape[1]))
-
-
-class _LeafMeans(Forecast):
-    def __init__(self, forest: GrownForest, queries: Queries, shares: Floats) -> None:
-        super().__init__(forest.sample, len(shares))
-        self._shares = shares
-        self._mates = forest.grove.leaf_mates(forest.sample, queries, shares, in_bag=True)
-
-    def build_steps(self) -> Steps:
-        return mix(NeighborForecast(self.sample, self._mates).steps, self._shares)
-
-    def build_neighborhoods(self) -> Neighborhoods:
-        return self._mates.pooled(self._shares.shape[1])
+    def _reading(self) -> Any:
+        return self.weighting

@@ -48,9 +48,10 @@ class Grove(NamedTuple):
         list(workers.blocks(settle_trees, len(inbag), len(sample), "Filling leaves"))
         return grove
 
-    def first(self, trees: int) -> "Grove":
+    def part(self, first: int, end: int) -> "Grove":
+        trees = slice(first, end)
         return self._replace(
-            roots=self.roots[: trees + 1], inbag=self.inbag[:trees], members=self.members[:trees]
+            roots=self.roots[first : end + 1], inbag=self.inbag[trees], members=self.members[trees]
         )
 
     def pruned(self, depth: int) -> "Grove":
@@ -174,7 +175,7 @@ def _list_mates(
                 )
                 mates.rows[out], mates.weights[out] = row, copies * rows.weight[row]
                 total += mates.weights[out]
-                out += copies > 0
+                out += int(copies > 0)
             factor = share / total if in_bag else share
             for mate in range(first, out):
                 mates.weights[mate] *= factor

@@ -177,7 +177,7 @@ def _describe(
     at_risk, events, rows, deaths, variance = 0.0, 0.0, 0, 0, 0.0
     for i in range(count):
         mark = np.uint32(members[i])
-        weight, repeats = marks.weight[mark] * copies[mark], np.int64(copies[mark])
+        weight, repeats = marks.weight[mark] * copies[mark], int(copies[mark])
         at_risk, rows = at_risk + weight, rows + (repeats if weight > 0 else -repeats)
         events, deaths = events + weight * marks.died[mark], deaths + repeats * marks.died[mark]
         bench.weight[i], bench.died[i], bench.at_risk[i] = weight, marks.died[mark], at_risk
@@ -190,9 +190,9 @@ def _describe(
             events, deaths = 0.0, 0
     hazard = 0.0
     for back in range(count):
-        i = np.uint64(count - 1 - back)
-        hazard += bench.score[i]
-        bench.score[i] = bench.weight[i] * (bench.died[i] - hazard)
+        at = np.uint64(count - 1 - back)
+        hazard += bench.score[at]
+        bench.score[at] = bench.weight[at] * (bench.died[at] - hazard)
     return Node(count, size, 1e-12 * variance)
 
 

@@ -1,0 +1,84 @@
+"""Curves from grown trees: the mean of the leaves' curves, or the curve of the pooled leaves."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from survneighbors.curves.blend import BlendForecast
+from survneighbors.curves.estimator import Estimator, State
+from survneighbors.curves.forecast import Forecast, NeighborForecast
+from survneighbors.curves.mixing import mix
+from survneighbors.curves.steps import Steps
+from survneighbors.errors import InputError
+from survneighbors.neighborhoods.weights import Neighborhoods, united
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.trees.grove import Grove
+from survneighbors.trees.saving import grove_state
+
+LEAF_MEANS = "means"
+
+
+class GrownForest(Estimator):
+    """`reading` is `LEAF_MEANS`, or a kernel's weighting: "proximity" or "leaf"."""
+
+    def __init__(self, sample: Sample, grove: Grove, reading: str) -> None:
+        self.sample, self.grove, self._reading = sample, grove, reading
+        probes = sample.values[:: max(len(sample) // 16, 1)]
+        ranges = grove.ranges[grove.leaves(probes)]
+        self.width = float((ranges[..., 1] - ranges[..., 0]).sum() / len(probes))
+
+    def forecast(self, queries: Queries) -> Forecast:
+        honest = (queries.left_out != NEW_SUBJECT).any()
+        if honest and self.sample.subjects > 1 and self.grove.inbag.all():
+            raise InputError(
+                "Every tree has seen every training row, so there are no out-of-bag values. "
+                "Pass a table of other rows, or fit with bootstrap=True."
+            )
+        return self._forecast(self.grove, queries)
+
+    def forecasts_by_size(self, sizes: list[int], queries: Queries) -> Iterator[Forecast]:
+        """For new subjects, the forecast of the first so many trees. Each tree is read once."""
+        ends = np.unique([0, *sizes])
+        parts = [self._forecast(self.grove.part(*trees), queries) for trees in pairwise(ends)]
+        for size in sizes:
+            shares = np.diff(ends[ends <= size]) / size
+            if len(shares) == 1:
+                yield parts[0]
+            elif self._reading == LEAF_MEANS:
+                yield BlendForecast(self.sample, parts[: len(shares)], shares)
+            else:
+                found = (part.neighborhoods for part in parts)
+                scaled = [
+                    each._replace(weights=share * each.weights)
+                    for share, each in zip(shares, found, strict=False)
+                ]
+                yield NeighborForecast(self.sample, united(scaled))
+
+    def state(self) -> State:
+        return grove_state(self.grove)
+
+    def _forecast(self, grove: Grove, queries: Queries) -> Forecast:
+        usable = grove.usable_trees(queries.left_out).astype(np.float64)
+        shares = ratio(usable, usable.sum(axis=1, keepdims=True), 0.0)
+        mates = grove.leaf_mates(self.sample, queries, shares, in_bag=self._reading != "proximity")
+        forecast: Forecast
+        if self._reading == LEAF_MEANS:
+            forecast = _LeafMeans(self.sample, mates, shares)
+        else:
+            forecast = NeighborForecast(self.sample, mates.pooled(shares.shape[1]))
+        forecast.undefined = usable.sum(axis=1) == 0
+        return forecast
+
+
+class _LeafMeans(Forecast):
+    def __init__(self, sample: Sample, mates: Neighborhoods, shares: Floats) -> None:
+        super().__init__(sample, len(shares))
+        self._mates, self._shares = mates, shares
+
+    def build_steps(self) -> Steps:
+        return mix(NeighborForecast(self.sample, self._mates).steps, self._shares)
+
+    def build_neighborhoods(self) -> Neighborhoods:
+        return self._mates.pooled(self._shares.shape[1])
