@@ -1,0 +1,116 @@
+"""Survival curves, and the rows behind one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, whole_number
+from survneighbors.model.model import Model
+from survneighbors.plot.canvas import canvas, legend, lines, literal, plotted_table
+from survneighbors.table.frames import Table, as_frame
+from survneighbors.table.outcomes import event_flags
+from survneighbors.table.times import time_values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ROWS_AT_RISK = 6
+
+
+def curves(
+    table: Table, by: str | None = None, *, at_risk: Table | None = None, ax: Axes | None = None
+) -> Axes:
+    """Step curves, with bands if the table has intervals, and with numbers at risk.
+
+    Args:
+        table: From `model.curves`, or the unnested result of `kaplan_meier`.
+        by: The column that tells the curves apart; by default the first, unless that is `time`.
+        at_risk: From `model.risk_sets`. A table with `n_risk` serves as its own.
+        ax: Where to draw.
+    """
+    source = "model.curves or an unnested sn.kaplan_meier"
+    frame = plotted_table(table, ["time", "survival", *([by] if by else [])], source)
+    keys = [by] if by else [name for name in frame.columns[:1] if name != "time"]
+    groups, ax = lines(frame, keys), canvas(ax, "Time", "Survival")
+    colors = {}
+    for label, rows in groups.items():
+        rows = rows.sort("time")
+
+        def from_start(name: str, first: float = 1.0, rows: pl.DataFrame = rows) -> np.ndarray:
+            return np.append(first, rows[name].to_numpy())
+
+        times = from_start("time", 0.0)
+        colors[label] = ax.step(times, from_start("survival"), where="post", label=label)[
+            0
+        ].get_color()
+        if "conf_low" in rows.schema:
+            band = from_start("conf_low"), from_start("conf_high")
+            ax.fill_between(times, *band, step="post", color=colors[label], alpha=0.15, linewidth=0)
+    ax.set(xlim=(0, None), ylim=(0, 1.02))
+    legend(ax, keys, len(groups))
+    if at_risk is not None or ("n_risk" in frame.schema and len(groups) <= _MOST_ROWS_AT_RISK):
+        needed = [*keys, "time", "n_risk"]
+        counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
+        _numbers_at_risk(ax, lines(counts, keys), colors)
+    return ax
+
+
+def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str, Any]) -> None:
+    """Under each tick, the weight at risk at the next observed time."""
+    ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]]
+
+    def write(text: str, time: float, line: int, shift: float = 0, **style: Any) -> None:
+        offset = (shift, -42 - 12 * line)
+        ax.annotate(
+            text, (time, 0), offset, ("data", "axes fraction"), "offset points", size=9, **style
+        )
+
+    write("At risk", 0, 0, -18, ha="right", weight="bold")
+    for line, (label, color) in enumerate(colors.items(), start=1 if any(colors) else 0):
+        write(label, 0, line, -18, ha="right", color=color)
+        for tick in ticks if label in groups else []:
+            later = groups[label].filter(pl.col("time") >= tick).sort("time")["n_risk"]
+            count = later[0] if len(later) else 0
+            text = f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
+            write(text, tick, line, ha="center", color=color)
+
+
+def neighbors(model: Model, subject: Table, *, most: int = 25, ax: Axes | None = None) -> Axes:
+    """What became of the `most` heaviest neighbors of a subject, given as a table of one row.
+
+    Each line is a neighbor's follow-up, as thick as its weight.
+    """
+    frame, columns = as_frame(subject), model.columns
+    if len(frame) != 1:
+        raise InputError(
+            f"The subject must be one row, not {len(frame):,}. Filter the table first."
+        )
+    everyone = model.neighbors(frame)
+    if everyone.is_empty():
+        raise InputError("This subject has no neighbors to draw. Use a larger h.")
+    found, training = everyone.head(whole_number("most", most)), model.training
+    if columns.id is None or columns.entry is not None:
+        rows = training[found["neighbor_row" if columns.id else "neighbor"]]
+    else:
+        ids = training.get_column(columns.id)
+        rows = training[[ids.index_of(name) for name in found["neighbor"]]]  # type: ignore[index]
+    ends = time_values(rows.get_column(columns.time))
+    starts = time_values(rows.get_column(columns.entry)) if columns.entry else 0 * ends
+    event = event_flags(rows.get_column(columns.event), columns.event_value)
+    weights, places = found["weight"].to_numpy(), np.arange(len(found))
+    ax = canvas(ax, "Time", "Neighbor (weight)", height=1.6 + 0.2 * len(found))
+    ax.hlines(places, starts, ends, "0.65", linewidths=0.5 + 5 * weights / weights.max())
+    ax.scatter(ends[event], places[event], color="C3", marker="X", zorder=3, label="event")
+    ax.scatter(ends[~event], places[~event], c="white", edgecolors="C0", zorder=3, label="censored")
+    labels = [
+        f"{literal(name)} ({weight:.1%})" for name, weight in found["neighbor", "weight"].rows()
+    ]
+    ax.set_yticks(places, labels, fontsize=8)
+    ax.set(xlim=(0, None), ylim=(len(found), -1))
+    share = f"{len(found)} of {len(everyone):,} neighbors, with {weights.sum():.0%} of the weight"
+    ax.set_title(share, loc="left", fontsize=10)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=9)
+    return ax
