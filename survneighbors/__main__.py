@@ -1,0 +1,5 @@
+import sys
+
+from survneighbors.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,144 @@
+"""The commands' arguments and their help."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+from survneighbors.cli import commands
+from survneighbors.cli.demo import demo
+from survneighbors.methods.base import METHODS
+from survneighbors.metrics.brier import CENSORING_MODELS
+from survneighbors.selection.plan import CRITERIA
+from survneighbors.study.paper import SEEDS
+from survneighbors.table.columns import MISSING_RULES
+from survneighbors.version import __version__
+
+_PARAMETER_HELP = {
+    "k": "the number of neighbors",
+    "h": "the bandwidth",
+    "kernel": "box, triangle, epanechnikov or gaussian:SIGMA",
+    "metric": "euclidean, manhattan, chebyshev or cosine",
+    "scale": "true or false: standardize the features",
+    "empty": "marginal, one or null: the curve without neighbors",
+    "trees": "the number of trees",
+    "max_depth": "a depth, or none",
+    "min_leaf": "the fewest subjects in a leaf",
+    "min_split": "the fewest subjects in a node that is split",
+    "max_features": "the features tried at a split",
+    "thresholds": "the thresholds tried for a feature, or all",
+    "bootstrap": "true or false",
+    "weighting": "proximity or leaf",
+    "penalty": "the ridge penalty",
+}
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="survneighbors",
+        description="Survival curves for individual subjects, from the subjects who resemble them.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(run: Any, example: str) -> ArgumentParser:
+        name, summary = run.__name__, run.__doc__
+        epilog = f"Example: survneighbors {name} {example}"
+        sub = subparsers.add_parser(
+            name, help=summary, description=summary, epilog=epilog, allow_abbrev=False
+        )
+        sub.set_defaults(run=run)
+        return sub
+
+    _fit_arguments(command(commands.fit, "trial.csv --time days --event died --out trial.model"))
+    predict = command(commands.predict, "trial.model new.csv --times 365 730")
+    _model_arguments(predict)
+    predict.add_argument(
+        "--times", nargs="+", required=True, metavar="T", help="the times of the curves"
+    )
+    predict.add_argument("--level", type=float, help="add intervals at this level, such as 0.95")
+    score = command(commands.score, "trial.model test.csv")
+    _model_arguments(score)
+    score.add_argument("--horizon", type=float, help="the end of the IBS integral")
+    command(demo, "")
+    study = command(commands.study, "--out study")
+    study.add_argument("--out", default="study", metavar="FOLDER", help="default: study")
+    study.add_argument("--tables", nargs="+", choices=list(SEEDS), default=list(SEEDS))
+    study.add_argument(
+        "--repeats", type=int, default=10, help="the splits of each table (default: 10)"
+    )
+    return parser
+
+
+def _fit_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, Parquet, Arrow or Excel")
+    parser.add_argument(
+        "--out",
+        required=True,
+        metavar="MODEL",
+        help="the model file; it contains the training rows",
+    )
+    add = parser.add_argument_group("columns").add_argument
+    add("--time", required=True, metavar="COLUMN", help="when follow-up ended")
+    add(
+        "--event",
+        required=True,
+        metavar="COLUMN",
+        help="whether it ended in the event: 0/1 or true/false",
+    )
+    add("--event-value", nargs="+", metavar="VALUE", help="for other codings, what marks the event")
+    add("--features", nargs="+", metavar="COLUMN", help="default: every other column")
+    add("--id", metavar="COLUMN", help="names the subjects")
+    add("--entry", metavar="COLUMN", help="when each row came under observation")
+    add("--weights", metavar="COLUMN", help="case weights")
+    add(
+        "--missing",
+        choices=MISSING_RULES,
+        default="error",
+        help="for missing features (default: error)",
+    )
+    add = parser.add_argument_group(
+        "method", "Several values for a parameter are its candidates."
+    ).add_argument
+    names = sorted(name.lower() for name in METHODS)
+    add("--method", type=_method_name, choices=names, default="auto", help="default: auto")
+    for name in commands.method_parameters():
+        takers = ", ".join(n.lower() for n, method in METHODS.items() if name in method._checks)
+        text = f"{_PARAMETER_HELP.get(name, name)} ({takers})"
+        add(f"--{name.replace('_', '-')}", nargs="+", metavar="VALUE", help=text)
+    add = parser.add_argument_group("selection").add_argument
+    add("--validation", metavar="FILE", help="score candidates on this table, not by folds")
+    add("--folds", type=int, default=5, help="default: 5")
+    add("--criterion", choices=CRITERIA, default="ibs", help="default: ibs")
+    add("--censoring", choices=CENSORING_MODELS, default="marginal", help="default: marginal")
+    add("--horizon", type=float, help="default: the 75th percentile of the times")
+    add("--seed", type=int, default=0, help="default: 0")
+    _shared_arguments(parser)
+
+
+def _method_name(text: str) -> str:
+    return text.lower().replace("-", "").replace("_", "")
+
+
+def _model_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a file that fit wrote")
+    parser.add_argument("file", metavar="FILE", help="a table with the model's columns")
+    parser.add_argument("--out", metavar="CSV", help="default: standard output")
+    _shared_arguments(parser)
+
+
+def _shared_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, help="default: all cores")
+    add = parser.add_argument_group("reading", "These are detected, unless given.").add_argument
+    add("--separator", metavar="CHARACTER", help="between cells")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--encoding", help="such as utf-8 or cp1250")
+    add("--header-line", type=int, metavar="N", help="the line with the columns' names")
+    add("--sheet", help="of a workbook")
+    add("--text", nargs="+", default=[], metavar="COLUMN", help="read these as labels")
+    add(
+        "--null-values",
+        nargs="+",
+        default=[],
+        metavar="WORD",
+        help="more spellings of a missing value",
+    )

@@ -1,0 +1,52 @@
+"""Running a command, and turning a user's mistake into one message."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from survneighbors.cli.arguments import build_parser
+from survneighbors.errors import InputError
+
+_ARGUMENTS = (
+    "event_value|entry|id|features|missing|folds|validation|horizon|times|separator|decimal|"
+    "encoding|header_line|sheet|text|null_values|k|h"
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+            options.run(options)
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        _tell("error", f"{error.strerror}: {error.filename}" if error.filename else error)
+        return 1
+    except (InputError, ImportError) as error:
+        _tell("error", error)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _tell(kind: str, message: object) -> None:
+    print(f"survneighbors: {kind}: {_in_flags(str(message))}", file=sys.stderr)
+
+
+def _in_flags(message: str) -> str:
+    """The library's remedies name Python arguments; here they are flags."""
+
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1].replace('_', '-')} {(match[2] or '').strip('[]')}".rstrip()
+
+    return re.sub(rf"""\b({_ARGUMENTS})=("[^"]*"|'[^']*'|\[[^\]]*\]|\d+)?""", flag, message)
