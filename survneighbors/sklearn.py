@@ -1,0 +1,165 @@
+"""Any method as a scikit-learn estimator, in the manner of scikit-survival's."""
+
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, import_extra, listing
+from survneighbors.methods.auto import Auto
+from survneighbors.methods.base import Method
+from survneighbors.metrics.expressions import concordance
+from survneighbors.model.fitting import fit
+from survneighbors.runtime.arrays import Floats
+from survneighbors.table.frames import as_frame
+from survneighbors.table.times import last_at_or_before
+
+if not TYPE_CHECKING:
+    import_extra("sklearn", "sklearn")
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+__all__ = ["StepFunction", "SurvivalEstimator"]
+
+_TIME, _EVENT, _WEIGHT = "__time__", "__event__", "__weight__"
+
+
+@dataclass(frozen=True, eq=False)
+class StepFunction:
+    """A curve that is `y[i]` from `x[i]` on, and `start` before. Call it with any times."""
+
+    x: Floats
+    y: Floats
+    start: float
+
+    def __call__(self, times: Any) -> Any:
+        return np.append(self.start, self.y)[last_at_or_before(self.x, np.asarray(times)) + 1]
+
+
+class SurvivalEstimator(BaseEstimator):
+    """Works with `clone`, `Pipeline`, `GridSearchCV` and scikit-survival's scorers.
+
+    `X` is an array or a table; `y` is a structured array of the event, then the time. The
+    method's parameters can be searched as `method__k` and so on. The other arguments are those
+    of `fit`.
+
+    Attributes:
+        model_: The fitted `Model`.
+        unique_times_: The distinct training times, at which curves are returned.
+    """
+
+    def __init__(
+        self,
+        method: Method | None = None,
+        *,
+        missing: str = "error",
+        folds: int = 5,
+        criterion: str = "ibs",
+        censoring: str = "marginal",
+        horizon: float | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        self.method = method
+        self.missing, self.folds, self.criterion = missing, folds, criterion
+        self.censoring, self.horizon, self.seed, self.threads = censoring, horizon, seed, threads
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The estimator's parameters; with `deep`, also its method's."""
+        params = super().get_params(deep=False)
+        if deep and isinstance(self.method, Method):
+            params |= {
+                f"method__{f.name}": getattr(self.method, f.name) for f in fields(self.method)
+            }
+        return params
+
+    def set_params(self, **params: Any) -> "SurvivalEstimator":
+        """Set parameters. Methods are immutable, so `method__…` replaces the method."""
+        nested = {name: params.pop(name) for name in list(params) if name.startswith("method__")}
+        super().set_params(**params)
+        if unknown := nested.keys() - self.get_params().keys():
+            raise InputError(f"{self.method!r} has no {listing(unknown)}. See get_params().")
+        if nested and self.method is not None:
+            changes = {name.removeprefix("method__"): value for name, value in nested.items()}
+            self.method = replace(self.method, **changes)
+        return self
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SurvivalEstimator":
+        """Fit the method, choosing among its candidates as `fit` does."""
+        features = _features(X, None)
+        table = features.hstack(_outcomes(y, sample_weight, len(features)))
+        options = self.get_params(deep=False)
+        weights = None if sample_weight is None else _WEIGHT
+        method = options.pop("method") or Auto()
+        self.model_ = fit(table, method, time=_TIME, event=_EVENT, weights=weights, **options)
+        self.unique_times_ = np.unique(table[_TIME].to_numpy().astype(np.float64))
+        self.n_features_in_ = features.width
+        if hasattr(X, "columns"):
+            self.feature_names_in_ = np.array(features.columns, object)
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """The risk score: higher means an earlier event."""
+        table = self._table(X)
+        return np.array(table.select(self.model_.risk()).to_series())
+
+    def predict_survival_function(self, X: Any, return_array: bool = False) -> Any:
+        """A `StepFunction` for each row; or with `return_array`, values at `unique_times_`."""
+        return self._curves(X, "survival", 1.0, return_array)
+
+    def predict_cumulative_hazard_function(self, X: Any, return_array: bool = False) -> Any:
+        """As `predict_survival_function`, for the cumulative hazard."""
+        return self._curves(X, "cumulative_hazard", 0.0, return_array)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Harrell's concordance; NaN where no pair is comparable."""
+        risk = pl.Series("risk", self.predict(X))
+        table = pl.DataFrame([risk, *_outcomes(y, sample_weight, len(risk))])
+        weights = None if sample_weight is None else _WEIGHT
+        return float(
+            table.select(concordance(_TIME, _EVENT, "risk", weights=weights)).to_numpy()[0, 0]
+        )
+
+    def _table(self, X: Any) -> pl.DataFrame:
+        check_is_fitted(self)
+        return _features(X, self.model_.columns.features, named=hasattr(self, "feature_names_in_"))
+
+    def _curves(self, X: Any, column: str, start: float, return_array: bool) -> Any:
+        table = self._table(X)
+        times = self.unique_times_
+        values = np.array(self.model_.curves(table, times)[column]).reshape(-1, len(times))
+        return values if return_array else np.array([StepFunction(times, y, start) for y in values])
+
+
+def _features(X: Any, names: tuple[str, ...] | None, *, named: bool = True) -> pl.DataFrame:
+    """A table is matched by name, if the fit had names; anything else by position."""
+    if hasattr(X, "columns"):
+        frame = as_frame(X)
+        if named:
+            return frame
+    else:
+        array = X.toarray() if hasattr(X, "toarray") else np.asarray(X)
+        if array.ndim != 2:
+            raise InputError(f"X must have rows and columns, not the shape {array.shape}.")
+        columns = array.T.tolist() if array.dtype == object else array.T
+        frame = pl.DataFrame({f"x{at}": values for at, values in enumerate(columns)}, strict=False)
+    if names is not None and len(names) != frame.width:
+        raise InputError(f"X has {frame.width} columns. Pass the {len(names)} of the fit.")
+    return pl.DataFrame(dict(zip(names or frame.columns, frame, strict=True)))
+
+
+def _outcomes(y: Any, sample_weight: Any, rows: int) -> list[pl.Series]:
+    names = list(getattr(getattr(y, "dtype", None), "names", None) or ())
+    if len(names) != 2 or y.dtype[0] != np.bool_:
+        raise InputError(
+            "y must be a structured array of a Boolean event and a time: "
+            "numpy.rec.fromarrays([event, time]), or sksurv.util.Surv.from_arrays(event, time)."
+        )
+    arrays = {_EVENT: y[names[0]], _TIME: y[names[1]], _WEIGHT: sample_weight}
+    columns = [
+        pl.Series(name, np.array(values)) for name, values in arrays.items() if values is not None
+    ]
+    if any(len(series) != rows for series in columns):
+        raise InputError(f"y and sample_weight need one value for each of the {rows:,} rows of X.")
+    return columns
