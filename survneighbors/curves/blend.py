@@ -23,10 +23,10 @@ class Blend(Estimator):
 
     def forecast(self, queries: Queries) -> Forecast:
         parts = [member.forecast(queries) for member in self.members]
-        return _BlendForecast(self.sample, parts, self.shares)
+        return BlendForecast(self.sample, parts, self.shares)
 
 
-class _BlendForecast(Forecast):
+class BlendForecast(Forecast):
     def __init__(self, sample: Sample, parts: list[Forecast], shares: Floats) -> None:
         super().__init__(sample, len(parts[0].undefined))
         self._parts, self._shares = parts, shares

@@ -95,7 +95,11 @@ class Likelihood:
 
 def inverse_information(likelihood: Likelihood, penalty: float) -> Floats:
     penalized = likelihood.information + penalty * np.eye(len(likelihood.gradient))
-    return np.linalg.pinv(penalized, hermitian=True) if len(penalized) else penalized
+    return (
+        np.array(np.linalg.pinv(penalized, hermitian=True), np.float64)
+        if len(penalized)
+        else penalized
+    )
 
 
 def newton_step(likelihood: Likelihood, beta: Floats, penalty: float) -> Floats:

@@ -26,7 +26,7 @@ from survneighbors.table.sample import Sample
 
 MEMBERS = ("forest kernel", "k-NN", "k-NN, Cox-scaled", "ridge Cox")
 _PENALTIES = (256.0, 64.0, 16.0, 4.0, 1.0)
-_EVENTS_FOR_HALF_TRUST = 100
+_EVENTS_FOR_HALF_TRUST = 200
 """With this many events, the shares lie halfway between equal and the best fitting."""
 
 
@@ -41,7 +41,7 @@ class Auto(Method):
     `model.neighbors` gives the rows behind the first three curves; the Cox share has none.
     """
 
-    _answers: ClassVar = frozenset({"neighbors", "conditional censoring"})
+    _answers: ClassVar = frozenset({"neighbors", "leaves", "conditional censoring"})
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
         blend, scores = _learn(sample, plan)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, Union
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from survneighbors.table.frames import nullable
 from survneighbors.table.sample import Sample
 
 Value = TypeVar("Value")
-Choice = Value | Sequence[Value]
+Choice: TypeAlias = Union[Value, Sequence[Value]]  # noqa: UP007 (mypy rejects `|` here)
 """One value fixes a parameter; a list gives its candidates."""
 Check = Callable[[Any], Any]
 
@@ -112,7 +112,7 @@ class Method(ABC):
 
     def _grid(self, sample: Sample, plan: Plan) -> Grid:
         candidates: list[Any] = []
-        cut_short = {}
+        cut_short: dict[int, str] = {}
         for values in product(*(options(getattr(self, name)) for name in self._checks)):
             method = replace(self, **dict(zip(self._checks, values, strict=True)))
             grid = method._completed(sample, plan)

@@ -21,7 +21,7 @@ from survneighbors.curves.steps import Steps
 from survneighbors.errors import InputError, listing, positive_number
 from survneighbors.methods.base import Choice, Method
 from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import check_block
@@ -91,7 +91,7 @@ class Terms(NamedTuple):
             x[:, term] = values[:, position] if level is None else values[:, position] == level
         return (x - self.center) / self.spread
 
-    def feature_names(self, terms: Floats, sample: Sample) -> str:
+    def feature_names(self, terms: Flags, sample: Sample) -> str:
         chosen = (self.sources[term][0] for term in np.flatnonzero(terms))
         return listing(dict.fromkeys(sample.features[position].name for position in chosen))
 

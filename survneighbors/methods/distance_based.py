@@ -18,8 +18,8 @@ SPACE_CHECKS: dict[str, Check] = {"metric": checked_metric, "scale": partial(fla
 
 
 def most_neighbors(rows: int) -> int:
-    """Where a default grid ends: at 1,024 neighbors, or from 65,536 rows on at 4√rows."""
-    return max(1024, int(4 * rows**0.5))
+    """Where a default grid ends: at 1,024 neighbors, or at 5√rows if that is more."""
+    return max(1024, int(5 * rows**0.5))
 
 
 @dataclass(frozen=True)

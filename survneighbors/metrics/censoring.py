@@ -63,7 +63,9 @@ class Censoring:
 
 def _hazards(sample: Sample, ending: int) -> Floats:
     sets = reverse_risk_sets(Cohorts.of_all(sample), ending)
-    return np.bincount(sets.time, ratio(sets.n_event, sets.n_risk, 0.0), len(sample.grid))
+    hazards, ended = np.zeros(len(sample.grid)), sets.n_event > 0
+    hazards[sets.time[ended]] = sets.n_event[ended] / sets.n_risk[ended]
+    return hazards
 
 
 def default_horizon(sample: Sample) -> float:

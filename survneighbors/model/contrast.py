@@ -47,10 +47,8 @@ def contrast(
             "The two models were trained on, or score, different rows, so their scores cannot be "
             "paired. Fit both on the same rows, and drop incomplete rows beforehand."
         )
-    risks, losses, scored = zip(
-        first._risks_and_losses(one), second._risks_and_losses(other), strict=True
-    )
-    both = scored[0] & scored[1]
+    a, b = first._risks_and_losses(one), second._risks_and_losses(other)
+    risks, losses, both = (a[0], b[0]), (a[1], b[1]), a[2] & b[2]
     rows, spans = one.trial.rows.take(both), one.integrator.spans[both]
     scores = np.array(
         [

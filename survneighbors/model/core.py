@@ -87,7 +87,7 @@ class ModelCore:
         values = encode(features, columns)
         if self.columns.missing == "error":
             refuse_missing(features, values)
-        incomplete = np.isnan(values).any(axis=1) & (self.columns.missing == "drop")
+        incomplete = np.isnan(values.sum(axis=1)) & (self.columns.missing == "drop")
         left_out = np.full(len(values), NEW_SUBJECT, np.int32)
         return Request(Queries(features, self._training.sample.fill(values), left_out), incomplete)
 

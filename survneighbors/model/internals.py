@@ -6,14 +6,15 @@ from typing import cast
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.blend import Blend
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.methods.cox import CoxFit
-from survneighbors.methods.forest import GrownForest
 from survneighbors.model.tables import Tables
 from survneighbors.runtime.arrays import ratio
 from survneighbors.runtime.memory import require_memory
-from survneighbors.table.frames import Table, nullable
+from survneighbors.table.frames import Table, gather, nullable
 from survneighbors.table.sample import NEW_SUBJECT
+from survneighbors.trees.forecasts import GrownForest
 
 
 class Internals(Tables):
@@ -24,7 +25,10 @@ class Internals(Tables):
         often the tree drew the row. Without `data`, the training rows; for others `inbag` is 0.
         """
         self.method._require("leaves")
-        grove = cast(GrownForest, self._estimator).grove
+        forest = (
+            self._estimator.members[0] if isinstance(self._estimator, Blend) else self._estimator
+        )
+        grove = cast(GrownForest, forest).grove
         request, labels = self._by_row(data)
         rows, trees, subject = len(labels), len(grove.inbag), request.queries.left_out
         what = f"The leaves of {rows:,} rows in {trees:,} trees"
@@ -34,7 +38,7 @@ class Internals(Tables):
         inbag = (grove.inbag[:, subject] * (subject != NEW_SUBJECT)).T.astype(np.int64)
         return pl.DataFrame(
             [
-                labels.gather(row),
+                gather(labels, row),
                 pl.Series("tree", np.tile(np.arange(trees), rows)),
                 leaf.set(pl.Series(request.incomplete[row]), None),
                 pl.Series("inbag", inbag.ravel()),

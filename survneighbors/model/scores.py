@@ -86,10 +86,11 @@ class Scores(ModelCore):
         holdout = self._holdout(data, None, "marginal")
         asked = self._scoring_times(holdout, times)
         survival, scored = self._survival(holdout, asked)
-        areas = np.empty(len(asked))
+        # Predictions that differ by round-off are ties.
+        risks, areas = -survival[scored].round(12), np.empty(len(asked))
         for at in range(len(asked)):
             controls, cases = holdout.trial.verdicts(asked[[at]], slice(None))
-            areas[at] = weighted_auc(-survival[scored, at], cases[scored, 0], controls[scored, 0])
+            areas[at] = weighted_auc(risks[:, at], cases[scored, 0], controls[scored, 0])
         return pl.DataFrame([pl.Series("time", asked), nullable("auc", areas)])
 
     def calibration(
@@ -187,7 +188,7 @@ class Scores(ModelCore):
         what = f"The survival of {rows:,} rows at {len(times):,} times"
         require_memory(16.0 * rows * len(times), what, "Ask for fewer times.")
         return self._per_row(
-            holdout, lambda *block: holdout.trial.survival(*block, times), len(times)
+            holdout, lambda of, block: holdout.trial.survival(of, block, times), len(times)
         )
 
     def _per_row(

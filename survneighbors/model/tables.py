@@ -14,7 +14,7 @@ from survneighbors.model.core import ModelCore, Request
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.columns import feature_columns
-from survneighbors.table.frames import Table, as_frame, nullable, refuse_rows, subject_codes
+from survneighbors.table.frames import Table, as_frame, gather, nullable, refuse_rows, subject_codes
 from survneighbors.table.outcomes import checked_times
 from survneighbors.table.sample import NEW_SUBJECT
 from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
@@ -75,7 +75,7 @@ class Tables(ModelCore):
                 values[2][block][forecast.fell_back & ~request.incomplete[block]] = 0
 
         list(self._blocks(request, work, len(asked)))
-        first = labels.gather(np.repeat(np.arange(request.count, dtype=np.uint32), len(asked)))
+        first = gather(labels, np.repeat(np.arange(request.count, dtype=np.uint32), len(asked)))
         time = pl.Series("time", np.tile(asked, request.count))
         return pl.DataFrame([first, time, *map(nullable, names, values)])
 
@@ -95,16 +95,20 @@ class Tables(ModelCore):
             found = forecast.neighborhoods
             query, shares = owners(found.offsets), found.shares()
             distances = [] if found.distances is None else [found.distances]
-            order = np.lexsort((found.rows, *distances, -shares, query))
+            order = np.lexsort(np.array([found.rows, *distances, -shares, query]))
             order = order[~forecast.undefined[query[order]]]
             return [field[order] for field in (query + block.start, found.rows, shares, *distances)]
 
         query, rows, *numbers = map(np.concatenate, zip(*self._blocks(request, work), strict=True))
         position = pl.Series("neighbor", self._sample.position[rows])
-        columns = [labels.gather(query), position, *map(pl.Series, ("weight", "distance"), numbers)]
+        columns = [
+            gather(labels, query),
+            position,
+            *map(pl.Series, ("weight", "distance"), numbers),
+        ]
         if self.columns.id is not None:
             ids = self._training.frame.get_column(self.columns.id)
-            columns[1] = ids.gather(position).alias("neighbor")
+            columns[1] = gather(ids, position).alias("neighbor")
             if self.columns.entry is not None:
                 columns += [pl.Series("query_row", query), position.alias("neighbor_row")]
         return pl.DataFrame(columns)
@@ -136,7 +140,7 @@ class Tables(ModelCore):
 
         curve, *fields = map(np.concatenate, zip(*self._blocks(request, work), strict=True))
         names = ("time", "n_risk", "n_event", "n_censor")
-        return pl.DataFrame([labels.gather(curve), *map(pl.Series, names, fields)])
+        return pl.DataFrame([gather(labels, curve), *map(pl.Series, names, fields)])
 
     def _require_room(self, request: Request, what: str) -> None:
         rows, each = len(request.incomplete), min(self._estimator.width, len(self._sample))
@@ -182,7 +186,7 @@ class Tables(ModelCore):
         offsets = offsets_of(np.bincount(subject))
         paths = Paths.joining(offsets, last_at_or_before(self._sample.grid, entry))
         return Labeled(
-            request.take(order)._replace(paths=paths), labels.gather(order[offsets[:-1]])
+            request.take(order)._replace(paths=paths), gather(labels, order[offsets[:-1]])
         )
 
     def _histories(

@@ -31,8 +31,8 @@ class KdTree(NamedTuple):
 
 def build_tree(points: Singles) -> KdTree:
     count, dimensions = points.shape
-    # With about as many dimensions as levels, boxes rule out too little to pay for a tree. A scan then
-    # shows one leaf to all queries of a block while it lies in the cache.
+    # With about as many dimensions as levels, boxes rule out too little to pay for a tree.
+    # A scan then shows one leaf to all queries of a block while it lies in the cache.
     scan = dimensions > 0.8 * np.log2(count)
     if scan:
         leaf_tiles = max(1, _CACHE_BYTES // (4 * TILE * dimensions))

@@ -15,6 +15,7 @@ from survneighbors.neighborhoods.traversal import Found, Points, Probes
 from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
 from survneighbors.runtime.parallel import MOST_ENTRIES, BlockTooLarge
 from survneighbors.runtime.randomness import Purpose, shuffled
+from survneighbors.table.frames import gather
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.table.times import ROUND_OFF
 
@@ -150,7 +151,7 @@ class FunctionSearch:
 
     def _table(self, queries: Queries) -> pl.DataFrame:
         return pl.DataFrame(
-            pl.Series(feature.name, feature.levels).gather(values.astype(np.int64))
+            gather(pl.Series(feature.name, feature.levels), values.astype(np.int64))
             if feature.levels
             else pl.Series(feature.name, values * scale)
             for feature, values, scale in zip(

@@ -210,7 +210,6 @@ def _partition(found: Found, first: int, end: int) -> int:
     middle, last = (first + end) >> 1, end - 1
     pivot, pivot_rank = distances[middle], ranks[middle]
     distances[middle], ranks[middle] = distances[last], ranks[last]
-    # Unsigned positions spare numba's test for negative ones.
     nearer = np.uint64(first)
     for at in range(np.uint64(first), np.uint64(last)):
         distance, rank = distances[at], ranks[at]

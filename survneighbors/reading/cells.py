@@ -43,7 +43,8 @@ def decode(content: bytes, encoding: str | None) -> str:
                 "Name the file's encoding with encoding=, or save it as UTF-8."
             ) from None
         warn(
-            f"Line {line} is not UTF-8, so the file was read as Windows-1252. If it is not, pass encoding=."
+            f"Line {line} is not UTF-8, so the file was read as Windows-1252. "
+            "If it is not, pass encoding=."
         )
     if "\0" in text:
         raise InputError("It is not a text, Parquet, Arrow or Excel file. Save it as one of those.")
@@ -62,12 +63,12 @@ def text_lines(text: str, separator: str | None) -> tuple[Iterator[Line], str]:
 
 def _split(text: str, separator: str) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    start = 1
+    start, unpaired = 1, text.count('"') % 2
     try:
         for cells in reader:
             # An unclosed quote swallows the rows after it, separators and all.
-            if reader.line_num > start and max(cell.count(separator) for cell in cells) > len(
-                cells
+            if reader.line_num > start and (
+                unpaired or max(cell.count(separator) for cell in cells) > 2 * len(cells)
             ):
                 raise csv.Error("a quoted cell holds whole rows")
             yield start, cells

@@ -25,7 +25,9 @@ def typed(
     grid: Grid, separator: str, decimal: str | None, text: Collection[str], null_values: list[str]
 ) -> pl.DataFrame:
     """Every cell of a column counts towards its type, not just the first few."""
-    columns = {s.name: s.set(s.is_in(_MISSING + null_values), None) for s in grid.columns}
+    # Under its quoted name a series is ready for messages, and never taken for a pattern.
+    quoted = {series.name: series.alias(repr(series.name)) for series in grid.columns}
+    columns = {name: s.set(s.is_in(_MISSING + null_values), None) for name, s in quoted.items()}
     numeric = {}
     for name, series in columns.items():
         if name not in text and (numbers := _number_cells(series, grid.lines)) is not None:
@@ -41,7 +43,7 @@ def typed(
 
 def _first(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
     at = where.arg_true()[0]
-    return f"{series[at]!r} (column {series.name!r}, line {lines[at]})"
+    return f"{series[at]!r} (column {series.name}, line {lines[at]})"
 
 
 def _number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
@@ -53,12 +55,12 @@ def _number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
     if not fits.all():
         raise InputError(
             f"A column of numbers also holds {_first(cells, ~fits, lines)}. Correct it, name it as "
-            f"missing with null_values=, or read the column as labels with text=[{series.name!r}]."
+            f"missing with null_values=, or read the column as labels with text=[{series.name}]."
         )
     if cells.str.contains(r"^[0-9]+$").all() and cells.str.contains(r"^(0[0-9]|[0-9]{20})").any():
         warn(
-            f"Column {series.name!r} has leading zeros or too many digits for a number, "
-            f"so it was read as labels. Confirm that with text=[{series.name!r}]."
+            f"Column {series.name} has leading zeros or too many digits for a number, "
+            f"so it was read as labels. Confirm that with text=[{series.name}]."
         )
         return None
     return cells
@@ -109,7 +111,7 @@ def _not_numbers(series: pl.Series) -> pl.Series:
             return dates
     if series.n_unique() > 8 and series.str.contains(_WITH_UNIT).sum() > series.count() / 2:
         warn(
-            f"Column {series.name!r} has numbers with a unit, such as {series.drop_nulls()[0]!r}, "
+            f"Column {series.name} has numbers with a unit, such as {series.drop_nulls()[0]!r}, "
             "so it was read as labels. Take the unit out to use it as numbers."
         )
     return series

@@ -3,6 +3,8 @@
 Compiled code allocates nothing: callers pass in what it fills. It then needs no reference
 counts, whose atomic updates the threads would fight over.
 
+Hot loops index with unsigned integers, which spares numba's test for negative positions.
+
 numba's cache does not notice an edit to a callee in another file, so a compiled function calls
 only helpers of its own file, and the primitives of `lanes.py` and `randomness.py`.
 """

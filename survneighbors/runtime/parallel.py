@@ -5,7 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TypeVar
+
+import numpy as np
 
 from survneighbors.errors import InputError, whole_number
 from survneighbors.runtime.progress import tracked
@@ -77,6 +80,7 @@ class Workers:
         self, work: Callable[[slice], Result], count: int, width: float, label: str = "Predicting"
     ) -> Iterator[Result]:
         """`work` on slices of `count` queries of about `width` entries each; once, if none."""
+        _keep_freed_memory()
         size = int(min(BLOCK_ENTRIES / max(width, 1), _MOST_QUERIES, count / self.thread_count + 8))
         size = max(size, 1)
         slices = [slice(start, min(start + size, count)) for start in range(0, count or 1, size)]
@@ -92,6 +96,13 @@ class Workers:
 
         for results in self.threaded(halving, slices, label):
             yield from results
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands freed memory back to the system, to be faulted in again for the next block,
+    unless it has seen a larger allocation freed. This one is never touched, and costs nothing."""
+    np.empty(2**25 - 2**16, np.uint8)
 
 
 def _threaded(

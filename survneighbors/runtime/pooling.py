@@ -40,19 +40,20 @@ class _BitSet(NamedTuple):
 def _fill_pools(offsets: Offsets, keys: Indices, bits: _BitSet, pools: Pools) -> None:
     words = bits.words
     for segment in range(len(offsets) - 1):
-        entries = range(offsets[segment], offsets[segment + 1])
+        entries = range(np.uint64(offsets[segment]), np.uint64(offsets[segment + 1]))
         for entry in entries:
             bit = keys[entry] + 1
-            words[bit >> 6] |= 1 << (bit & 63)
-            bits.summary[bit >> 12] |= 1 << ((bit >> 6) & 63)
+            words[np.uint32(bit >> 6)] |= 1 << (bit & 63)
+            bits.summary[np.uint32(bit >> 12)] |= 1 << ((bit >> 6) & 63)
         pools.offsets[segment + 1] = _number_words(bits, pools.offsets[segment])
         for entry in entries:
             bit = keys[entry] + 1
-            slot = bits.first_slot[bit >> 6] + count_bits(words[bit >> 6] & ~(-1 << (bit & 63)))
+            word = np.uint32(bit >> 6)
+            slot = np.uint32(bits.first_slot[word] + count_bits(words[word] & ~(-1 << (bit & 63))))
             pools.slots[entry] = slot
             pools.keys[slot] = keys[entry]
-        for entry in entries:
-            words[(keys[entry] + 1) >> 6] = 0
+        for pooled in range(pools.offsets[segment], pools.offsets[segment + 1]):
+            words[(pools.keys[pooled] + 1) >> 6] = 0
 
 
 @helper

@@ -8,7 +8,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, listing
 from survneighbors.runtime.arrays import Floats
-from survneighbors.table.frames import floats, refuse_rows
+from survneighbors.table.frames import floats, refuse_rows, unnamed
 
 
 class Feature(NamedTuple):
@@ -28,7 +28,7 @@ def describe(series: pl.Series) -> Feature:
     if not is_text(series):
         return Feature(series.name)
     ordered = series if series.dtype == pl.Enum else series.cast(pl.String)
-    return Feature(series.name, tuple(ordered.drop_nulls().unique().sort()))
+    return Feature(series.name, tuple(unnamed(ordered).drop_nulls().unique().sort()))
 
 
 def extend(feature: Feature, series: pl.Series) -> Feature:
@@ -46,7 +46,7 @@ def encode(features: Sequence[Feature], columns: Sequence[pl.Series]) -> Floats:
 
 
 def _unseen(feature: Feature, series: pl.Series) -> list[str]:
-    return sorted(set(series.drop_nulls().unique().cast(pl.String)) - set(feature.levels))
+    return sorted(set(unnamed(series).drop_nulls().unique().cast(pl.String)) - set(feature.levels))
 
 
 def _codes(feature: Feature, series: pl.Series) -> Floats:
@@ -55,7 +55,7 @@ def _codes(feature: Feature, series: pl.Series) -> Floats:
             f"Feature {feature.name!r} has {listing(unseen)}, which no training row had. "
             f"Recode to one of {listing(feature.levels)}, or fit on rows that include it."
         )
-    return floats(series.cast(pl.String).cast(pl.Enum(feature.levels)).to_physical())
+    return floats(unnamed(series).cast(pl.String).cast(pl.Enum(feature.levels)).to_physical())
 
 
 def _numbers(series: pl.Series) -> Floats:

@@ -47,6 +47,23 @@ def literal_column(name: str) -> pl.Expr:
     return pl.col(f"^{pl.escape_regex(name)}$" if special else name)
 
 
+def unnamed(series: pl.Series) -> pl.Series:
+    """Many Series methods go through `pl.col`, and fail on a name that looks like a pattern."""
+    return series.alias("")
+
+
+def gather(series: pl.Series, rows: Any) -> pl.Series:
+    return unnamed(series).gather(rows).alias(series.name)
+
+
+def is_missing(series: pl.Series) -> Flags:
+    return (
+        np.isnan(floats(series))
+        if series.dtype.is_float()
+        else unnamed(series).is_null().to_numpy()
+    )
+
+
 def floats(series: pl.Series) -> Floats:
     """A fresh float64 array, with NaN for null."""
     return np.array(series.cast(pl.Float64).to_numpy(), dtype=np.float64)
@@ -59,8 +76,7 @@ def nullable(name: str, values: Floats) -> pl.Series:
 
 def subject_codes(ids: pl.Series) -> Indices:
     """0, 1, … in order of first appearance, so that nothing depends on how ids are spelled."""
-    absent = ids.fill_nan(None).is_null() if ids.dtype.is_float() else ids.is_null()
-    refuse_rows(ids, absent.to_numpy(), "is missing", "Give every row its subject's id.")
+    refuse_rows(ids, is_missing(ids), "is missing", "Give every row its subject's id.")
     first = (
         pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
     ).to_series()

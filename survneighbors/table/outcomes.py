@@ -7,7 +7,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
-from survneighbors.table.frames import floats, refuse_rows
+from survneighbors.table.frames import floats, is_missing, refuse_rows, unnamed
 from survneighbors.table.times import merge_near_ties, time_values
 
 _MEND = "Correct those rows or filter them out."
@@ -39,15 +39,14 @@ def intervals(
 
 
 def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -> Flags:
-    absent = series.fill_nan(None).is_null() if series.dtype.is_float() else series.is_null()
-    refuse_rows(series, absent.to_numpy(), "is missing", _MEND)
+    refuse_rows(series, is_missing(series), "is missing", _MEND)
     coded_as_numbers = series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Null)
     if event_value is not None:
         if any(isinstance(value, str) == coded_as_numbers for value in event_value):
             raise _unknown_event_value(series, event_value)
         if coded_as_numbers:
             return np.isin(floats(series), np.array(event_value, np.float64))
-        return np.array(series.cast(pl.String).is_in(list(event_value)).to_numpy())
+        return np.array(unnamed(series).cast(pl.String).is_in(list(event_value)).to_numpy())
     if coded_as_numbers and np.isin(values := floats(series), (0, 1)).all():
         return values == 1
     raise InputError(
@@ -71,7 +70,7 @@ def _unknown_event_value(series: pl.Series, event_value: tuple[Any, ...]) -> Inp
 
 
 def _codes(series: pl.Series) -> str:
-    return listing(series.unique().sort().to_list())
+    return listing(unnamed(series).unique().sort().to_list())
 
 
 def case_weights(series: pl.Series) -> Floats:

@@ -9,7 +9,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, is_number
 from survneighbors.runtime.arrays import Floats, Indices
-from survneighbors.table.frames import floats
+from survneighbors.table.frames import floats, unnamed
 
 Time = float | timedelta
 Times = Time | Iterable[Time]
@@ -26,7 +26,7 @@ def time_values(series: pl.Series, *, durations: bool = True) -> Floats:
     if isinstance(dtype, pl.Duration):
         if not durations:
             raise _unknown_unit(f"{series.name!r} is a Duration")
-        return floats(series.to_physical()) / _TICKS_A_DAY[dtype.time_unit]
+        return floats(unnamed(series).to_physical()) / _TICKS_A_DAY[dtype.time_unit]
     if dtype.is_temporal():
         raise InputError(
             f"Column {series.name!r} holds dates, not lengths of time. Subtract the start: "

@@ -5,7 +5,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, listing, warn
 from survneighbors.table.columns import event_values
-from survneighbors.table.frames import Table, as_frame, column, refuse_rows, subject_codes
+from survneighbors.table.frames import Table, as_frame, column, gather, refuse_rows, subject_codes
 from survneighbors.table.outcomes import checked_times, event_flags, require_event_values
 
 
@@ -54,14 +54,14 @@ def start_stop(
 
     order = order[start[order] < end[order]]
     last = np.diff(subject[order], append=-1) != 0
-    starts, next_starts = visits.gather(order), visits.gather(np.roll(order, -1))
-    stops = pl.select(pl.when(pl.Series(last)).then(ends.gather(order)).otherwise(next_starts))
+    starts, next_starts = gather(visits, order), gather(visits, np.roll(order, -1))
+    stops = pl.select(pl.when(pl.Series(last)).then(gather(ends, order)).otherwise(next_starts))
     return pl.DataFrame(
         [
-            ids.gather(order),
+            gather(ids, order),
             starts.alias("start"),
             stops.to_series().alias("stop"),
             pl.Series("event", last & happened[order]),
-            *(series.gather(order) for series in others),
+            *(gather(series, order) for series in others),
         ]
     )
