@@ -1,0 +1,112 @@
+# Curves by survfit, for each method. A "curve" here is a list of vectors over `times`.
+
+weighted_fit <- function(rows, weight, stratum = NULL) {
+  rows$weight <- weight
+  rows$stratum <- stratum
+  rows <- rows[weight > 0, ]
+  # The robust variance needs clusters numbered from 1.
+  rows$id <- match(rows$id, unique(rows$id))
+  if (length(stratum)) {
+    return(survfit(Surv(entry, time, event) ~ stratum, rows, weights = weight, se.fit = FALSE, timefix = FALSE))
+  }
+  formula <- if (all(rows$entry < 0)) Surv(time, event) ~ 1 else Surv(entry, time, event) ~ 1
+  survfit(formula, rows, weights = weight, cluster = id, robust = TRUE, conf.type = "log-log", timefix = FALSE)
+}
+
+held <- function(fit, values, times, first) c(first, values)[findInterval(times * (1 + 1e-12), fit$time) + 1]
+
+curve_of <- function(fit, times) {
+  error <- fit$std.err * if (isFALSE(fit$logse)) 1 else fit$surv
+  # Where the curve is at 1 or 0 R has no interval, and survneighbors gives that value.
+  inside <- fit$surv > 1e-14 & fit$surv < 1
+  list(
+    survival = held(fit, fit$surv, times, 1), hazard = held(fit, fit$cumhaz, times, 0),
+    std_error = held(fit, ifelse(inside, error, 0), times, 0),
+    low = held(fit, ifelse(inside, fit$lower, fit$surv), times, 1),
+    high = held(fit, ifelse(inside, fit$upper, fit$surv), times, 1)
+  )
+}
+
+summaries_of <- function(fit, horizon) {
+  # R refuses a horizon before the first time.
+  mean <- if (horizon < min(fit$time)) horizon else summary(fit, rmean = horizon)$table[["rmean"]]
+  list(quantiles = quantile(fit, c(0.25, 0.5, 0.75), conf.int = FALSE), mean = mean)
+}
+
+stack_curves <- function(curves) {
+  sapply(names(curves[[1]]), function(name) unlist(lapply(curves, `[[`, name)), simplify = FALSE)
+}
+
+mean_curve <- function(curves, shares) {
+  sapply(c("survival", "hazard", "std_error"), function(name) {
+    Reduce(`+`, Map(function(curve, share) share * curve[[name]], curves, shares))
+  }, simplify = FALSE)
+}
+
+# CDF-REG, from the risk sets: the events at each time over the weight beyond it.
+tail_hazard <- function(fit) {
+  beyond <- fit$n.risk - fit$n.event - fit$n.censor
+  cumsum(ifelse(fit$n.event > 0, fit$n.event / ifelse(beyond > 1e-12, beyond, fit$n.risk), 0))
+}
+
+neighbor_curve <- function(rows, weight, method, times, horizon = NULL) {
+  fit <- weighted_fit(rows, if (any(weight > 0)) weight else rows$weight)
+  if (method$name == "CDFReg") {
+    hazard <- held(fit, tail_hazard(fit), times, 0)
+    return(list(survival = exp(-hazard), hazard = hazard))
+  }
+  seen <- fit$n.event + fit$n.censor > 0
+  counts <- list(risk_sets = rbind(fit$time, fit$n.risk, fit$n.event, fit$n.censor)[, seen])
+  c(curve_of(fit, times), if (length(horizon)) c(counts, summaries_of(fit, horizon)))
+}
+
+leaf_mean_curve <- function(tables, forest, query, times) {
+  weights <- leaf_weights(tables, forest, query, TRUE)
+  at <- which(weights > 0, arr.ind = TRUE)
+  fit <- weighted_fit(tables$rows[at[, 1], ], weights[at], at[, 2])
+  tree <- if (length(fit$strata)) rep(seq_along(fit$strata), fit$strata) else 1
+  mean_of <- function(values, first) {
+    parts <- Map(function(time, each) held(list(time = time), each, times, first), split(fit$time, tree), split(values, tree))
+    Reduce(`+`, parts) / length(parts)
+  }
+  list(survival = mean_of(fit$surv, 1), hazard = mean_of(fit$cumhaz, 0))
+}
+
+method_weights <- function(tables, method, hints) {
+  if (length(method$weighting)) return(forest_weights(tables, hints, method$weighting == "leaf"))
+  distance_weights(tables, method, hints$drawn)
+}
+
+by_table_row <- function(tables, weights) {
+  shares <- matrix(0, tables$count, tables$size)
+  shares[, tables$rows$position] <- weights / pmax(rowSums(weights), 1e-300)
+  shares
+}
+
+neighbor_curves <- function(training, data, columns, method, hints, times, horizon) {
+  tables <- prepare(training, data, columns)
+  weights <- method_weights(tables, method, hints)
+  curves <- lapply(seq_len(tables$count), function(q) neighbor_curve(tables$rows, weights[q, ], method, times, horizon))
+  c(stack_curves(curves), list(weights = by_table_row(tables, weights)))
+}
+
+forest_curves <- function(training, data, columns, method, hints, times, horizon) {
+  tables <- prepare(training, data, columns)
+  stack_curves(lapply(seq_len(tables$count), function(q) leaf_mean_curve(tables, hints, q, times)))
+}
+
+# One subject's curve: each of its rows' neighbors, cut to the time for which that row holds.
+path_curve <- function(training, data, columns, method, hints, times) {
+  tables <- prepare(training, data, columns)
+  weights <- method_weights(tables, method, hints)
+  changes <- c(-1, days(data[[match(columns$entry, names(data))]])[-1], Inf)
+  pieces <- do.call(rbind, lapply(seq_len(tables$count), function(q) {
+    rows <- tables$rows
+    if (any(weights[q, ] > 0)) rows$weight <- weights[q, ]
+    rows$event <- rows$event * (rows$time <= changes[q + 1])
+    rows$entry <- pmax(rows$entry, changes[q])
+    rows$time <- pmin(rows$time, changes[q + 1])
+    rows[rows$entry < rows$time, ]
+  }))
+  neighbor_curve(pieces, pieces$weight, method, times)
+}

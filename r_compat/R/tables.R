@@ -1,0 +1,47 @@
+# From raw tables to training rows and queries. `columns` names the columns, as strings.
+
+days <- function(x) if (inherits(x, "difftime")) as.double(x, units = "days") else as.double(x)
+
+read_features <- function(table, columns) {
+  lapply(unname(as.list(table)[match(columns$features, names(table))]), function(x) {
+    if (is.character(x) || is.factor(x)) as.character(x) else as.double(x)
+  })
+}
+
+read_outcomes <- function(table, columns) {
+  get_or <- function(name, otherwise) {
+    if (length(name) && name %in% names(table)) table[[match(name, names(table))]] else otherwise
+  }
+  event <- get_or(columns$event)
+  event <- if (length(columns$event_value)) event %in% columns$event_value else event == 1
+  time <- days(get_or(columns$time))
+  # Near ties are merged once, for the whole table; every later call has timefix = FALSE.
+  y <- aeqSurv(if (length(columns$entry)) Surv(days(get_or(columns$entry)), time, event) else Surv(time, event))
+  id <- get_or(columns$id, seq_len(nrow(table)))
+  data.frame(
+    entry = if (ncol(y) == 3) y[, 1] else -1, time = y[, ncol(y) - 1], event = y[, ncol(y)],
+    weight = as.double(get_or(columns$weights, 1)), id = match(id, id), position = seq_len(nrow(table))
+  )
+}
+
+typical_value <- function(x) {
+  x <- x[!is.na(x)]
+  if (is.character(x)) x[which.max(tabulate(match(x, x))[match(x, x)])] else stats::median(x)
+}
+
+prepare <- function(training, data, columns) {
+  rows <- read_outcomes(training, columns)
+  x <- read_features(training, columns)
+  kept <- rows$weight > 0 & (columns$missing != "drop" | !Reduce(`|`, lapply(x, is.na)))
+  x <- lapply(x, function(values) values[kept])
+  fill <- function(features) {
+    Map(function(values, known) replace(values, is.na(values), typical_value(known)), features, x)
+  }
+  # A factor's own order decides the reference level; text is ordered by its bytes.
+  levels <- lapply(training[match(columns$features, names(training))], levels)
+  levels <- Map(function(given, values) {
+    if (is.character(values)) intersect(c(given, sort(values, method = "radix")), values[!is.na(values)])
+  }, unname(levels), x)
+  list(rows = rows[kept, ], x = fill(x), levels = levels, queries = fill(read_features(data, columns)),
+       count = nrow(data), size = nrow(training))
+}

@@ -1,0 +1,98 @@
+"""Curves against survival's `survfit` and `coxph`, from neighborhoods that R finds itself."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+import survneighbors as sn
+from r_compat.checks.referee import Answers
+from r_compat.checks.report import NotInR, Report, Skipped
+from r_compat.checks.subject import Subject, leaf_matrix, method_for_r
+
+_TIMES = 12
+_R_FUNCTIONS = {sn.Cox: "cox_curves", sn.Forest: "forest_curves", sn.Auto: "blend_curves"}
+_CURVE_COLUMNS = {"survival": "survival", "hazard": "cumulative_hazard", "std_error": "std_error"}
+
+
+def check_curves(subject: Subject, report: Report, rows: int) -> None:
+    model = subject.model
+    reference = "survival::coxph" if isinstance(model.method, sn.Cox) else "survival::survfit"
+    with report.section("curves", reference):
+        queries, times = (
+            subject.features(subject.usable(subject.data).head(rows)),
+            subject.times(_TIMES),
+        )
+        if getattr(model.method, "empty", "marginal") != "marginal":
+            queries = queries[model.neighbors(queries)["row"].unique().sort()]
+        if queries.is_empty():
+            raise Skipped("No row of the table has a curve to check.")
+        function = _R_FUNCTIONS.get(type(model.method), "neighbor_curves")
+        theirs = report.ask(function, **_question(subject, queries, times), horizon=model.horizon)
+        if "weights" in theirs:
+            report.compare(
+                "neighbors' weights", subject.neighbor_matrix(model, queries), theirs["weights"]
+            )
+        if "risk_sets" in theirs:
+            report.compare(
+                "risk sets", model.risk_sets(queries).drop("row").to_numpy(), theirs["risk_sets"]
+            )
+        if "coefficients" in theirs:
+            ours = model.coefficients()["coefficient", "std_error"].to_numpy()
+            report.compare("coefficients and their errors", ours, theirs["coefficients"])
+        _compare_curves(report, model.curves(queries, times, 0.95), theirs)
+        if "quantiles" in theirs:
+            quartiles = queries.select(model.quantile(p).alias(str(p)) for p in (0.25, 0.5, 0.75))
+            report.compare("quantiles", quartiles.to_numpy(), theirs["quantiles"])
+            report.compare(
+                "restricted mean", queries.select(model.rmst(model.horizon)), theirs["mean"]
+            )
+
+
+def check_path(subject: Subject, report: Report) -> None:
+    """The subject with the most start/stop rows."""
+    model, columns = subject.model, subject.model.columns
+    data = subject.usable(subject.data)
+    if not columns.id or not columns.entry or {columns.id, columns.entry} - set(data.columns):
+        return
+    with report.section("curve along a path", "survival::survfit"):
+        if isinstance(model.method, sn.Forest | sn.Auto):
+            raise NotInR("R has no curve along a path for a mean of curves.")
+        if getattr(model.method, "empty", "marginal") != "marginal":
+            raise Skipped('Paths are checked under empty="marginal".')
+        ids, times = data.get_column(columns.id), subject.times(_TIMES)
+        history = data.filter(
+            ids == ids.unique(maintain_order=True)[int(ids.unique_counts().arg_max() or 0)]
+        )
+        history = history[history.get_column(columns.entry).arg_sort()]
+        question = _question(subject, subject.features(history), times) | {"data": history}
+        theirs = report.ask(
+            "cox_path_curve" if isinstance(model.method, sn.Cox) else "path_curve", **question
+        )
+        _compare_curves(report, model.curves(history, times, 0.95), theirs, " along a path")
+
+
+def _compare_curves(report: Report, ours: pl.DataFrame, theirs: Answers, suffix: str = "") -> None:
+    for name, column in _CURVE_COLUMNS.items():
+        if name in theirs:
+            label = column.replace("std_", "standard ").replace("_", " ")
+            report.compare(label + suffix, ours[column], theirs[name])
+    if "low" in theirs:
+        ends = [ours["conf_low"], ours["conf_high"]]
+        report.compare("interval" + suffix, np.array(ends), [theirs["low"], theirs["high"]])
+
+
+def _question(subject: Subject, queries: pl.DataFrame, times: np.ndarray) -> dict[str, Any]:
+    """The raw tables, and hints of what R cannot know: who won a tie, and a forest's leaves."""
+    model, method, hints = subject.model, method_for_r(subject.model.method), {}
+    if isinstance(model.method, sn.KNN | sn.Auto):
+        hints["drawn"] = subject.neighbor_matrix(model, queries)
+    if isinstance(model.method, sn.Forest | sn.ForestKernel | sn.Auto):
+        leaves = model.leaves()
+        hints["leaves"], hints["inbag"] = leaf_matrix(leaves, "leaf"), leaf_matrix(leaves, "inbag")
+        hints["query_leaves"] = leaf_matrix(model.leaves(queries), "leaf")
+    if isinstance(model.method, sn.Auto):
+        choices = {name: model.selection[name].drop_nulls().to_numpy() for name in ("k", "penalty")}
+        method |= {**choices, "shares": model.selection["share"].to_numpy()}
+    tables = {"training": model.training, "data": queries, "columns": subject.columns}
+    return {**tables, "method": method, "hints": hints, "times": times}

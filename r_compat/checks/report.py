@@ -1,0 +1,80 @@
+"""The table of checks, and the one list of tolerances."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from r_compat.checks.referee import Answers, Referee
+from r_compat.session import RUnavailable
+
+EXACT = 1e-9
+"""Both sides compute the same sums in float64. Differences are relative for values above 1."""
+SAME_FOREST = 1e-10
+"""The same trees on the same in-bag counts leave even less to round-off."""
+CONCORDANCE_MARGIN = 0.03
+BRIER_MARGIN = 0.015
+"""Default forests differ in their leaf sizes and samples. Means over seeds, on a few hundred
+rows, should still agree to about the standard error of one split's score."""
+
+_SCHEMA = {
+    "quantity": pl.String,
+    "reference": pl.String,
+    "max_difference": pl.Float64,
+    "tolerance": pl.Float64,
+    "status": pl.String,
+    "reason": pl.String,
+}
+
+
+class Skipped(Exception):
+    """A check cannot run on this model or table."""
+
+
+class NotInR(Skipped):
+    """The R function does not take this kind of model or table at all."""
+
+
+class Report:
+    def __init__(self, referee: Referee, *, omit_not_in_r: bool = False) -> None:
+        self._referee, self._omit_not_in_r = referee, omit_not_in_r
+        self._lines: list[tuple[Any, ...]] = []
+        self._reference = self._version = ""
+
+    @contextmanager
+    def section(self, quantity: str, function: str) -> Iterator[None]:
+        """Checks against `package::function`. If they cannot run, one row says so, and why."""
+        self._reference = function
+        try:
+            yield
+        except (Skipped, RUnavailable) as reason:
+            if not (self._omit_not_in_r and isinstance(reason, NotInR)):
+                self._lines.append((quantity, function, None, None, "skipped", str(reason)))
+
+    def ask(self, function: str, *needs: str, **arguments: Any) -> Answers:
+        """Call an R function of this package, which needs the section's package and `needs`."""
+        package = self._reference.partition("::")[0]
+        for each in ("survival", *needs):
+            self._referee.version(each)
+        self._version = self._referee.version(package)
+        return self._referee.ask(function, **arguments)
+
+    def compare(self, quantity: str, ours: Any, theirs: Any, tolerance: float = EXACT) -> None:
+        difference, reason = _difference(np.ravel(ours).astype(float), np.ravel(theirs))
+        status = "pass" if difference <= tolerance else "fail"
+        reference = f"{self._reference} {self._version}"
+        self._lines.append((quantity, reference, difference, tolerance, status, reason))
+
+    def table(self) -> pl.DataFrame:
+        return pl.DataFrame(self._lines, _SCHEMA, orient="row")
+
+
+def _difference(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, str | None]:
+    if ours.shape != theirs.shape or not len(ours):
+        return np.inf, f"{len(ours)} values here, {len(theirs)} in R"
+    if (np.isnan(ours) != np.isnan(theirs)).any():
+        return np.inf, "a value is missing on one side only"
+    gaps = np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)
+    return float(gaps[~np.isnan(ours)].max(initial=0)), None

@@ -1,0 +1,79 @@
+"""The checks on the bundled tables: every method, kernel, metric and kind of table."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+import survneighbors as sn
+from r_compat.checks.model import run_checks
+from r_compat.checks.referee import Referee
+from r_compat.checks.report import Report
+
+_ROWS = 8
+
+
+def run_suite(referee: Referee) -> pl.DataFrame:
+    """The columns of `crosscheck`, after the `case`.
+
+    Each case gets the checks that R has for it, so a skipped one means a missing package.
+    """
+    tables = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sn.SurvivalWarning)
+        for name, data, columns, methods in _cases():
+            train, test = sn.split(data, id=columns.get("id"))
+            for method in methods:
+                checks = run_checks(
+                    sn.fit(train, method, **columns),
+                    test,
+                    Report(referee, omit_not_in_r=True),
+                    _ROWS,
+                )
+                tables.append(
+                    checks.insert_column(
+                        0, pl.lit(f"{name}, {type(method).__name__}").alias("case")
+                    )
+                )
+    return pl.concat(tables)
+
+
+def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method]]]:
+    gbsg2 = {"time": "time", "event": "cens"}
+    knn, forest = sn.KNN(kernel="triangle"), sn.Forest(trees=30)
+    yield "gbsg2", sn.datasets.gbsg2(), gbsg2, [knn, sn.Kernel(), forest, sn.Cox(), sn.Auto()]
+
+    pbc = {"time": "time", "event": "status", "event_value": 2, "id": "id", "missing": "drop"}
+    cosine = sn.KNN(32, sn.Gaussian(2), "cosine")
+    yield "pbc", sn.datasets.pbc(), pbc, [cosine, sn.ForestKernel(trees=30), sn.Cox(penalty=5)]
+
+    recid = {"time": "durat", "event": "cens", "event_value": 0}
+    methods: list[sn.Method] = [
+        sn.KNN([16, 64], metric="chebyshev"),
+        sn.Radius(6, "manhattan"),
+        sn.CDFReg(64, "triangle"),
+    ]
+    yield "recid", sn.datasets.recid().drop("follow"), recid, methods
+
+    lung = {
+        "time": "time",
+        "event": "status",
+        "event_value": 2,
+        "missing": "impute",
+        "weights": "w",
+    }
+    weighted = sn.datasets.lung().with_columns(w=pl.int_range(pl.len()) % 4 * 0.7)
+    yield "weighted lung", weighted, lung, [sn.Kernel(4, "epanechnikov"), sn.Cox(), sn.Auto()]
+
+    heart = {"time": "stop", "event": "event", "entry": "start", "id": "id"}
+    leaf = sn.ForestKernel(trees=30, weighting="leaf")
+    yield (
+        "heart",
+        sn.datasets.heart(),
+        heart,
+        [sn.KNN(40, "triangle"), leaf, forest, sn.Cox(), sn.Auto()],
+    )
+
+    weighted = sn.datasets.heart().with_columns(w=0.5 + pl.col("id") % 3)
+    yield "weighted heart", weighted, heart | {"weights": "w"}, [sn.Kernel(3), sn.Cox(penalty=2)]

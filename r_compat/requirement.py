@@ -1,0 +1,28 @@
+"""Which rpy2 fits the R on this machine. Run as a script, it prints that requirement for pip."""
+
+import os
+import re
+import shutil
+import subprocess
+
+_FIRST_R_FOR_NEW_RPY2 = (4, 5)
+"""rpy2 3.6 installs beside an older R, but then fails at import for want of `R_getVar`."""
+
+
+def r_version() -> tuple[int, int] | None:
+    home = os.environ.get("R_HOME")
+    program = shutil.which("R", path=os.path.join(home, "bin") if home else None)
+    if program is None:
+        return None
+    banner = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
+    found = re.search(r"version (\d+)\.(\d+)", banner.stdout + banner.stderr)
+    return (int(found[1]), int(found[2])) if found else _FIRST_R_FOR_NEW_RPY2
+
+
+def rpy2_requirement(version: tuple[int, int]) -> str:
+    return "rpy2>=3.6" if version >= _FIRST_R_FOR_NEW_RPY2 else "rpy2==3.5.17"
+
+
+if __name__ == "__main__":
+    if found_version := r_version():
+        print(rpy2_requirement(found_version))

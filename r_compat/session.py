@@ -1,0 +1,57 @@
+"""The embedded R: starting it, and calling this package's R functions with data as arguments."""
+
+from functools import cache
+from importlib import import_module
+from importlib.resources import files
+from typing import Any
+
+from r_compat.requirement import r_version, rpy2_requirement
+
+
+class RUnavailable(RuntimeError):
+    """R, rpy2 or an R package is missing. The message has the command that mends it."""
+
+
+@cache
+def robjects() -> Any:
+    """The module `rpy2.robjects`, whose import starts R."""
+    version = r_version()
+    if version is None:
+        raise RUnavailable(
+            "R was not found. Install it (Debian: apt-get install r-base-dev; macOS: "
+            "brew install r) or set R_HOME, then run: make r"
+        )
+    mend = f'Run: pip install "{rpy2_requirement(version)}"'
+    try:
+        return import_module("rpy2.robjects")
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").startswith("rpy2"):
+            raise RUnavailable(f"rpy2 is not installed. {mend}") from None
+        raise RUnavailable(f"This rpy2 does not fit R {version[0]}.{version[1]}. {mend}") from error
+
+
+@cache
+def _functions() -> Any:
+    r = robjects().baseenv
+    environment = r["new.env"](parent=robjects().baseenv[".BaseNamespaceEnv"])
+    for script in sorted((files("r_compat") / "R").iterdir(), key=lambda path: path.name):
+        r["eval"](r["parse"](text=script.read_text(encoding="utf-8")), envir=environment)
+    return environment
+
+
+def call(function: str, *arguments: Any, **named: Any) -> Any:
+    """Call a function of the folder `R`, whatever converters the user has switched on."""
+    with robjects().conversion.localconverter(robjects().default_converter):
+        return _functions()[function](*arguments, **named)
+
+
+@cache
+def package_version(package: str) -> str:
+    """Attach the package, and return its version."""
+    version = call("attach_package", package)[0]
+    if not version:
+        raise RUnavailable(
+            f"The R package {package} is not installed. "
+            f"Run: Rscript -e 'install.packages(\"{package}\")'"
+        )
+    return str(version)
