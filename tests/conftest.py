@@ -1,0 +1,28 @@
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import survneighbors as sn
+from tests.support import METHODS
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(params=METHODS.values(), ids=METHODS.keys())
+def method(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def gbsg2():
+    """Training and test rows, with the outcome under the names that `support.fit` expects."""
+    return sn.split(sn.datasets.gbsg2().rename({"cens": "event"}))

@@ -1,0 +1,58 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import survneighbors as sn
+from benchmarks.shapes import TIMES, Simulation
+from tests.support import close, curve, fit
+
+
+@pytest.mark.parametrize(
+    ("shape", "leader"), [("linear", "ridge Cox"), ("interactions", "forest kernel")]
+)
+def test_the_shares_follow_the_shape_of_the_truth(shape, leader):
+    train, test = Simulation(shape, 2500, 8, 0), Simulation(shape, 200, 8, 1)
+    model = sn.fit(train.table, time="time", event="event")
+    assert model.selection.sort("share")["member"][-1] == leader
+    close(model.selection["share"].sum(), 1)
+    errors = [
+        test.error(curve(m, TIMES, test.table), TIMES)
+        for m in (model, fit(train.table, sn.KNN(kernel="triangle")))
+    ]
+    assert errors[0] < errors[1]
+
+
+def test_a_small_table_gets_nearly_equal_shares():
+    shares = fit(Simulation("linear", 30, 4, 0).table, sn.Auto()).selection["share"]
+    assert np.abs(shares.to_numpy() - 0.25).max() < 0.1
+
+
+def test_it_names_its_neighbors_and_what_has_none(gbsg2):
+    model = fit(gbsg2[0], sn.Auto())
+    close(
+        model.neighbors(gbsg2[1]).group_by("row").agg(pl.col("weight").sum())["weight"], [1] * 206
+    )
+    assert "The Cox share has no neighbors" in " ".join(repr(model).split())
+
+
+def test_summaries_agree_with_its_curves_when_the_baseline_is_thinned():
+    table = Simulation("mixed", 2500, 4, 0).table
+    model, row = fit(table, sn.Auto()), table.head(1)
+    curves = model.curves(row)
+    area = np.diff(curves["time"], prepend=0) @ np.append(1, curves["survival"][:-1])
+    close(
+        row.select(model.risk(), model.rmst(curves["time"][-1])).row(0),
+        [curves["cumulative_hazard"].sum(), area],
+    )
+
+
+@pytest.mark.parametrize(
+    "options", [{"criterion": "concordance"}, {"censoring": "conditional"}, {"validation": True}]
+)
+def test_it_takes_the_settings_of_selection(gbsg2, options):
+    train, test = gbsg2
+    options = {"validation": test} if "validation" in options else options
+    selection = fit(train, sn.Auto(), **options).selection
+    scores = selection[options.get("criterion", "ibs")]
+    assert scores.is_between(0.1, 0.8).all()
+    assert not scores.equals(fit(train, sn.Auto()).selection["ibs"])

@@ -1,0 +1,57 @@
+import numpy as np
+import polars as pl
+
+import survneighbors as sn
+from tests.support import (
+    START_STOP,
+    assert_proper,
+    close,
+    curve,
+    fit,
+    random_table,
+    refused,
+    warned,
+)
+
+
+def test_coefficients_equal_coxph_on_heart():
+    # coxph(Surv(start, stop, event) ~ age + year + surgery + transplant, heart)
+    model = fit(sn.datasets.heart(), sn.Cox(), time="stop", **START_STOP)
+    table = model.coefficients()
+    assert table["term"].to_list() == ["age", "year", "surgery", "transplant"]
+    close(table["coefficient"], [0.02717, -0.14635, -0.63721, -0.01025], 1e-5)
+    close(table["std_error"], [0.01371, 0.07047, 0.36723, 0.31375], 1e-5)
+    close(table["p_value"], [0.0476, 0.0378, 0.0827, 0.9739], 1e-4)
+
+
+def test_levels_are_named_and_constants_have_no_term(gbsg2):
+    model = fit(gbsg2[0].with_columns(one=1), sn.Cox(), features=["tgrade", "one", "age"])
+    assert model.coefficients()["term"].to_list() == ["tgrade=II", "tgrade=III", "age"]
+
+
+def test_collinear_features_are_named(gbsg2):
+    table = gbsg2[0].with_columns(total=pl.col("age") + 2 * pl.col("tsize"))
+    with refused("'age', 'tsize', 'total' are collinear"):
+        fit(table, sn.Cox())
+    assert_proper(fit(table, sn.Cox(1)).curves(table.head()))
+
+
+def test_a_separating_feature_is_named():
+    table = random_table(0).select(
+        "time", "event", "x", safe=~pl.col("event") & (pl.col("count") > 0)
+    )
+    with warned("features 'safe' separate"):
+        assert_proper(fit(table, sn.Cox()).curves(table.head()))
+
+
+def test_leave_one_out_is_close_to_refitting(gbsg2):
+    train = gbsg2[0]
+    model = fit(train, sn.Cox())
+    refitted = [
+        curve(fit(train.filter(pl.int_range(pl.len()) != i), sn.Cox()), [1000], train[i])[0]
+        for i in range(60)
+    ]
+    honest, naive = (
+        model.curves(rows, [1000])["survival"].to_numpy()[:60] for rows in (None, train)
+    )
+    assert np.abs(honest - refitted).mean() < np.abs(naive - refitted).mean() / 2

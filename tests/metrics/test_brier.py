@@ -1,0 +1,136 @@
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+
+import survneighbors as sn
+from tests import plain
+from tests.support import (
+    KINDS,
+    SEEDS,
+    START_STOP,
+    close,
+    fit,
+    options_for,
+    outcomes,
+    overall,
+    random_table,
+    refused,
+)
+
+
+@pytest.mark.parametrize(
+    ("spec", "at"), [("1 2 2+ 3", 2.5), ("1 2 3 4", 1.2), ("1 2 3 4", 1.7), ("1 2 3 4", 4)]
+)
+def test_a_prediction_of_one_half_scores_a_quarter(spec, at):
+    table = outcomes(spec).cast({"time": pl.Int64})
+    close(table.select(sn.brier_score("time", "event", pl.lit(0.5), at)).item(), 0.25)
+
+
+def test_a_test_time_past_the_training_times_is_no_error():
+    close(overall(outcomes("1 2 3 4")).brier(outcomes("1 3 9"), [2])["brier"], [0.25])
+
+
+def test_beyond_the_follow_up():
+    model = overall(outcomes("1 2 3+"))
+    for ask in (lambda rows: model.brier(rows, [4]), lambda rows: model.score(rows, 4)):
+        with refused("usable horizon is 3"):
+            ask(outcomes("1 5 6"))
+    assert model.score(outcomes("1 5 6"), 3)["ibs"].is_finite().all()
+    assert outcomes("1 2 3+").select(sn.brier_score("time", "event", pl.lit(0.5), 4)).item() is None
+
+
+def test_brier_score_is_right_in_each_group():
+    table = outcomes("1 2 2+ 3 1 3", group=[0, 0, 0, 0, 1, 1], s=[0.5] * 4 + [0.1, 0.8])
+    score = sn.brier_score("time", "event", "s", 2.5)
+    close(table.group_by("group").agg(score).sort("group")["brier"], [0.25, 0.025])
+    close(table.select(score.over("group"))["brier"], [0.25] * 4 + [0.025] * 2)
+    with refused("not a probability"):
+        table.select(sn.brier_score("time", "event", "time", 2))
+
+
+@settings(max_examples=16)
+@given(SEEDS, KINDS)
+def test_brier_and_ibs_equal_the_definition(seed, kind):
+    train, test = random_table(seed, 40, **kind), random_table(seed + 1, 8, **kind)
+    model, histories = fit(train, sn.KNN(12), **options_for(**kind)), kind["histories"]
+    found, weights = model.neighbors(test.drop("id")), np.zeros((len(test), len(train)))
+    weights[found["row"], found["neighbor_row" if histories else "neighbor"]] = found["weight"]
+
+    def survival(row, since, t):
+        return plain.kaplan_meier(
+            *plain.arrays(train, histories=histories), weights[row], t, since
+        )[0]
+
+    # Nothing jumps between whole numbers, so these sums are the exact integrals.
+    times = np.arange(9)
+    errors, entered = np.array(
+        [plain.brier_terms(train, test, survival, t, histories=histories) for t in times]
+    ).T
+    close(
+        model.brier(test, times[entered > 0])["brier"], errors[entered > 0] / entered[entered > 0]
+    )
+    widths = np.minimum(8.25 - times, 1)
+    close(model.score(test, 8.25)["ibs"], [errors @ widths / (entered @ widths)])
+
+
+@settings(max_examples=15)
+@given(SEEDS)
+def test_conditional_censoring_equals_the_papers_formula(seed):
+    train, test, floor = random_table(seed), random_table(seed + 1, 8), 0.3
+    model = fit(train, sn.KNN(6), features=["x"], censoring="conditional", censoring_floor=floor)
+    rows, scores = (*plain.arrays(train, histories=False),), np.zeros(12)
+    for (row,), found in model.neighbors(test).group_by("row"):
+        weight = np.isin(np.arange(len(train)), found["neighbor"]) * 1.0
+        y, died = test["time"][row], test["event"][row]
+        for t in range(12):
+            now, before = (
+                plain.staying(*rows[:2], plain.endings(train), weight, 1, range(int(s)))
+                for s in (t + 1, y)
+            )
+            w = 1 / floor if now < floor else 1 / now if y > t else died / before
+            scores[t] += w * ((y > t) - plain.kaplan_meier(*rows, weight, t)[0]) ** 2 / len(test)
+    close(model.brier(test, range(12))["brier"], scores)
+    close(model.score(test, 12)["ibs"], [scores.mean()])
+
+
+def test_no_feature_value_comes_from_the_future(method):
+    train, test = random_table(0, 90, histories=True), random_table(1, 40, histories=True)
+    model = fit(train, method, **options_for(histories=True, weights=False))
+    poisoned = test.with_columns(x=pl.when(pl.col("start") >= 6).then(-pl.col("x")).otherwise("x"))
+    assert model.brier(test, [3, 6]).equals(model.brier(poisoned, [3, 6]))
+    assert model.score(test, 6)["ibs"].equals(model.score(poisoned, 6)["ibs"])
+    # A radius that holds every row ignores the features.
+    assert isinstance(method, sn.Radius) or not model.brier(test, [10]).equals(
+        model.brier(poisoned, [10])
+    )
+
+
+@pytest.mark.parametrize("yearly", [False, True])
+def test_the_true_effect_of_a_changing_feature_scores_best(yearly):
+    def simulate(effect, seed):
+        generator, lines = np.random.default_rng(seed), []
+        for subject in range(2500):
+            start, event = 0.0, False
+            while start < 5 and not event:
+                x, gap = generator.normal(), 1.0 if yearly else generator.exponential()
+                wait = generator.exponential(4 * np.exp(-effect * x))
+                event, stop = wait < gap, start + (gap if yearly else min(wait, gap) + 1e-6)
+                lines.append((subject, start, stop, event, x))
+                start = stop
+        return pl.DataFrame(lines, ["id", "start", "time", "event", "x"], orient="row")
+
+    test = simulate(1, 9)
+    scores = [
+        fit(simulate(effect, 0), sn.Cox(), **START_STOP).score(test, 4)["ibs"].item()
+        for effect in (0.4, 1, 1.8)
+    ]
+    assert scores[1] < min(scores[0], scores[2])
+
+
+def test_entry_at_zero_changes_no_score(gbsg2):
+    train, test = (table.with_columns(start=0) for table in gbsg2)
+    close(
+        fit(train, sn.KNN(40), entry="start").score(test),
+        fit(train.drop("start"), sn.KNN(40)).score(test),
+    )

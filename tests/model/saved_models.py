@@ -1,0 +1,29 @@
+"""The saved models that later releases must open. Run as a module, it writes a new format's."""
+
+import polars as pl
+
+import survneighbors as sn
+from survneighbors.model.storage import FORMAT
+from tests.support import DATA, fit, options_for, random_table
+
+FOLDER = DATA / "models"
+
+
+def predictions(model):
+    queries = model.training.head(6)
+    return model.curves(queries, [3, 8], 0.95).with_columns(honest=model.score()["ibs"].item())
+
+
+if __name__ == "__main__":
+    folder = FOLDER / f"format-{FORMAT}"
+    folder.mkdir()
+    table = random_table(0, 30, histories=True, weights=True)
+    table = table.with_columns(pl.when(pl.col("id") != 1).then("x"))
+    methods = [
+        *(sn.KNN([9, 20]), sn.Kernel(4.0, sn.Gaussian(2)), sn.Radius(1.0, "cosine"), sn.CDFReg(20)),
+        *(sn.Forest(20), sn.ForestKernel(20, weighting="leaf"), sn.Cox(1), sn.Auto()),
+    ]
+    for method in methods:
+        model = fit(table, method, missing="impute", **options_for(histories=True, weights=True))
+        model.save(folder / f"{type(method).__name__}.model")
+        predictions(model).write_csv(folder / f"{type(method).__name__}.csv")

@@ -1,0 +1,122 @@
+import io
+import json
+import pickle
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import polars as pl
+import pytest
+
+import survneighbors as sn
+from survneighbors.methods.base import METHODS as ALL_METHODS
+from survneighbors.model.storage import FORMAT
+from tests.model.saved_models import FOLDER, predictions
+from tests.support import close, fit, outcomes, random_table, refused
+
+
+def rewrite(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    if name.endswith(".npy"):
+        np.save(buffer := io.BytesIO(), change(np.load(io.BytesIO(members[name]))))
+        members[name] = buffer.getvalue()
+    else:
+        members[name] = json.dumps(change(json.loads(members[name])))
+    with zipfile.ZipFile(path, "w") as archive:
+        for each, content in members.items():
+            archive.writestr(each, content)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "trial.model"
+
+
+def test_saving_and_pickling_keep_everything(gbsg2, method, path):
+    model = fit(gbsg2[0], method, seed=3, horizon=1200)
+    model.save(path)
+    for again in (sn.load(path), pickle.loads(pickle.dumps(model))):
+        assert repr(again) == repr(model)
+        assert again.method == model.method
+        assert again.selection.equals(model.selection)
+        assert again.curves(gbsg2[1], [700], 0.95).equals(model.curves(gbsg2[1], [700], 0.95))
+        assert again.score().equals(model.score())
+
+
+def test_a_new_process_predicts_the_same(gbsg2, path):
+    model = fit(gbsg2[0], sn.Auto())
+    model.save(path)
+    script = "import sys, survneighbors as sn; print(sn.load(sys.argv[1]).score().row(0))"
+    assert subprocess.check_output([sys.executable, "-c", script, path], text=True).strip() == str(
+        model.score().row(0)
+    )
+
+
+@pytest.mark.parametrize("name", ALL_METHODS)
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_the_models_of_every_format_still_open(version, name):
+    stem = FOLDER / f"format-{version}" / name
+    close(predictions(sn.load(stem.with_suffix(".model"))), pl.read_csv(stem.with_suffix(".csv")))
+
+
+def test_a_distance_function_is_given_again(path):
+    def gap(a, b):
+        return np.abs(a.to_numpy() - b.to_numpy().T)
+
+    model = fit(random_table(0).select("time", "event", "x"), sn.KNN(5, metric=gap))
+    model.save(path)
+    with refused("metric=function"):
+        sn.load(path)
+    assert sn.load(path, metric=gap).curves().equals(model.curves())
+
+
+def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
+    model = fit(outcomes("1 2 3"), sn.Cox())
+    model.save(path)
+    before = path.read_bytes()
+    monkeypatch.setattr(np, "save", lambda *_, **__: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        model.save(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("model.json", lambda m: m | {"format": FORMAT + 1}, "newer release"),
+        ("model.json", lambda m: m | {"method": "Other"}, "damaged"),
+        ("model.json", lambda m: [], "not a survneighbors model"),
+        ("child.npy", lambda a: a + 10**6, "outside its tree"),
+        ("child.npy", lambda a: a * 0, "outside its tree"),
+        ("feature.npy", lambda a: a + 5, "unknown feature"),
+        ("threshold.npy", lambda a: a * np.nan, "wrong kind"),
+        ("threshold.npy", lambda a: a + 1e9, "no in-bag row"),
+        ("roots.npy", lambda a: a[::-1].copy(), "roots"),
+        ("inbag.npy", lambda a: a[:, 1:], "'inbag'"),
+        ("left_levels.npy", lambda a: a[:, :0], "'left_levels'"),
+        ("k.npy", lambda a: a + 1000, "k-NN member"),
+        ("k.npy", lambda a: -a, "damaged"),
+        ("shares.npy", lambda a: 2 * a, "sum to 1"),
+        ("beta.npy", lambda a: a.astype(object), "damaged"),
+    ],
+)
+def test_a_wrong_file_is_refused(path, name, change, message):
+    path.write_bytes((FOLDER / "format-1" / "Auto.model").read_bytes())
+    rewrite(path, name, change)
+    with refused(message):
+        sn.load(path)
+
+
+def test_flipped_bytes_never_change_a_prediction(path):
+    content = (FOLDER / "format-1" / "Forest.model").read_bytes()
+    expected, refusals = pl.read_csv(FOLDER / "format-1" / "Forest.csv"), 0
+    for at in range(0, len(content), 61):
+        path.write_bytes(content[:at] + bytes([content[at] ^ 0x10]) + content[at + 1 :])
+        try:
+            close(predictions(sn.load(path)), expected)
+        except sn.InputError:
+            refusals += 1
+    assert refusals > len(content) / 61 / 2

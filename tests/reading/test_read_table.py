@@ -1,0 +1,143 @@
+import gzip
+
+import polars as pl
+import pytest
+import xlsxwriter
+
+import survneighbors as sn
+from tests.support import close, refused, warned
+
+CLEAN = "time,event,größe,kind\n1.5,1,170,a b\n2.25,0,,None\n3,1,165,c\n"
+EXPECTED = pl.DataFrame(
+    {
+        "time": [1.5, 2.25, 3],
+        "event": [1, 0, 1],
+        "größe": [170, None, 165],
+        "kind": ["a b", "None", "c"],
+    }
+)
+SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
+LINES = CLEAN.splitlines()
+SAME = {
+    "clean": CLEAN,
+    "NA": CLEAN.replace(",,", ",NA,"),
+    "SAS missing": CLEAN.replace(",,", ",.,"),
+    "R write.csv": "\n".join(f'"{n or ""}",{line}' for n, line in enumerate(LINES)),
+    "R write.table": '"time" "event" "größe" "kind"\n"1" 1.5 1 170 "a b"\n'
+    '"2" 2.25 0 NA "None"\n"3" 3 1 165 "c"\n',
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "decimal commas": SEMICOLONS,
+    "declared separator": "sep=;\r\n" + SEMICOLONS,
+    "spaces": CLEAN.replace(",", " , ").replace("\n", "\u00a0\n"),
+    "empty rows": "\n" + CLEAN.replace("\n", "\n,,,\n\n"),
+    "old Mac": CLEAN.replace("\n", "\r"),
+    "trailing separators": CLEAN.replace("\n", ",,\n"),
+    "title": "Trial of 2020\n\n" + CLEAN,
+    "padded title": "Trial;;;\n;;;\n" + SEMICOLONS,
+    "title with commas": "Trial, final, checked\n" + CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "table.csv").write_bytes(
+            content.encode() if isinstance(content, str) else content
+        )
+        return sn.read_table(tmp_path / "table.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME.keys())
+def test_reads_like_the_clean_file(read, content):
+    table = read(content)
+    assert table.equals(EXPECTED)
+    assert table.schema == EXPECTED.schema
+
+
+def test_windows_1252_is_read_and_said(read):
+    with warned("Windows-1252"):
+        assert read(CLEAN.encode("cp1252")).equals(EXPECTED)
+    assert read("a,b\nłódź,1\n".encode("cp1250"), encoding="cp1250").row(0) == ("łódź", 1)
+
+
+def test_a_decimal_first_met_late(read):
+    assert read("a,b\n" + "1,2\n" * 60_000 + "1,2.5\n")["b"][-1] == 2.5
+
+
+def test_types(read):
+    table = read(',flag,day,big\nann,TRUE,2020-01-31,"1,234.5"\nbob,false,,−2e3\n')
+    assert table.schema == {
+        "row_name": pl.String,
+        "flag": pl.Boolean,
+        "day": pl.Date,
+        "big": pl.Float64,
+    }
+    assert table["big"].to_list() == [1234.5, -2000]
+    with warned("leading zeros"):
+        assert read("id,b\n007,1\n12,2\n")["id"].to_list() == ["007", "12"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "remedy", "value"),
+    [
+        ("a,b\n1,2\n1,lost\n1,3\n", r"'lost' \(column 'b', line 3\)", {"null_values": ["lost"]}, 2),
+        ("a,b\n1,2\n1,lost\n1,3\n", "text=", {"text": ["b"]}, "2"),
+        ("a;b\n1;1,234\n", "may group thousands", {"decimal": ","}, 1.234),
+        ("a;b\n1;1.234\n", "may group thousands", {"decimal": ","}, 1234),
+        ("1,2\n3,4\n", "Add a header", {"header_line": 1}, 4),
+    ],
+)
+def test_what_is_ambiguous_is_refused_until_settled(read, content, message, remedy, value):
+    with refused(message):
+        read(content)
+    assert read(content, **remedy).item(0, 1) == value
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("a;b\n1,5;2.5\n", "mixes decimal marks"),
+        ("a,b\n1,2\n1,2,3\n1,2\n", "Line 3 has 3 cells"),
+        ("a,b,c\n1,2,3\n1,2\n1,2,3\n", "Line 3 has 2 cells"),
+        ('a,b\n1,"x\n2,y\n3,z\n4,w\n', "quote"),
+        ('a,b\n1,x\n2,"y\n3,z\n', "quote"),
+        ("a,a\n1,2\n", "twice"),
+        ("a,,c\n1,2,3\n", "no name"),
+        (b"PAR1\0\0\0", "damaged"),
+        (b"PK\x03\x04\0\0", "not a readable workbook"),
+        (bytes(range(256)), "encoding=|not a text"),
+    ],
+)
+def test_broken_files_are_refused(read, content, message):
+    with refused(message):
+        read(content)
+
+
+@pytest.mark.parametrize("write", ["write_parquet", "write_ipc", "write_ipc_stream", "write_excel"])
+def test_other_formats(tmp_path, write):
+    table = EXPECTED.with_columns(pl.col("time") / 7e5)
+    getattr(table, write)(tmp_path / "table.xlsx")
+    close(sn.read_table(tmp_path / "table.xlsx").drop("kind"), table.drop("kind"), 1e-15)
+
+
+def test_a_workbook_with_a_title_a_stray_word_and_two_sheets(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+        for name, last in (("good", "NA"), ("bad", "lost")):
+            sheet = book.add_worksheet(name)
+            for at, row in enumerate([["Trial"], [], ["a", "b"], [1, 2.5], [2, 3], [3, last]]):
+                sheet.write_row(at, 0, row)
+    with refused("'good', 'bad'.*sheet="):
+        sn.read_table(tmp_path / "book.xlsx")
+    with refused("'lost'.*line 6"):
+        sn.read_table(tmp_path / "book.xlsx", sheet="bad")
+    assert sn.read_table(tmp_path / "book.xlsx", sheet="good").rows() == [
+        (1, 2.5),
+        (2, 3),
+        (3, None),
+    ]

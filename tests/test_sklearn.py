@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sksurv import metrics
+from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.util import Surv
+
+import survneighbors as sn
+from survneighbors.sklearn import SurvivalEstimator
+from tests.support import close, fit, refused
+
+TABLE = sn.simulate.WeibullRegression((1, -1)).sample(300)
+X, Y = (
+    TABLE["x1", "x2"].to_numpy(),
+    Surv.from_arrays(TABLE["event"].to_numpy(), TABLE["time"].to_numpy()),
+)
+
+
+def test_it_predicts_as_the_model_does(method):
+    estimator = clone(SurvivalEstimator(method, seed=1)).fit(X, Y)
+    close(estimator.predict(X), TABLE.select(fit(TABLE, method, seed=1).risk())["risk"])
+    close(
+        estimator.score(X, Y),
+        metrics.concordance_index_censored(Y["event"], Y["time"], estimator.predict(X), 0)[0],
+    )
+
+
+def test_curves_equal_scikit_survivals():
+    ours, theirs = SurvivalEstimator(sn.Cox()).fit(X, Y), CoxPHSurvivalAnalysis().fit(X, Y)
+    for name in ("predict_survival_function", "predict_cumulative_hazard_function"):
+        close(*(getattr(each, name)(X[:3])[2]([0.3, 0.9]) for each in (ours, theirs)), 1e-6)
+        close(*(getattr(each, name)(X[:3], return_array=True) for each in (ours, theirs)), 1e-6)
+
+
+def test_a_grid_over_the_methods_parameters_in_a_pipeline():
+    pipeline = make_pipeline(StandardScaler(), SurvivalEstimator(sn.KNN(1)))
+    search = GridSearchCV(
+        pipeline, {"survivalestimator__method__k": [1, 40]}, error_score="raise"
+    ).fit(X, Y)
+    assert search.best_estimator_[-1].model_.method == sn.KNN(40)
+
+
+@pytest.mark.parametrize(
+    ("scorer", "options"),
+    [
+        (metrics.as_concordance_index_ipcw_scorer, {"tau": 1.0}),
+        (metrics.as_cumulative_dynamic_auc_scorer, {"times": [0.4, 0.8]}),
+        (metrics.as_integrated_brier_score_scorer, {"times": np.linspace(0.4, 0.9, 6)}),
+    ],
+)
+def test_it_serves_scikit_survivals_scorers(scorer, options):
+    y = Surv.from_arrays(Y["event"] & (Y["time"] < 1.2), np.minimum(Y["time"], 1.2))
+    search = GridSearchCV(
+        scorer(SurvivalEstimator(sn.KNN(1)), **options),
+        {"estimator__method__k": [1, 40]},
+        cv=3,
+        error_score="raise",
+    )
+    assert search.fit(X, y).best_params_ == {"estimator__method__k": 40}
+
+
+def test_frames_weights_and_mistakes(gbsg2):
+    train = gbsg2[0].with_columns(w=np.arange(480) % 3 + 1)
+    frame, y = (
+        train.drop("time", "event", "w").to_pandas(),
+        Surv.from_dataframe("event", "time", train.to_pandas()),
+    )
+    estimator = SurvivalEstimator(sn.KNN(9)).fit(frame, y, train["w"])
+    close(
+        estimator.predict(frame[frame.columns[::-1]]),
+        train.select(fit(train, sn.KNN(9), weights="w").risk())["risk"],
+    )
+    with pytest.raises(NotFittedError):
+        SurvivalEstimator().predict(X)
+    with refused("structured array"):
+        SurvivalEstimator().fit(X, Y["time"])
+    with refused("has no 'method__h'"):
+        estimator.set_params(method__h=1)
