@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test r lint docs record check-install test-oldest
+
+demo: $(VENV)/.core
+	$(BIN)/survneighbors demo
+
+test: $(VENV)/.test r
+	$(BIN)/pytest -n 2
+
+# Installs the rpy2 that fits this machine's R. Without it, tests use R's recorded answers.
+r: $(VENV)/.core
+	@requirement=$$($(BIN)/python -I r_compat/requirement.py); \
+	if [ -z "$$requirement" ]; then echo "R was not found, so the live checks will be skipped."; \
+	else $(PIP) "$$requirement" || echo "$$requirement did not install; it needs a C compiler and R's headers."; fi
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.docs r
+	$(BIN)/python docs/build.py
+
+record: r
+	$(BIN)/python -m r_compat --record tests/data/r_answers.json.gz
+
+check-install: $(VENV)/.core
+	PYTHON=$(abspath $(BIN))/python .ci/check-install
+
+# The lower bounds of pyproject.toml. Their wheels need Python 3.10 to 3.12.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install --quiet -e ".[test]" \
+		$$(grep '^dependencies' pyproject.toml | grep -oE '(polars|numpy|numba)>=[0-9.]+' | tr '>' '=')
+	.venv-oldest/bin/pytest -n 2
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) -e .
+	@touch $@
+
+$(VENV)/.%: $(VENV)/.core
+	$(PIP) -e ".[$*]"
+	@touch $@
