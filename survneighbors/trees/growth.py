@@ -177,7 +177,9 @@ def _describe(
     at_risk, events, rows, deaths, variance = 0.0, 0.0, 0, 0, 0.0
     for i in range(count):
         mark = np.uint32(members[i])
-        weight, repeats = marks.weight[mark] * copies[mark], int(copies[mark])
+        # numba's int() would leave the count unsigned, and an entry must subtract it.
+        repeats: Any = np.int64(copies[mark])
+        weight = marks.weight[mark] * repeats
         at_risk, rows = at_risk + weight, rows + (repeats if weight > 0 else -repeats)
         events, deaths = events + weight * marks.died[mark], deaths + repeats * marks.died[mark]
         bench.weight[i], bench.died[i], bench.at_risk[i] = weight, marks.died[mark], at_risk
