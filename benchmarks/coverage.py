@@ -34,9 +34,18 @@ def cases(seed):
         train, queries = simulator.sample(ROWS, seed), simulator.sample(POINTS, 1000 + seed)
         t = train["time"].median()
         yield name, train, queries, t, queries.select(simulator.survival(t)).to_series()
-    train, queries = Simulation("mixed", ROWS, 10, seed), Simulation("mixed", POINTS, 10, 1000 + seed)
+    train, queries = (
+        Simulation("mixed", ROWS, 10, seed),
+        Simulation("mixed", POINTS, 10, 1000 + seed),
+    )
     t = np.median(train.time)
-    yield "10 features", train.table, queries.table, t, pl.Series(queries.survival(np.array([t]))[:, 0])
+    yield (
+        "10 features",
+        train.table,
+        queries.table,
+        t,
+        pl.Series(queries.survival(np.array([t]))[:, 0]),
+    )
 
 
 if __name__ == "__main__":

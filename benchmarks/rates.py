@@ -39,9 +39,14 @@ def errors(name, n, seed):
 
 
 if __name__ == "__main__":
-    runs = [errors(name, n, seed) for name in SIMULATORS for n in REPEATS for seed in range(REPEATS[n])]
+    runs = [
+        errors(name, n, seed) for name in SIMULATORS for n in REPEATS for seed in range(REPEATS[n])
+    ]
     means = pl.DataFrame(runs).group_by("simulator", "n", maintain_order=True).mean()
     show("Sup-norm error", means.drop("theory"), digits=4)
     size = pl.col("n").log()
-    slopes = [(pl.cov(pl.col(k).log(), size) / size.var()).alias(k) for k in ("scheduled", "by IBS", "best")]
+    slopes = [
+        (pl.cov(pl.col(k).log(), size) / size.var()).alias(k)
+        for k in ("scheduled", "by IBS", "best")
+    ]
     show("Slope", means.group_by("simulator", maintain_order=True).agg(pl.first("theory"), *slopes))

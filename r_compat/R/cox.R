@@ -93,9 +93,13 @@ blend_curves <- function(training, data, columns, method, hints, times, horizon)
   queries <- design_of(with_ranks(tables$queries, tables$x), wide, levels)
   origin <- attr(wide, "origin")[attr(x, "origin")]
   effects <- vapply(seq_along(tables$x), function(j) stats::sd(x %*% (coef(fit) * (origin == j))), 0)
-  weights <- c(list(forest_weights(tables, hints, FALSE)), Map(function(k, emphasis) {
+  ranked <- tables
+  last <- length(wide) + 1 - match(seq_along(tables$x), rev(attr(wide, "origin")))
+  ranked$x <- wide[last]
+  ranked$queries <- with_ranks(tables$queries, tables$x)[last]
+  weights <- c(list(forest_weights(tables, hints, TRUE)), Map(function(k, emphasis) {
     knn <- list(k = k, kernel = "triangle", metric = "euclidean", scale = TRUE)
-    distance_weights(tables, knn, hints$drawn, distances_of(tables, knn, emphasis))
+    distance_weights(tables, knn, hints$drawn, distances_of(ranked, knn, emphasis))
   }, method$k, list(1, effects)))
   curves <- lapply(seq_len(tables$count), function(q) {
     members <- lapply(weights, function(each) neighbor_curve(tables$rows, each[q, ], method, times))

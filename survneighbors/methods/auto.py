@@ -9,13 +9,11 @@ import polars as pl
 from survneighbors.curves.blend import Blend
 from survneighbors.curves.estimator import Estimator, State, stored
 from survneighbors.methods.base import Fitted, Method
-from survneighbors.methods.distance_based import Searcher, family, most_neighbors
+from survneighbors.methods.distance_based import most_neighbors
 from survneighbors.methods.forest import ForestKernel
-from survneighbors.methods.knn import KNN, powers_of_two
-from survneighbors.methods.ranked_cox import RankedCox, Ranks
+from survneighbors.methods.knn import powers_of_two
+from survneighbors.methods.ranked import RankedCox, RankedKNN, RankedSearch, Ranks
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.neighborhoods.search import Search, TreeSearch
-from survneighbors.neighborhoods.space import Space, feature_scales
 from survneighbors.runtime.arrays import Floats
 from survneighbors.selection.holdout import Holdout
 from survneighbors.selection.plan import Plan
@@ -25,6 +23,7 @@ from survneighbors.table.frames import nullable
 from survneighbors.table.sample import Sample
 
 MEMBERS = ("forest kernel", "k-NN", "k-NN, Cox-scaled", "ridge Cox")
+_FOREST = ForestKernel(weighting="leaf")
 _PENALTIES = (256.0, 64.0, 16.0, 4.0, 1.0)
 _EVENTS_FOR_HALF_TRUST = 200
 """With this many events, the shares lie halfway between equal and the best fitting."""
@@ -34,8 +33,9 @@ _EVENTS_FOR_HALF_TRUST = 200
 class Auto(Method):
     """The default: a weighted mean of four curves, with nothing to set.
 
-    They come from a `ForestKernel`; a ridge `Cox` model on the features and their ranks; a
-    triangle `KNN`; and another in which each feature is scaled by its effect in that Cox model.
+    They come from a `ForestKernel` with leaf weights; a ridge `Cox` model on the features and
+    their ranks; a triangle `KNN` on the ranks; and another in which each rank is scaled by its
+    feature's effect in that Cox model.
     The penalty, both k and the shares are fitted on leave-one-out and out-of-bag scores, and on
     small tables the shares are shrunk towards equal. `model.selection` shows them all.
     `model.neighbors` gives the rows behind the first three curves; the Cox share has none.
@@ -78,21 +78,20 @@ class Auto(Method):
             raise ValueError("a k-NN member does not fit the training rows")
         if (shares <= 0).any() or abs(shares.sum() - 1) > 1e-9:
             raise ValueError("the shares do not sum to 1")
+        ranks = Ranks(sample)
         knns = [
-            Searcher(KNN(k, "triangle"), sample, _search(sample, row, plan))
+            RankedKNN(RankedSearch(ranks, row, plan), k)
             for k, row in zip(choices.k, emphasis, strict=True)
         ]
-        cox = RankedCox(Ranks(sample), float(choices.penalty), plan, state)
-        return _AutoBlend(
-            sample, [ForestKernel()._restore(sample, plan, state), *knns, cox], choices
-        )
+        cox = RankedCox(ranks, float(choices.penalty), plan, state)
+        return _AutoBlend(sample, [_FOREST._restore(sample, plan, state), *knns, cox], choices)
 
 
 class _Choices(NamedTuple):
     k: np.ndarray
     penalty: Floats
     emphasis: Floats
-    """For each k-NN member, what each standardized feature is multiplied by."""
+    """For each k-NN member, what each standardized rank is multiplied by."""
     shares: Floats
 
 
@@ -103,11 +102,6 @@ class _AutoBlend(Blend):
 
     def state(self) -> State:
         return self.members[0].state() | self.members[-1].state() | self.choices._asdict()
-
-
-def _search(sample: Sample, emphasis: Floats, plan: Plan) -> Search:
-    scales = feature_scales(sample, True) * emphasis
-    return TreeSearch(sample, Space.learn(sample, "euclidean", scales, centered=True), plan.seed)
 
 
 def _holdout(given: Sample, sample: Sample, plan: Plan) -> Holdout:
@@ -121,7 +115,7 @@ def _holdout(given: Sample, sample: Sample, plan: Plan) -> Holdout:
 def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
     sample = given.imputed(given)
     holdout = _holdout(given, sample, plan)
-    forest = ForestKernel()._completed(sample, plan).candidates[0]._train(sample, plan)
+    forest = _FOREST._completed(sample, plan).candidates[0]._train(sample, plan)
     jury = Jury(holdout, forest)
     opinions = [jury.opinions(forest.alone())[0]]
 
@@ -138,13 +132,11 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
     emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
 
     grid = powers_of_two(min(len(sample) - 1, most_neighbors(len(sample))))
-    candidates = [KNN(k, "triangle") for k in grid]
     knns, ks = [], []
     for row in emphasis:
-        search = _search(sample, row, plan)
-        best = choose(jury.opinions(family(candidates, list(range(len(grid))), sample, search)))
-        knns.append(Searcher(candidates[best], sample, search))
-        ks.append(grid[best])
+        search = RankedSearch(ranks, row, plan)
+        ks.append(grid[choose(jury.opinions(search.family(grid)))])
+        knns.append(RankedKNN(search, ks[-1]))
 
     members = np.stack([opinions[0], *opinions[2:], opinions[1]])
     events = holdout.trial.rows.event.sum()

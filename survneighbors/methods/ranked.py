@@ -1,0 +1,103 @@
+"""Estimators on the features' ranks, which tame skewed features and let a Cox effect bend."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from survneighbors.curves.estimator import Estimator, Family, State
+from survneighbors.curves.forecast import Forecast
+from survneighbors.methods.cox import Cox
+from survneighbors.methods.distance_based import family
+from survneighbors.methods.knn import KNN
+from survneighbors.neighborhoods.search import TreeSearch
+from survneighbors.neighborhoods.space import Space, feature_scales
+from survneighbors.runtime.arrays import Floats
+from survneighbors.selection.plan import Plan
+from survneighbors.table.sample import Queries, Sample
+
+_MOST_JUMPS = 1024
+"""Each row's curve would otherwise have a jump for every event, and cost as much."""
+
+
+class Ranks:
+    """The mid-rank, among the training rows, of each feature that is not a flag or a category."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._tables = {}
+        for position, feature in enumerate(sample.features):
+            values, counts = np.unique(sample.values[:, position], return_counts=True)
+            if not feature.levels and len(values) > 2:
+                self._tables[position] = values, np.cumsum(counts) - counts / 2
+        self.origins = [*range(len(sample.features)), *self._tables]
+        """The feature that each column of `widened` comes from."""
+        features = tuple(sample.features[position] for position in self.origins)
+        self.widened = replace(sample, features=features, values=self.added(sample.values))
+        self.ranked = replace(sample, values=self.substituted(sample.values))
+
+    def substituted(self, values: Floats) -> Floats:
+        ranked = values.copy()
+        for position, table in self._tables.items():
+            ranked[:, position] = np.interp(values[:, position], *table)
+        return ranked
+
+    def added(self, values: Floats) -> Floats:
+        return np.hstack([values, self.substituted(values)[:, list(self._tables)]])
+
+
+class RankedSearch:
+    """Triangle k-NN on standardized ranks, each multiplied by its `emphasis`."""
+
+    def __init__(self, ranks: Ranks, emphasis: Floats, plan: Plan) -> None:
+        self.ranks, sample = ranks, ranks.ranked
+        scales = feature_scales(sample, True) * emphasis
+        space = Space.learn(sample, "euclidean", scales, centered=True)
+        self._search = TreeSearch(sample, space, plan.seed)
+
+    def family(self, ks: list[int]) -> Family:
+        candidates = [KNN(k, "triangle") for k in ks]
+        plain = family(candidates, list(range(len(ks))), self.ranks.ranked, self._search)
+        return plain._replace(
+            forecasts=lambda queries: plain.forecasts(
+                queries._replace(values=self.ranks.substituted(queries.values))
+            )
+        )
+
+
+class RankedKNN(Estimator):
+    def __init__(self, search: RankedSearch, k: int) -> None:
+        self.sample, self._search, self._k = search.ranks.ranked, search, k
+        self.width = search.family([k]).width
+
+    def forecast(self, queries: Queries) -> Forecast:
+        [forecast] = self._search.family([self._k]).forecasts(queries)
+        return forecast
+
+
+class RankedCox(Estimator):
+    """A ridge Cox model on the features and their ranks together."""
+
+    width = float(_MOST_JUMPS)
+
+    def __init__(
+        self, ranks: Ranks, penalty: float, plan: Plan, state: State | None = None
+    ) -> None:
+        self.sample, self.ranks, method = ranks.widened, ranks, Cox(penalty)
+        if state is None:
+            self._fit = method._train(self.sample, plan)
+        else:
+            self._fit = method._restore(self.sample, plan, state)
+        self._fit.thin(_MOST_JUMPS)
+
+    def forecast(self, queries: Queries) -> Forecast:
+        return self._fit.forecast(queries._replace(values=self.ranks.added(queries.values)))
+
+    def state(self) -> State:
+        return self._fit.state()
+
+    def effects(self) -> Floats:
+        """The standard deviation of each feature's part in the linear predictor."""
+        terms = self._fit.terms
+        parts = terms.matrix(self.sample.values) * self._fit.beta
+        origins = np.array([self.ranks.origins[column] for column, _ in terms.sources])
+        features = range(max(self.ranks.origins) + 1)
+        return np.array([parts[:, origins == feature].sum(axis=1).std() for feature in features])
