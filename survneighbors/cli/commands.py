@@ -2,7 +2,6 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from survneighbors.methods.base import METHODS, Method
 from survneighbors.model import fitting
 from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import Gaussian
-from survneighbors.reading.tables import read_table
+from survneighbors.reading.tables import ColumnChoice, read_table
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
 from survneighbors.table.features import is_text
@@ -31,8 +30,12 @@ def fit(options: Namespace) -> None:
     """Fit a model to a table, and save it."""
     check_destination(options.out, options.file, options.validation)
     method, roles = _method(options), {role: getattr(options, role) for role in _ROLES}
-    only = options.features and [*options.features, *filter(None, roles.values())]
-    data = _read(options.file, options, only, [])
+
+    def in_use(names: list[str]) -> list[str]:
+        given = [name for name in names if name in roles.values()]
+        return [*(options.features or names), options.time, options.event, *given]
+
+    data = _read(options.file, options, in_use, [])
     labels = [series.name for series in data if is_text(series)]
     codes = options.event_value
     if codes and not is_text(column(data, options.event, "event")):
@@ -41,7 +44,7 @@ def fit(options: Namespace) -> None:
         data,
         method,
         event_value=codes,
-        validation=options.validation and _read(options.validation, options, only, labels),
+        validation=options.validation and _read(options.validation, options, in_use, labels),
         **roles,
         **{name: getattr(options, name) for name in _SETTINGS},
     )
@@ -110,7 +113,7 @@ def _value(word: str) -> Any:
 
 
 def _read(
-    path: str, options: Namespace, only: Iterable[str] | None, text: list[str]
+    path: str, options: Namespace, only: ColumnChoice | None, text: list[str]
 ) -> pl.DataFrame:
     reading = {name: getattr(options, name) for name in _READING}
     return read_table(path, only=only, text=[*text, *options.text], **reading)
@@ -121,9 +124,14 @@ def _model_and_table(options: Namespace, *, outcomes: bool) -> tuple[Model, pl.D
     model = load(options.model, threads=options.threads)
     roles = model.columns.roles()
     if not outcomes:
-        needed = ("id", "entry", "time") if "entry" in roles else ("id",)
-        roles = {role: name for role, name in roles.items() if role in needed}
+        useful = ("id", "entry", "time") if "entry" in roles else ("id",)
+        roles = {role: name for role, name in roles.items() if role in useful}
     # What was a label in training is one here, even if these rows' labels look like numbers.
     labels = [series.name for series in model.training if is_text(series)]
     labels += [roles["id"]] if "id" in roles else []
-    return model, _read(options.file, options, [*model.columns.features, *roles.values()], labels)
+
+    def in_use(names: list[str]) -> list[str]:
+        needed = [roles["time"], roles["event"]] if outcomes else []
+        return [*model.columns.features, *needed, *(n for n in names if n in roles.values())]
+
+    return model, _read(options.file, options, in_use, labels)

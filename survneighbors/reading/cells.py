@@ -37,7 +37,9 @@ def decode(content: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         text = content.decode("cp1252", "replace")
-        if encoding or marked or "\ufffd" in text or "\0" in text:
+        # Windows-1252 text hardly ever holds a valid UTF-8 letter, so such a file is damaged UTF-8.
+        partly_utf8 = not content.decode("utf-8", "ignore").isascii()
+        if encoding or marked or partly_utf8 or "\ufffd" in text or "\0" in text:
             raise InputError(
                 f"Line {line} is not {encoding or marked or 'UTF-8'} text. "
                 "Name the file's encoding with encoding=, or save it as UTF-8."

@@ -1,6 +1,7 @@
 """Finding the table among a file's rows: its header, and the cells under each name."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from survneighbors.errors import InputError, listing
+from survneighbors.errors import InputError, counted, listing
 from survneighbors.reading.cells import SAMPLE_LINES, Line
 
 _SPACE = " \t\r\n\u00a0\u202f\u2007\u3000\u200b\ufeff"
@@ -43,6 +44,7 @@ def find_table(lines: Iterator[Line], header_line: int | None) -> Grid:
         and any(c[-1] for _, c in body)
     ):
         names = ["", *names]
+    names = [unicodedata.normalize("NFC", name) for name in names]
     grid = _gather(chain(body, rows), names)
     return grid._replace(columns=_named(grid.columns, names, line))
 
@@ -88,8 +90,8 @@ def _gather(rows: Iterator[Line], names: list[str]) -> Grid:
                 continue
             if len(cells) < needed or "".join(cells[width:]).strip(_SPACE):
                 raise InputError(
-                    f"Line {line} has {len(cells)} cells, but the header has {needed}. Mend or "
-                    "delete that line; if the file is misread, pass separator= or header_line=."
+                    f"Line {line} has {counted(len(cells), 'cell')}, but the header has {needed}. "
+                    "Mend or delete it; if the file is misread, pass separator= or header_line=."
                 )
             cells[:] = [*cells, *[""] * width][:width]
         lines, table = zip(*chunk, strict=True)
@@ -97,7 +99,9 @@ def _gather(rows: Iterator[Line], names: list[str]) -> Grid:
             pl.DataFrame([lines, *zip(*table, strict=True)], chunks[0].schema, orient="col")
         )
     frame = pl.concat(chunks)
-    return Grid([series.str.strip_chars(_SPACE) for series in frame.drop("line")], frame["line"])
+    # An accent can be spelled in two ways that look the same, which would make two categories.
+    columns = [series.str.strip_chars(_SPACE).str.normalize("NFC") for series in frame.drop("line")]
+    return Grid(columns, frame["line"])
 
 
 def _named(columns: list[pl.Series], names: list[str], line: int) -> list[pl.Series]:

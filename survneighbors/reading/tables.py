@@ -4,7 +4,7 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import polars as pl
@@ -13,6 +13,9 @@ from survneighbors.errors import InputError, one_of, whole_number
 from survneighbors.reading.cells import decode, sheet_lines, text_lines
 from survneighbors.reading.layout import find_table
 from survneighbors.reading.values import typed
+from survneighbors.table.frames import column
+
+ColumnChoice = Iterable[str] | Callable[[list[str]], Iterable[str]]
 
 _TYPED_FORMATS = {
     b"PAR1": pl.read_parquet,
@@ -25,7 +28,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_table(
     path: str | os.PathLike[str],
     *,
-    only: Iterable[str] | None = None,
+    only: ColumnChoice | None = None,
     text: Iterable[str] = (),
     null_values: Iterable[str] = (),
     separator: str | None = None,
@@ -42,7 +45,7 @@ def read_table(
 
     Args:
         path: The file.
-        only: Pass over every column that is not named here.
+        only: The columns to read, or a function that picks them from the list of all names.
         text: Columns to read as labels, whatever they hold.
         null_values: Further spellings of a missing value, beyond `NA`, an empty cell and the like.
         separator: The character between cells.
@@ -51,7 +54,7 @@ def read_table(
         header_line: The line with the columns' names, counting from 1.
         sheet: The sheet of a workbook that has several with data.
     """
-    content, wanted = Path(path).expanduser().read_bytes(), None if only is None else _names(only)
+    content = Path(path).expanduser().read_bytes()
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
     if header_line is not None:
@@ -60,13 +63,13 @@ def read_table(
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
         for mark, read in _TYPED_FORMATS.items():
             if content.startswith(mark) and b"\0" in content[:1000]:
-                return pl.DataFrame(_keep(read(io.BytesIO(content)).get_columns(), wanted))  # type: ignore[operator]
+                return pl.DataFrame(_keep(read(io.BytesIO(content)).get_columns(), only))  # type: ignore[operator]
         if content.startswith(_WORKBOOKS):
             lines, separator = sheet_lines(content, sheet), ""
         else:
             lines, separator = text_lines(decode(content, encoding), separator)
         grid = find_table(lines, header_line)
-        grid = grid._replace(columns=_keep(grid.columns, wanted))
+        grid = grid._replace(columns=_keep(grid.columns, only))
         return typed(grid, separator, decimal, _names(text), _names(null_values))
     except InputError as error:
         raise InputError(f"Cannot read {str(path)!r}. {error}") from None
@@ -86,5 +89,10 @@ def _names(given: Iterable[str]) -> list[str]:
     return [given] if isinstance(given, str) else list(map(str, given))
 
 
-def _keep(columns: list[pl.Series], wanted: Collection[str] | None) -> list[pl.Series]:
-    return [series for series in columns if wanted is None or series.name in wanted]
+def _keep(columns: list[pl.Series], only: ColumnChoice | None) -> list[pl.Series]:
+    if only is None:
+        return columns
+    header = pl.DataFrame([series.clear() for series in columns])
+    wanted = _names(only(header.columns) if callable(only) else only)
+    found = {column(header, name, "needed").name for name in wanted}
+    return [series for series in columns if series.name in found]

@@ -35,7 +35,8 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
             "Add the column with with_columns first."
         )
     if name not in frame.schema:
-        close = get_close_matches(name, frame.columns, n=1)
+        other_case = [each for each in frame.columns if each.lower() == name.lower()]
+        close = other_case or get_close_matches(name, frame.columns, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(frame.columns, 20)}."
         raise InputError(f"The table lacks the {role} column {name!r}. {hint}")
     return frame.get_column(name)

@@ -1,4 +1,5 @@
 import gzip
+import unicodedata
 
 import polars as pl
 import pytest
@@ -37,6 +38,7 @@ SAME = {
     "title": "Trial of 2020\n\n" + CLEAN,
     "padded title": "Trial;;;\n;;;\n" + SEMICOLONS,
     "title with commas": "Trial, final, checked\n" + CLEAN,
+    "accents apart": unicodedata.normalize("NFD", CLEAN),
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -63,6 +65,17 @@ def test_windows_1252_is_read_and_said(read):
     with warned("Windows-1252"):
         assert read(CLEAN.encode("cp1252")).equals(EXPECTED)
     assert read("a,b\nłódź,1\n".encode("cp1250"), encoding="cp1250").row(0) == ("łódź", 1)
+
+
+def test_only_some_columns(read):
+    assert read(CLEAN, only=["kind", "time"]).equals(EXPECTED.select("time", "kind"))
+    assert read(CLEAN, only=lambda names: names[1:]).equals(EXPECTED.drop("time"))
+    with refused("'TIME'. Did you mean 'time'"):
+        read(CLEAN, only=["TIME"])
+
+
+def test_a_label_is_one_however_its_accents_are_spelled(read):
+    assert read("a,b\n1,K\u00f6ln\n2,Ko\u0308ln\n")["b"].n_unique() == 1
 
 
 def test_a_decimal_first_met_late(read):
@@ -109,6 +122,7 @@ def test_what_is_ambiguous_is_refused_until_settled(read, content, message, reme
         ('a,b\n1,x\n2,"y\n3,z\n', "quote"),
         ("a,a\n1,2\n", "twice"),
         ("a,,c\n1,2,3\n", "no name"),
+        ("a,b\nKöln,1\n".encode() + b"x\xe9,2\n", "Line 3 is not UTF-8"),
         (b"PAR1\0\0\0", "damaged"),
         (b"PK\x03\x04\0\0", "not a readable workbook"),
         (bytes(range(256)), "encoding=|not a text"),
