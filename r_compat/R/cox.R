@@ -84,6 +84,26 @@ thinned <- function(curve) {
   lapply(unclass(curve)[c("time", "surv", "cumhaz", "std.err", "lower", "upper")], `[`, kept)
 }
 
+# Whether a subject's next row ever differs from the one before, or begins after a gap.
+features_change <- function(tables) {
+  rows <- tables$rows
+  sorted <- order(rows$id, rows$time)
+  a <- sorted[-length(sorted)]
+  b <- sorted[-1]
+  differs <- Reduce(`|`, lapply(c(tables$x, list(rows$weight)), function(x) x[a] != x[b]))
+  any(rows$id[a] == rows$id[b] & (differs | rows$time[a] != rows$entry[b]))
+}
+
+mean_hazard_curve <- function(curves, shares) {
+  on_log_scale <- lapply(curves, function(curve) {
+    curve$std_error <- ifelse(curve$survival > 0, curve$std_error / curve$survival, 0)
+    curve
+  })
+  mean <- mean_curve(on_log_scale, shares)
+  survival <- exp(-mean$hazard)
+  list(survival = survival, hazard = mean$hazard, std_error = survival * mean$std_error)
+}
+
 blend_curves <- function(training, data, columns, method, hints, times, horizon) {
   tables <- prepare(training, data, columns)
   wide <- with_ranks(tables$x, tables$x)
@@ -101,9 +121,10 @@ blend_curves <- function(training, data, columns, method, hints, times, horizon)
     knn <- list(k = k, kernel = "triangle", metric = "euclidean", scale = TRUE)
     distance_weights(tables, knn, hints$drawn, distances_of(ranked, knn, emphasis))
   }, method$k, list(1, effects)))
+  blend <- if (features_change(tables)) mean_hazard_curve else mean_curve
   curves <- lapply(seq_len(tables$count), function(q) {
     members <- lapply(weights, function(each) neighbor_curve(tables$rows, each[q, ], method, times))
-    mean_curve(c(members, list(curve_of(thinned(cox_survfit(fit, queries[q, ])), times))), method$shares)
+    blend(c(members, list(curve_of(thinned(cox_survfit(fit, queries[q, ])), times))), method$shares)
   })
   pooled <- Reduce(`+`, Map(function(each, share) share * each / rowSums(each), weights, method$shares[1:3]))
   c(stack_curves(curves), list(weights = by_table_row(tables, pooled)))

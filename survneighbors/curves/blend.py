@@ -10,8 +10,8 @@ from survneighbors.curves.mixing import mix
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, concatenate
 from survneighbors.neighborhoods.weights import Neighborhoods, united
-from survneighbors.runtime.arrays import Floats, Indices
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.runtime.arrays import Floats, Indices, ratio
+from survneighbors.table.sample import REPLACED, Queries, Sample
 
 
 class Blend(Estimator):
@@ -20,10 +20,11 @@ class Blend(Estimator):
     def __init__(self, sample: Sample, members: list[Estimator], shares: Floats) -> None:
         self.sample, self.members, self.shares = sample, members, shares
         self.width = sum(member.width for member in members)
+        self._kind = _HazardBlend if (sample.ending == REPLACED).any() else BlendForecast
 
     def forecast(self, queries: Queries) -> Forecast:
         parts = [member.forecast(queries) for member in self.members]
-        return BlendForecast(self.sample, parts, self.shares)
+        return self._kind(self.sample, parts, self.shares)
 
 
 class BlendForecast(Forecast):
@@ -62,3 +63,32 @@ class BlendForecast(Forecast):
     def std_error(self, times: Indices, paths: Paths | None) -> Floats:
         """The mean of the members' errors, which bounds the blend's whatever their correlation."""
         return self._mean(part.std_error(times, paths) for part in self._parts)
+
+
+class _HazardBlend(BlendForecast):
+    """exp(−mean hazard), for features that change.
+
+    In a mean of curves, the members that fall fastest soon count for nothing. A row that begins
+    late would be judged by the hopeful ones alone.
+    """
+
+    def build_steps(self) -> Steps:
+        steps = super().build_steps()
+        return steps._replace(survival=np.exp(-steps.hazard))
+
+    def at(self, times: Indices) -> tuple[Floats, Floats]:
+        hazard = super().at(times)[1]
+        return np.exp(-hazard), hazard
+
+    def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
+        hazard = self._mean(part.at_along(paths, times)[1] for part in self._parts)
+        return np.exp(-hazard), hazard
+
+    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
+        """From the mean of the members' errors on the log scale."""
+
+        def survival(of: Forecast) -> Floats:
+            return (of.at(times[None]) if paths is None else of.at_along(paths, times[None]))[0]
+
+        errors = (ratio(part.std_error(times, paths), survival(part), 0.0) for part in self._parts)
+        return survival(self) * self._mean(errors)

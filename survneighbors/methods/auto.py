@@ -22,7 +22,7 @@ from survneighbors.selection.validation import MOST_SCORED, shuffled_subjects
 from survneighbors.table.frames import nullable
 from survneighbors.table.sample import Sample
 
-MEMBERS = ("forest kernel", "k-NN", "k-NN, Cox-scaled", "ridge Cox")
+MEMBERS = ("forest kernel", "k-NN", "Cox-scaled k-NN", "ridge Cox")
 _FOREST = ForestKernel(weighting="leaf")
 _PENALTIES = (256.0, 64.0, 16.0, 4.0, 1.0)
 _EVENTS_FOR_HALF_TRUST = 200
@@ -39,6 +39,7 @@ class Auto(Method):
     The penalty, both k and the shares are fitted on leave-one-out and out-of-bag scores, and on
     small tables the shares are shrunk towards equal. `model.selection` shows them all.
     `model.neighbors` gives the rows behind the first three curves; the Cox share has none.
+    Where features change over time, the mean is taken of the hazards.
     """
 
     _answers: ClassVar = frozenset({"neighbors", "leaves", "conditional censoring"})

@@ -35,6 +35,20 @@ def test_it_names_its_neighbors_and_what_has_none(gbsg2):
     assert "The Cox share has no neighbors" in " ".join(repr(model).split())
 
 
+def test_a_late_row_is_judged_by_every_member():
+    """Held since day 0, these values would long have ended the Cox member's curve."""
+    rows = sn.start_stop(
+        sn.datasets.pbcseq().select("id", "day", "futime", "status", "bili", "albumin", "protime"),
+        **{"id": "id", "visit": "day", "time": "futime", "event": "status", "event_value": 2},
+    )
+    model = sn.fit(rows, entry="start", time="stop", event="event", id="id")
+    grave = pl.DataFrame({"bili": [35.0], "albumin": [2.0], "protime": [16.0]})
+    rise = model.cumulative_hazard(2400) - model.cumulative_hazard(2000)
+    found, expected = grave.select(model.survival(2400, given=2000), (-rise).exp()).row(0)
+    close(found, expected)
+    assert found < 0.2
+
+
 def test_summaries_agree_with_its_curves_when_the_baseline_is_thinned():
     table = Simulation("mixed", 2500, 4, 0).table
     model, row = fit(table, sn.Auto()), table.head(1)
