@@ -43,9 +43,8 @@ def curves(
             return np.append(first, rows[name].to_numpy())
 
         times = from_start("time", 0.0)
-        colors[label] = ax.step(times, from_start("survival"), where="post", label=label)[
-            0
-        ].get_color()
+        [line] = ax.step(times, from_start("survival"), where="post", label=label)
+        colors[label] = line.get_color()
         if "conf_low" in rows.schema:
             band = from_start("conf_low"), from_start("conf_high")
             ax.fill_between(times, *band, step="post", color=colors[label], alpha=0.15, linewidth=0)
@@ -71,8 +70,13 @@ def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str
     write("At risk", 0, 0, -18, ha="right", weight="bold")
     for line, (label, color) in enumerate(colors.items(), start=1 if any(colors) else 0):
         write(label, 0, line, -18, ha="right", color=color)
-        for tick in ticks if label in groups else []:
-            later = groups[label].filter(pl.col("time") >= tick).sort("time")["n_risk"]
+        if label not in groups:
+            continue
+        rows = groups[label].sort("time")
+        # Under delayed entry, the first count says nothing of the times before it.
+        first = rows["time"][0] if (rows["n_risk"].diff() > 0).any() else 0
+        for tick in (tick for tick in ticks if tick >= first):
+            later = rows.filter(pl.col("time") >= tick)["n_risk"]
             count = later[0] if len(later) else 0
             text = f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
             write(text, tick, line, ha="center", color=color)
