@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TypeVar
@@ -127,9 +127,16 @@ def _in_order(
         for task in tasks:
             pending.append(executor.submit(work, task))
             if len(pending) > ahead:
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
     finally:
         for future in pending:
             future.cancel()
+
+
+def _result(future: Future[Result]) -> Result:
+    # Once polars is imported, Ctrl-C does not end a wait that has no timeout.
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()

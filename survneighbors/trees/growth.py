@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from survneighbors.runtime import lanes
-from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.randomness import below, draw
@@ -73,6 +73,8 @@ class Bench(NamedTuple):
     pending: Offsets
     """The stack of nodes still to split: place, first mark, end and depth."""
     keys: NDArray[np.uint64]
+    abandoned: Flags
+    """One flag, which another thread sets when nobody waits for the tree any longer."""
 
 
 class Ladder(NamedTuple):
@@ -108,7 +110,7 @@ def grow(
     pending, keys = bench.pending, bench.keys
     _push(pending[0], 0, 0, len(ids), 0)
     keys[0], waiting, used = key, 1, 1
-    while waiting:
+    while waiting and not bench.abandoned[0]:
         waiting -= 1
         place, first, end, depth = pending[waiting]
         key, members = keys[waiting], ids[first:end]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Indices, offsets_of
+from survneighbors.runtime.arrays import Flags, Indices, offsets_of
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import Workers
@@ -76,10 +76,15 @@ def _marks(sample: Sample) -> tuple[Marks, Indices]:
 
 
 def _grow_trees(nursery: _Nursery, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
-    return list(workers.threaded(partial(_grow_tree, nursery), trees, "Growing trees"))
+    abandoned = np.zeros(1, bool)
+    try:
+        work = partial(_grow_tree, nursery, abandoned)
+        return list(workers.threaded(work, trees, "Growing trees"))
+    finally:
+        abandoned[0] = True
 
 
-def _grow_tree(nursery: _Nursery, tree: int) -> tuple[Nodes, Counts]:
+def _grow_tree(nursery: _Nursery, abandoned: Flags, tree: int) -> tuple[Nodes, Counts]:
     marks, subjects = nursery.marks, nursery.subjects
     if nursery.inbag is None:
         draws = below(stream(nursery.seed, Purpose.BOOTSTRAP, subjects, tree), subjects)
@@ -98,6 +103,7 @@ def _grow_tree(nursery: _Nursery, tree: int) -> tuple[Nodes, Counts]:
             np.empty(size, np.int32),
             np.empty((size + 1, 4), np.int64),
             np.empty(size + 1, np.uint64),
+            abandoned,
         ]
     )
     ladder = None

@@ -95,16 +95,17 @@ def test_output_that_cannot_fit_is_refused_at_once():
 def test_ctrl_c_stops_the_growing(gbsg2, monkeypatch):
     grown, grow = [], planting._grow_tree
 
-    def interrupting(nursery, tree):
-        grown.append(tree)
+    def interrupting(nursery, abandoned, tree):
+        grown.append(abandoned)
         if tree == 5:
             _thread.interrupt_main()
-        return grow(nursery, tree)
+        return grow(nursery, abandoned, tree)
 
     monkeypatch.setattr(planting, "_grow_tree", interrupting)
     with pytest.raises(KeyboardInterrupt):
         fit(gbsg2[0], sn.Forest(5000), threads=2)
     assert len(grown) < 50
+    assert grown[0][0]
 
 
 @pytest.mark.parametrize(
