@@ -48,13 +48,19 @@ def cases(seed):
     )
 
 
+def models(train, seed):
+    fitted = {name: sn.fit(train, each, seed=seed, **OUTCOME) for name, each in METHODS.items()}
+    narrower = sn.KNN(max(fitted["KNN, triangle"].method.k // 4, 1), "triangle")
+    return fitted | {"KNN, triangle, k / 4": sn.fit(train, narrower, seed=seed, **OUTCOME)}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sn.SurvivalWarning)
     lines = []
     for seed in range(REPEATS):
         for simulator, train, queries, t, truth in cases(seed):
-            for name, method in METHODS.items():
-                curves = sn.fit(train, method, seed=seed, **OUTCOME).curves(queries, [t], 0.95)
+            for name, model in models(train, seed).items():
+                curves = model.curves(queries, [t], 0.95)
                 held = truth.is_between(curves["conf_low"], curves["conf_high"]).mean()
                 lines.append({"method": name, "simulator": simulator, "coverage": 100 * held})
     table = pl.DataFrame(lines).pivot("simulator", index="method", aggregate_function="mean")
