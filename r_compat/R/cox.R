@@ -109,7 +109,8 @@ blend_curves <- function(training, data, columns, method, hints, times, horizon)
   wide <- with_ranks(tables$x, tables$x)
   levels <- tables$levels[attr(wide, "origin")]
   x <- design_of(wide, wide, levels)
-  fit <- cox_fit(tables$rows, x, method$penalty)
+  relative <- tables$rows$weight / max(tables$rows$weight)
+  fit <- cox_fit(replace(tables$rows, "weight", relative / mean(relative)), x, method$penalty)
   queries <- design_of(with_ranks(tables$queries, tables$x), wide, levels)
   origin <- attr(wide, "origin")[attr(x, "origin")]
   effects <- vapply(seq_along(tables$x), function(j) stats::sd(x %*% (coef(fit) * (origin == j))), 0)

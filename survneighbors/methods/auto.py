@@ -125,9 +125,8 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
         opinions.append(candidates[best])
         return best
 
-    # Penalties are per unit of weight, so that the scale of case weights does not matter.
-    ranks, penalties = Ranks(sample), np.array(_PENALTIES) * sample.weight.mean()
-    coxes = [RankedCox(ranks, penalty, plan) for penalty in penalties]
+    ranks = Ranks(sample)
+    coxes = [RankedCox(ranks, penalty, plan) for penalty in _PENALTIES]
     chosen = choose(np.concatenate([jury.opinions(cox.alone()) for cox in coxes]))
     effects = coxes[chosen].effects()
     emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
@@ -143,6 +142,6 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
     events = holdout.trial.rows.event.sum()
     trust = events / (events + _EVENTS_FOR_HALF_TRUST)
     shares = trust * jury.best_shares(members) + (1 - trust) / len(MEMBERS)
-    choices = _Choices(np.array(ks, np.int64), np.array(penalties[chosen]), emphasis, shares)
+    choices = _Choices(np.array(ks, np.int64), np.array(_PENALTIES[chosen]), emphasis, shares)
     blend = _AutoBlend(sample, [forest, *knns, coxes[chosen]], choices)
     return blend, jury.scores(members, np.eye(len(MEMBERS)))

@@ -31,7 +31,15 @@ class Ranks:
         self.origins = [*range(len(sample.features)), *self._tables]
         """The feature that each column of `widened` comes from."""
         features = tuple(sample.features[position] for position in self.origins)
-        self.widened = replace(sample, features=features, values=self.added(sample.values))
+        # A Cox model reads weights as counts. At a mean of 1 their scale does not matter, and
+        # dividing by the largest first makes equal ones exactly 1.
+        weight = sample.weight / sample.weight.max()
+        self.widened = replace(
+            sample,
+            features=features,
+            values=self.added(sample.values),
+            weight=weight / weight.mean(),
+        )
         self.ranked = replace(sample, values=self.substituted(sample.values))
 
     def substituted(self, values: Floats) -> Floats:

@@ -35,6 +35,15 @@ def test_it_names_its_neighbors_and_what_has_none(gbsg2):
     assert "The Cox share has no neighbors" in " ".join(repr(model).split())
 
 
+def test_the_scale_of_the_weights_does_not_matter(gbsg2):
+    train, test = gbsg2
+    small, large = (
+        fit(train.with_columns(w=scale * pl.col("age").sqrt()), sn.Auto(), weights="w")
+        for scale in (2.0**-12, 64)
+    )
+    close(small.curves(test, [1000], 0.95), large.curves(test, [1000], 0.95))
+
+
 def test_a_late_row_is_judged_by_every_member():
     """Held since day 0, these values would long have ended the Cox member's curve."""
     rows = sn.start_stop(
