@@ -35,6 +35,21 @@ def test_a_models_curves_have_a_line_each(ax, model):
     assert [line.get_label() for line in ax.lines] == ["0", "1", "2"]
 
 
+def test_groups_of_two_columns(ax, gbsg2):
+    groups = gbsg2[0].group_by("horTh", "menostat").agg(sn.kaplan_meier("time", "event"))
+    table = groups.explode("kaplan_meier").unnest("kaplan_meier")
+    assert len(sn.plot.curves(table, ax=ax).lines) == 4
+    with refused("two values at one time"):
+        sn.plot.curves(table, "horTh", ax=ax)
+
+
+def test_no_number_at_risk_before_a_late_entry(ax):
+    rows = pl.DataFrame({"entry": [4, 4, 6, 6], "time": [5, 8, 9, 10], "event": 1})
+    table = rows.select(sn.kaplan_meier("time", "event", entry="entry")).unnest("kaplan_meier")
+    counts = [text for text in sn.plot.curves(table, ax=ax).texts if text.get_text().isdigit()]
+    assert min(text.xy[0] for text in counts) >= 5
+
+
 def test_selection_marks_the_best(ax, model):
     sn.plot.selection(model, ax=ax)
     close(ax.lines[-1].get_xydata(), model.selection.filter("selected")["k", "ibs"])

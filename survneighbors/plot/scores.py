@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 def selection(model: Model, *, ax: Axes | None = None) -> Axes:
     """The validation score against the first parameter that varied; for `Auto`, the shares."""
+    if not isinstance(model, Model):
+        raise InputError(f"Pass the model itself, not a {type(model).__name__}.")
     table = model.selection
     if "share" in table.schema:
         ax = canvas(ax, "Share of the blend", height=2.6)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,19 +22,27 @@ _MOST_ROWS_AT_RISK = 6
 
 
 def curves(
-    table: Table, by: str | None = None, *, at_risk: Table | None = None, ax: Axes | None = None
+    table: Table,
+    by: str | Sequence[str] | None = None,
+    *,
+    at_risk: Table | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Step curves, with bands if the table has intervals, and with numbers at risk.
 
     Args:
         table: From `model.curves`, or the unnested result of `kaplan_meier`.
-        by: The column that tells the curves apart; by default the first, unless that is `time`.
+        by: The column or columns that tell the curves apart; by default those before `time`.
         at_risk: From `model.risk_sets`. A table with `n_risk` serves as its own.
         ax: Where to draw.
     """
     source = "model.curves or an unnested sn.kaplan_meier"
-    frame = plotted_table(table, ["time", "survival", *([by] if by else [])], source)
-    keys = [by] if by else [name for name in frame.columns[:1] if name != "time"]
+    keys = [by] if isinstance(by, str) else list(by or [])
+    frame = plotted_table(table, ["time", "survival", *keys], source)
+    keys = keys or frame.columns[: frame.columns.index("time")]
+    points = frame[[*keys, "time", "survival"]].unique()
+    if points[[*keys, "time"]].is_duplicated().any():
+        raise InputError("A curve has two values at one time. Name what tells them apart in by=.")
     groups, ax = lines(frame, keys), canvas(ax, "Time", "Survival")
     colors = {}
     for label, rows in groups.items():
