@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from survneighbors.cli.output import check_destination, write_csv
+from survneighbors.cli.output import check_csv_name, check_destination, write_csv
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method
 from survneighbors.model import fitting
@@ -121,6 +121,7 @@ def _read(
 
 def _model_and_table(options: Namespace, *, outcomes: bool) -> tuple[Model, pl.DataFrame]:
     check_destination(options.out, options.file, options.model)
+    check_csv_name(options.out)
     model = load(options.model, threads=options.threads)
     roles = model.columns.roles()
     if not outcomes:

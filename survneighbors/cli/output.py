@@ -11,6 +11,7 @@ from survneighbors.table.features import is_text
 
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _NEGATIVE_NUMBER = r"^-[0-9]+(\.[0-9]+)?$"
+_OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".arrow", ".feather", ".tsv", ".json", ".gz")
 _ROWS_A_WRITE = 100_000
 
 
@@ -22,6 +23,11 @@ def check_destination(out: str | None, *inputs: str | None) -> None:
         raise InputError(f"--out {out} is also an input, and would be lost. Give another path.")
     if not Path(out).resolve().parent.is_dir():
         raise InputError(f"--out {out} lies in a folder that does not exist. Create it first.")
+
+
+def check_csv_name(out: str | None) -> None:
+    if out is not None and Path(out).suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"--out {out} would hold CSV under that name. End it in .csv.")
 
 
 def write_csv(table: pl.DataFrame, out: str | None) -> None:

@@ -15,26 +15,16 @@ from survneighbors.table.columns import Columns, event_values, read_scored_rows,
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.times import Time, time_value
 
-_DEFAULT_METHOD = Auto()
 _OUTPUT_COLUMNS = (
     *("time", "survival", "cumulative_hazard", "n_effective", "std_error", "conf_low", "conf_high"),
-    *(
-        "neighbor",
-        "weight",
-        "distance",
-        "query_row",
-        "neighbor_row",
-        "n_risk",
-        "n_event",
-        "n_censor",
-    ),
-    *("tree", "leaf", "inbag"),
+    *("neighbor", "weight", "distance", "query_row", "neighbor_row"),
+    *("n_risk", "n_event", "n_censor", "tree", "leaf", "inbag"),
 )
 
 
 def fit(
     data: Table,
-    method: Method = _DEFAULT_METHOD,
+    method: Method = Auto(),  # noqa: B008 (methods are frozen)
     *,
     time: str,
     event: str,

@@ -50,7 +50,7 @@ class Internals(Tables):
 
         The columns are `term` (a feature, or `feature=level`), `coefficient`, `std_error`,
         `p_value` (Wald), `hazard_ratio`, and that ratio's interval, `conf_low` and `conf_high`.
-        A feature that is constant has no term.
+        A feature that is constant has no term, and without events the errors are null.
         """
         self.method._require("coefficients")
         fit, features = cast(CoxFit, self._estimator), self._sample.features
@@ -60,6 +60,7 @@ class Internals(Tables):
         ]
         beta = fit.beta / fit.terms.spread
         error = np.sqrt(np.diag(fit.covariance).clip(0)) / fit.terms.spread
+        error[error == 0] = np.nan
         margin = normal_margin(level) * error
         p_value = [math.erfc(z / math.sqrt(2)) for z in ratio(np.abs(beta), error, np.nan)]
         with np.errstate(over="ignore"):

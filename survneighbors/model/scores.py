@@ -105,7 +105,8 @@ class Scores(ModelCore):
 
         The columns are `group`, `n` (its rows), `predicted` (their mean), and `observed` (their
         Kaplan-Meier estimate) with `conf_low` and `conf_high`. `observed` is null where the
-        group's follow-up ends before `t`, which is by default the horizon.
+        group's follow-up ends before `t`, which is by default the horizon. Rows with equal
+        predictions stay together, so there may be fewer `groups` than asked for.
         """
         holdout = self._holdout(data, None, "marginal")
         time = self.horizon if t is None else self._time("t", t)

@@ -78,7 +78,8 @@ def read_model(
         known = False
     if not known:
         raise InputError(
-            f"{name} is not a survneighbors model, or is damaged. Save the model again."
+            f"{name} is not a survneighbors model, or is damaged. "
+            "Pass a file that a model was saved to."
         )
     if manifest["format"] > FORMAT:
         raise InputError(

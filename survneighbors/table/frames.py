@@ -19,13 +19,27 @@ def as_frame(data: Table) -> pl.DataFrame:
     if isinstance(data, pl.LazyFrame):
         return data.collect()
     if type(data).__module__.startswith("pandas") and hasattr(data, "columns"):
-        return pl.from_pandas(data)
+        return pl.DataFrame([_from_pandas(str(name), each) for name, each in data.items()])
     if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
         return pl.DataFrame(data)
     raise InputError(
         f"Expected a table, not a {type(data).__name__}. Pass a polars DataFrame or LazyFrame, "
         "a pandas DataFrame or an Arrow table; sn.read_table reads a file."
     )
+
+
+def _from_pandas(name: str, values: Any) -> pl.Series:
+    if values.dtype.name == "category":
+        # polars would take levels that are numbers for numbers, and would lose their order.
+        levels = pl.Series(name, [str(level) for level in values.cat.categories], pl.String)
+        codes = pl.Series(values.cat.codes.to_numpy(), dtype=pl.Int64).replace(-1, None)
+        return gather(levels, codes).cast(pl.Enum(levels))
+    try:
+        return pl.Series(name, values)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"Column {name!r} cannot be converted ({error}). Give it one type, or drop it."
+        ) from None
 
 
 def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:

@@ -51,8 +51,8 @@ def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -
         return values == 1
     raise InputError(
         f"Column {series.name!r} holds {_codes(series)}, but an event column is Boolean or 0/1. "
-        "Say which value marks the event with event_value=, or compare the column with it; "
-        "every other value then counts as censored."
+        "Say which value marks the event with event_value=, or in an expression by a comparison "
+        "such as pl.col(...) == 2. Every other value then counts as censored."
     )
 
 

@@ -24,7 +24,7 @@ def split(
         id: The column that names subjects. A subject's rows stay together.
 
     Returns:
-        The training table and the test table.
+        The training table and the test table, as polars DataFrames.
     """
     frame = as_frame(data)
     if id is None and "id" in frame.schema and frame.get_column("id").is_duplicated().any():

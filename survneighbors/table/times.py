@@ -47,13 +47,18 @@ def time_value(name: str, value: Any, *, durations: bool = True) -> float:
         if not durations:
             raise _unknown_unit(f"{name} is a timedelta")
         value = value / timedelta(days=1)
+    if isinstance(value, Iterable | pl.DataFrame | pl.LazyFrame) and not isinstance(value, str):
+        raise InputError(
+            f"{name} must be one time, not a {type(value).__name__}. An expression goes in "
+            "table.with_columns(model.survival(t)); for several times, use model.curves."
+        )
     if not is_number(value) or value < 0:
         raise InputError(f"{name} must be a time of at least 0, not {value!r}.")
     return float(value)
 
 
 def time_list(name: str, values: Any, *, durations: bool = True) -> Floats:
-    several = isinstance(values, Iterable) and not isinstance(values, str)
+    several = isinstance(values, Iterable) and not isinstance(values, str | pl.DataFrame)
     each = values if several else [values]
     return np.array([time_value(name, value, durations=durations) for value in each], np.float64)
 

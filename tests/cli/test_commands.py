@@ -41,6 +41,7 @@ def test_fit_predict_and_score_equal_the_library(run):
         (FIT.replace("lung.model", "no/lung.model"), "does not exist"),
         (f"{FIT} --method cox --k 3", "takes no --k"),
         (f"{FIT} --method knn --k many", "whole number"),
+        ("predict a.model lung.csv --times 1 --out p.xlsx", "End it in .csv"),
         ("predict lung.csv lung.csv --times 1", "not a survneighbors model"),
     ],
 )

@@ -55,3 +55,8 @@ def test_leave_one_out_is_close_to_refitting(gbsg2):
         model.curves(rows, [1000])["survival"].to_numpy()[:60] for rows in (None, train)
     )
     assert np.abs(honest - refitted).mean() < np.abs(naive - refitted).mean() / 2
+
+
+def test_without_events_nothing_is_known(gbsg2):
+    terms = fit(gbsg2[0].with_columns(event=0), sn.Cox()).coefficients()
+    assert terms["std_error"].null_count() == terms["conf_low"].null_count() == len(terms)

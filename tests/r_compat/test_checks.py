@@ -88,8 +88,8 @@ def test_a_wrong_tree_fails(needs_r, gbsg2, monkeypatch, packages, quantity):
     needs_r(*packages)
     grow = planting._grow_tree
 
-    def askew(nursery, tree):
-        nodes, counts = grow(nursery, tree)
+    def askew(nursery, *rest):
+        nodes, counts = grow(nursery, *rest)
         nodes.threshold[0] = 1.5 * nodes.threshold[0] + 5
         return nodes, counts
 

@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import polars.selectors as cs
 import pytest
@@ -108,7 +109,8 @@ def test_features_are_found_by_name_and_levels_by_label(gbsg2, method):
     ):
         with refused(message):
             model.curves(rows, [900])
-        with refused(message):
+        # An expression counts the rows of the batch that polars hands it.
+        with refused(message.removesuffix("206 rows")):
             rows.select(model.risk())
 
 
@@ -136,6 +138,25 @@ def test_other_kinds_of_table_and_selectors(gbsg2):
     )
     with refused("read_table"):
         fit("trial.csv", sn.KNN(9))
+
+
+def test_a_pandas_categorical_is_a_category_in_its_own_order(gbsg2):
+    train = gbsg2[0].to_pandas()
+    train["stage"] = pd.Categorical((train["pnodes"] // 4).clip(upper=2), [2, 0, 1])
+    train["band"] = pd.cut(train["age"], [0, 50, 100])
+    terms = fit(train, sn.Cox(), features=["stage", "band"]).coefficients()["term"]
+    assert terms.to_list() == ["stage=0", "stage=1", "band=(50, 100]"]
+    with refused("'notes' .*drop"):
+        fit(train.assign(notes=[1, "a"] * 240), sn.Cox())
+
+
+def test_a_table_or_a_list_in_place_of_a_time(gbsg2):
+    model = fit(gbsg2[0], sn.KNN(9))
+    for wrong in (gbsg2[1], [365, 730]):
+        with refused(r"not a \w+\. .*model.curves"):
+            model.survival(wrong)
+    with refused("not a DataFrame"):
+        model.risk(gbsg2[1])
 
 
 def test_drop_says_how_many_and_keeps_predictions_aligned(method):
