@@ -31,10 +31,11 @@ record: r
 check-install: $(VENV)/.core
 	PYTHON=$(abspath $(BIN))/python .ci/check-install
 
-# The lower bounds of pyproject.toml. Their wheels need Python 3.10 to 3.12.
+# The lower bounds of pyproject.toml. Their wheels need Python 3.10 to 3.12,
+# and the newest pyarrow does not import beside numpy 1.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/pip install --quiet -e ".[test]" \
+	.venv-oldest/bin/pip install --quiet -e ".[test]" "pyarrow<22" \
 		$$(grep '^dependencies' pyproject.toml | grep -oE '(polars|numpy|numba)>=[0-9.]+' | tr '>' '=')
 	.venv-oldest/bin/pytest -n 2
 
