@@ -7,7 +7,7 @@ import numpy as np
 from survneighbors.curves.estimator import Estimator, Family, State
 from survneighbors.curves.forecast import Forecast
 from survneighbors.methods.cox import Cox
-from survneighbors.methods.distance_based import family
+from survneighbors.methods.distance_based import Searcher, family
 from survneighbors.methods.knn import KNN
 from survneighbors.neighborhoods.search import TreeSearch
 from survneighbors.neighborhoods.space import Space, feature_scales
@@ -34,22 +34,27 @@ class Ranks:
         # A Cox model reads weights as counts. At a mean of 1 their scale does not matter, and
         # dividing by the largest first makes equal ones exactly 1.
         weight = sample.weight / sample.weight.max()
+        self.ranked = replace(sample, values=self._ranks(sample.values))
+        values = self._side_by_side(sample.values, self.ranked.values)
         self.widened = replace(
-            sample,
-            features=features,
-            values=self.added(sample.values),
-            weight=weight / weight.mean(),
+            sample, features=features, values=values, weight=weight / weight.mean()
         )
-        self.ranked = replace(sample, values=self.substituted(sample.values))
 
-    def substituted(self, values: Floats) -> Floats:
+    def rank(self, queries: Queries) -> Queries:
+        return queries._replace(values=self._ranks(queries.values))
+
+    def widen(self, queries: Queries) -> Queries:
+        values = queries.values
+        return queries._replace(values=self._side_by_side(values, self._ranks(values)))
+
+    def _ranks(self, values: Floats) -> Floats:
         ranked = values.copy()
         for position, table in self._tables.items():
             ranked[:, position] = np.interp(values[:, position], *table)
         return ranked
 
-    def added(self, values: Floats) -> Floats:
-        return np.hstack([values, self.substituted(values)[:, list(self._tables)]])
+    def _side_by_side(self, values: Floats, ranked: Floats) -> Floats:
+        return np.hstack([values, ranked[:, list(self._tables)]])
 
 
 class RankedSearch:
@@ -64,21 +69,20 @@ class RankedSearch:
     def family(self, ks: list[int]) -> Family:
         candidates = [KNN(k, "triangle") for k in ks]
         plain = family(candidates, list(range(len(ks))), self.ranks.ranked, self._search)
-        return plain._replace(
-            forecasts=lambda queries: plain.forecasts(
-                queries._replace(values=self.ranks.substituted(queries.values))
-            )
-        )
+        return plain._replace(forecasts=lambda queries: plain.forecasts(self.ranks.rank(queries)))
+
+    def searcher(self, k: int) -> Searcher:
+        """For queries that are already ranked."""
+        return Searcher(KNN(k, "triangle"), self.ranks.ranked, self._search)
 
 
 class RankedKNN(Estimator):
     def __init__(self, search: RankedSearch, k: int) -> None:
-        self.sample, self._search, self._k = search.ranks.ranked, search, k
-        self.width = search.family([k]).width
+        self._ranks, self._searcher = search.ranks, search.searcher(k)
+        self.sample, self.width = self._searcher.sample, self._searcher.width
 
     def forecast(self, queries: Queries) -> Forecast:
-        [forecast] = self._search.family([self._k]).forecasts(queries)
-        return forecast
+        return self._searcher.forecast(self._ranks.rank(queries))
 
 
 class RankedCox(Estimator):
@@ -97,7 +101,7 @@ class RankedCox(Estimator):
         self._fit.thin(_MOST_JUMPS)
 
     def forecast(self, queries: Queries) -> Forecast:
-        return self._fit.forecast(queries._replace(values=self.ranks.added(queries.values)))
+        return self._fit.forecast(self.ranks.widen(queries))
 
     def state(self) -> State:
         return self._fit.state()
