@@ -4,6 +4,7 @@ The public API is what `__all__` lists, and `survneighbors.sklearn`. Other modul
 """
 
 from survneighbors import bounds, datasets, plot, simulate
+from survneighbors import namespace as _namespace  # noqa: F401 (registers df.surv)
 from survneighbors.errors import InputError, SurvivalWarning
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
@@ -12,20 +13,19 @@ from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.kernel import Kernel, Radius
 from survneighbors.methods.knn import KNN
-from survneighbors.metrics.expressions import (
-    auc,
-    brier_score,
-    concordance,
-    kaplan_meier,
-    uno_concordance,
-)
-from survneighbors.model import namespace as _namespace  # noqa: F401 (registers df.surv)
 from survneighbors.model.contrast import contrast
 from survneighbors.model.fitting import fit
 from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.reading.tables import read_table
 from survneighbors.study.comparison import compare
+from survneighbors.summaries.curves import kaplan_meier
+from survneighbors.summaries.scores import (
+    auc,
+    brier_score,
+    concordance,
+    uno_concordance,
+)
 from survneighbors.table.splitting import split
 from survneighbors.table.visits import start_stop
 from survneighbors.version import __version__

@@ -9,9 +9,9 @@ import polars as pl
 from survneighbors.errors import InputError, import_extra, listing
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
-from survneighbors.metrics.expressions import concordance
 from survneighbors.model.fitting import fit
 from survneighbors.runtime.arrays import Floats
+from survneighbors.summaries.scores import concordance
 from survneighbors.table.frames import as_frame
 from survneighbors.table.times import last_at_or_before
 

@@ -6,7 +6,7 @@ from typing import Any
 from survneighbors.cli import commands
 from survneighbors.cli.demo import demo
 from survneighbors.methods.base import METHODS
-from survneighbors.metrics.brier import CENSORING_MODELS
+from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.selection.plan import CRITERIA
 from survneighbors.study.paper import SEEDS
 from survneighbors.table.columns import MISSING_RULES

@@ -17,7 +17,7 @@ from survneighbors.metrics.censoring import Censoring
 from survneighbors.runtime.arrays import Floats
 from survneighbors.selection.holdout import Holdout
 from survneighbors.selection.plan import Plan
-from survneighbors.selection.shares import Jury
+from survneighbors.selection.stacking import Stacking
 from survneighbors.selection.validation import MOST_SCORED, shuffled_subjects
 from survneighbors.table.frames import nullable
 from survneighbors.table.sample import Sample
@@ -117,17 +117,17 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
     sample = given.imputed(given)
     holdout = _holdout(given, sample, plan)
     forest = _FOREST._completed(sample, plan).candidates[0]._train(sample, plan)
-    jury = Jury(holdout, forest)
-    opinions = [jury.opinions(forest.alone())[0]]
+    stacking = Stacking(holdout, forest)
+    predictions = [stacking.predictions(forest.alone())[0]]
 
     def choose(candidates: Floats) -> int:
-        best = jury.best(candidates, np.eye(len(candidates)))
-        opinions.append(candidates[best])
+        best = stacking.best(candidates, np.eye(len(candidates)))
+        predictions.append(candidates[best])
         return best
 
     ranks = Ranks(sample)
     coxes = [RankedCox(ranks, penalty, plan) for penalty in _PENALTIES]
-    chosen = choose(np.concatenate([jury.opinions(cox.alone()) for cox in coxes]))
+    chosen = choose(np.concatenate([stacking.predictions(cox.alone()) for cox in coxes]))
     effects = coxes[chosen].effects()
     emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
 
@@ -135,13 +135,13 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
     knns, ks = [], []
     for row in emphasis:
         search = RankedSearch(ranks, row, plan)
-        ks.append(grid[choose(jury.opinions(search.family(grid)))])
+        ks.append(grid[choose(stacking.predictions(search.family(grid)))])
         knns.append(RankedKNN(search, ks[-1]))
 
-    members = np.stack([opinions[0], *opinions[2:], opinions[1]])
-    events = holdout.trial.rows.event.sum()
+    members = np.stack([predictions[0], *predictions[2:], predictions[1]])
+    events = holdout.ipcw.rows.event.sum()
     trust = events / (events + _EVENTS_FOR_HALF_TRUST)
-    shares = trust * jury.best_shares(members) + (1 - trust) / len(MEMBERS)
+    shares = trust * stacking.best_shares(members) + (1 - trust) / len(MEMBERS)
     choices = _Choices(np.array(ks, np.int64), np.array(_PENALTIES[chosen]), emphasis, shares)
     blend = _AutoBlend(sample, [forest, *knns, coxes[chosen]], choices)
-    return blend, jury.scores(members, np.eye(len(MEMBERS)))
+    return blend, stacking.scores(members, np.eye(len(MEMBERS)))

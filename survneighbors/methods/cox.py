@@ -8,7 +8,12 @@ import numpy as np
 
 from survneighbors.curves.estimator import Estimator, State, stored
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.partial_likelihood import (
+from survneighbors.curves.paths import Paths
+from survneighbors.curves.steps import Steps
+from survneighbors.errors import InputError, listing, positive_number
+from survneighbors.methods.base import Choice, Method
+from survneighbors.neighborhoods.weights import Neighborhoods
+from survneighbors.regression.partial_likelihood import (
     Baseline,
     Likelihood,
     inverse_information,
@@ -16,11 +21,6 @@ from survneighbors.curves.partial_likelihood import (
     newton_step,
     relative_risk,
 )
-from survneighbors.curves.paths import Paths
-from survneighbors.curves.steps import Steps
-from survneighbors.errors import InputError, listing, positive_number
-from survneighbors.methods.base import Choice, Method
-from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.memory import require_memory

@@ -8,14 +8,14 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import FOREVER
 from survneighbors.curves.steps import Steps
 from survneighbors.errors import InputError
-from survneighbors.metrics.brier import Trial
+from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.sample import REPLACED
 from survneighbors.table.times import last_before
 
 
-class _Clock(NamedTuple):
+class _Integrals(NamedTuple):
     """Running integrals at each time of the curves' grid."""
 
     exposure: Floats
@@ -43,26 +43,26 @@ class _Rows(NamedTuple):
 class Integrator:
     """IBS = Σ losses / Σ spans, for curves on `grid`."""
 
-    def __init__(self, trial: Trial, grid: Floats, horizon: float) -> None:
+    def __init__(self, ipcw: Ipcw, grid: Floats, horizon: float) -> None:
         if not 0 < horizon < np.inf:
             raise InputError(f"The horizon is {horizon:g}. Pass a finite horizon= above 0.")
-        censoring, rows, marginal = trial.censoring, trial.rows, trial.floor is None
+        censoring, rows, marginal = ipcw.censoring, ipcw.rows, ipcw.floor is None
         if marginal:
             censoring.require(horizon, inclusive=False)
         exposure = censoring.exposure if marginal else np.asarray
-        entry, until = np.minimum(trial.entry, horizon), np.minimum(trial.until, horizon)
+        entry, until = np.minimum(ipcw.entry, horizon), np.minimum(ipcw.until, horizon)
         knots = np.minimum(np.append(censoring.grid, horizon), horizon)
         remaining = horizon - knots
         if censoring.replaces:
             _discount(knots, censoring.log_current, remaining)
-        places, exits = np.searchsorted(censoring.grid, grid), trial.exit_place
-        self._trial = trial
-        self._clock = _Clock(
+        places, exits = np.searchsorted(censoring.grid, grid), ipcw.exit_place
+        self._ipcw = ipcw
+        self._integrals = _Integrals(
             exposure(knots[places]),
             remaining[places],
             censoring.log_current[places],
             int(last_before(grid, horizon)),
-            trial.floor or 0.0,
+            ipcw.floor or 0.0,
         )
         self._rows = _Rows(
             last_before(grid, until),
@@ -70,22 +70,22 @@ class Integrator:
             exposure(until),
             knots[exits] - until + remaining[exits],
             censoring.log_current[exits],
-            trial.alive_weight * (entry < horizon),
-            trial.dead_weight,
-            rows.weight * (rows.ending != REPLACED) / (trial.floor or np.inf),
+            ipcw.alive_weight * (entry < horizon),
+            ipcw.dead_weight,
+            rows.weight * (rows.ending != REPLACED) / (ipcw.floor or np.inf),
         )
-        self.spans: Floats = trial.subject_weight * (horizon - entry)
+        self.spans: Floats = ipcw.subject_weight * (horizon - entry)
 
     def losses(self, forecast: Forecast, block: slice) -> Floats:
         """Each row's ∫ W(t) (1{Y > t} − S(t))² dt."""
-        trial = self._trial
-        curves = trial.from_entry(forecast.steps, block, forecast)
-        if trial.floor is None:
+        ipcw = self._ipcw
+        curves = ipcw.from_entry(forecast.steps, block, forecast)
+        if ipcw.floor is None:
             censoring = curves._replace(end=curves.first)
         else:
-            censoring = trial.from_entry(forecast.censoring(), block, forecast)
+            censoring = ipcw.from_entry(forecast.censoring(), block, forecast)
         rows = _Rows._make(field[block] for field in self._rows)
-        return _integrate(curves, censoring, self._clock, rows, np.empty(len(curves.first)))
+        return _integrate(curves, censoring, self._integrals, rows, np.empty(len(curves.first)))
 
 
 @jit
@@ -101,27 +101,29 @@ def _time_of(steps: Steps, curve: int, jump: int) -> int:
 
 
 @jit
-def _integrate(curves: Steps, censoring: Steps, clock: _Clock, rows: _Rows, out: Floats) -> Floats:
-    """Walk through the jumps of S and of conditional G; marginal G is part of the clock."""
+def _integrate(
+    curves: Steps, censoring: Steps, integrals: _Integrals, rows: _Rows, out: Floats
+) -> Floats:
+    """Walk through the jumps of S and of conditional G; marginal G is part of the integrals."""
     for row in range(len(out)):
         jump, loss_jump = curves.first[row], censoring.first[row]
         survival, followed, followed_at_exit, loss = 1.0, 1.0, 1.0, 0.0
         for dead in range(2):
             if dead and rows.dead_weight[row] == 0 and rows.floored_weight[row] == 0:
                 break
-            last = clock.last if dead else rows.last_alive[row]
+            last = integrals.last if dead else rows.last_alive[row]
             since = -rows.remaining_at_exit[row] if dead else rows.exposure_at_entry[row]
             while True:
                 falls, loses = _time_of(curves, row, jump), _time_of(censoring, row, loss_jump)
                 time = falls if falls <= loses else loses
                 if dead:
-                    now = -_remaining(clock, time, rows.log_current_at_exit[row])
+                    now = -_remaining(integrals, time, rows.log_current_at_exit[row])
                     weight = rows.dead_weight[row] / followed_at_exit
-                    weight = rows.floored_weight[row] if followed < clock.floor else weight
+                    weight = rows.floored_weight[row] if followed < integrals.floor else weight
                     loss += weight * survival * survival * (now - since)
                 else:
-                    now = clock.exposure[time] if time <= last else rows.exposure_at_exit[row]
-                    weight = rows.alive_weight[row] / max(followed, clock.floor)
+                    now = integrals.exposure[time] if time <= last else rows.exposure_at_exit[row]
+                    weight = rows.alive_weight[row] / max(followed, integrals.floor)
                     loss += weight * (1 - survival) * (1 - survival) * (now - since)
                 if time > last:
                     break
@@ -136,8 +138,8 @@ def _integrate(curves: Steps, censoring: Steps, clock: _Clock, rows: _Rows, out:
 
 
 @helper
-def _remaining(clock: _Clock, time: int, log_current_at_exit: float) -> float:
-    if time > clock.last:
+def _remaining(integrals: _Integrals, time: int, log_current_at_exit: float) -> float:
+    if time > integrals.last:
         return 0.0
-    fade = clock.log_current[time] - log_current_at_exit
-    return clock.remaining[time] * (np.exp(fade) if fade < 0 else 1.0)
+    fade = integrals.log_current[time] - log_current_at_exit
+    return integrals.remaining[time] * (np.exp(fade) if fade < 0 else 1.0)

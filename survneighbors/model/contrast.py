@@ -40,7 +40,7 @@ def contrast(
     other = second._holdout(data, one.horizon, "marginal")
     if not all(
         np.array_equal(getattr(a, field), getattr(b, field))
-        for a, b in ((one.trial.rows, other.trial.rows), (one.training, other.training))
+        for a, b in ((one.ipcw.rows, other.ipcw.rows), (one.training, other.training))
         for field in ("position", "time", "event", "weight")
     ):
         raise InputError(
@@ -49,7 +49,7 @@ def contrast(
         )
     a, b = first._risks_and_losses(one), second._risks_and_losses(other)
     risks, losses, both = (a[0], b[0]), (a[1], b[1]), a[2] & b[2]
-    rows, spans = one.trial.rows.take(both), one.integrator.spans[both]
+    rows, spans = one.ipcw.rows.take(both), one.integrator.spans[both]
     scores = np.array(
         [
             [PairCounter(rows).concordance(risk[both]) for risk in risks],

@@ -9,7 +9,7 @@ import polars as pl
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.steps import quantiles, restricted_means
 from survneighbors.errors import fraction
-from survneighbors.model.core import ModelCore, warn_of_fallback
+from survneighbors.model.predictor import ModelCore, warn_of_fallback
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.selection.holdout import times_from
 from survneighbors.table.frames import literal_column, nullable, refuse_rows

@@ -9,17 +9,17 @@ import polars as pl
 from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import counted, fraction, one_of, warn, whole_number
 from survneighbors.metrics.auc import weighted_auc
-from survneighbors.metrics.brier import CENSORING_MODELS
-from survneighbors.metrics.calibration import calibration_table
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.metrics.concordance import PairCounter
 from survneighbors.metrics.differences import mean_with_error
-from survneighbors.model.core import ModelCore, Request
+from survneighbors.metrics.ipcw import CENSORING_MODELS
+from survneighbors.model.predictor import ModelCore, Request
 from survneighbors.runtime.arrays import Flags, Floats, ratio
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.selection.holdout import Holdout
+from survneighbors.summaries.calibration import calibration_table
 from survneighbors.table.columns import feature_columns, read_scored_rows
 from survneighbors.table.frames import Table, as_frame, nullable
 from survneighbors.table.times import Time, Times
@@ -47,7 +47,7 @@ class Scores(ModelCore):
 
     def _score(self, holdout: Holdout) -> pl.DataFrame:
         risk, losses, scored = self._risks_and_losses(holdout)
-        rows, span = holdout.trial.rows.take(scored), holdout.integrator.spans[scored].sum()
+        rows, span = holdout.ipcw.rows.take(scored), holdout.integrator.spans[scored].sum()
         scores = {
             "concordance": PairCounter(rows).concordance(risk[scored]),
             "ibs": losses[scored].sum() / (span or np.nan),
@@ -63,12 +63,12 @@ class Scores(ModelCore):
         `data` and `censoring` are as for `score`. By default 50 times up to the horizon.
         """
         holdout = self._holdout(data, None, censoring)
-        trial, asked = holdout.trial, self._scoring_times(holdout, times)
+        ipcw, asked = holdout.ipcw, self._scoring_times(holdout, times)
 
         def work(forecast: Forecast, block: slice) -> tuple[Floats, Flags]:
-            survival, scored = trial.survival(forecast, block, asked), ~forecast.undefined
-            errors = trial.verdicts(asked, block, forecast).squared_errors(survival)
-            return np.stack([errors, trial.entered(asked, block)])[:, scored].sum(axis=1), scored
+            survival, scored = ipcw.survival(forecast, block, asked), ~forecast.undefined
+            errors = ipcw.weights(asked, block, forecast).squared_errors(survival)
+            return np.stack([errors, ipcw.entered(asked, block)])[:, scored].sum(axis=1), scored
 
         sums, scored = zip(*self._blocks(_request(holdout), work, len(asked)), strict=True)
         _warn_of_unscored(np.concatenate(scored))
@@ -89,7 +89,7 @@ class Scores(ModelCore):
         # Predictions that differ by round-off are ties.
         risks, areas = -survival[scored].round(12), np.empty(len(asked))
         for at in range(len(asked)):
-            controls, cases = holdout.trial.verdicts(asked[[at]], slice(None))
+            controls, cases = holdout.ipcw.weights(asked[[at]], slice(None))
             areas[at] = weighted_auc(risks[:, at], cases[scored, 0], controls[scored, 0])
         return pl.DataFrame([pl.Series("time", asked), nullable("auc", areas)])
 
@@ -112,9 +112,9 @@ class Scores(ModelCore):
         time = self.horizon if t is None else self._time("t", t)
         groups, level = whole_number("groups", groups), fraction("level", level)
         # From time 0, as the group's own curve is.
-        from_zero = replace(holdout.trial, rows=replace(holdout.trial.rows, entry=None))
-        survival, scored = self._survival(replace(holdout, trial=from_zero), np.array([time]))
-        rows = holdout.trial.rows.take(scored)
+        from_zero = replace(holdout.ipcw, rows=replace(holdout.ipcw.rows, entry=None))
+        survival, scored = self._survival(replace(holdout, ipcw=from_zero), np.array([time]))
+        rows = holdout.ipcw.rows.take(scored)
         return calibration_table(rows, survival[scored, 0], time, groups, level)
 
     def importance(
@@ -129,7 +129,7 @@ class Scores(ModelCore):
         holdout = self._holdout(data, horizon, "marginal")
         repeats, queries = whole_number("repeats", repeats), holdout.queries
         _, base, scored = self._risks_and_losses(holdout)
-        subject, spans = holdout.trial.rows.subject[scored], holdout.integrator.spans[scored]
+        subject, spans = holdout.ipcw.rows.subject[scored], holdout.integrator.spans[scored]
         features, rises = self.columns.features, []
         for at in tracked(
             range(len(features)), len(features), "Shuffling", self._plan.workers.progress
@@ -171,8 +171,8 @@ class Scores(ModelCore):
             asked = np.linspace(0, holdout.horizon, _DEFAULT_TIMES, endpoint=False)
         else:
             asked = self._times(times)
-        if holdout.trial.floor is None:
-            holdout.trial.censoring.require(asked.max(initial=0), inclusive=True)
+        if holdout.ipcw.floor is None:
+            holdout.ipcw.censoring.require(asked.max(initial=0), inclusive=True)
         return asked
 
     def _risks_and_losses(self, holdout: Holdout) -> tuple[Floats, Floats, Flags]:
@@ -185,11 +185,11 @@ class Scores(ModelCore):
         return values[:, 0], values[:, 1], scored
 
     def _survival(self, holdout: Holdout, times: Floats) -> tuple[Floats, Flags]:
-        rows = len(holdout.trial.rows)
+        rows = len(holdout.ipcw.rows)
         what = f"The survival of {rows:,} rows at {len(times):,} times"
         require_memory(16.0 * rows * len(times), what, "Ask for fewer times.")
         return self._per_row(
-            holdout, lambda of, block: holdout.trial.survival(of, block, times), len(times)
+            holdout, lambda of, block: holdout.ipcw.survival(of, block, times), len(times)
         )
 
     def _per_row(
@@ -205,7 +205,7 @@ class Scores(ModelCore):
 
 
 def _request(holdout: Holdout) -> Request:
-    return Request(holdout.queries, np.zeros(len(holdout.trial.rows), bool))
+    return Request(holdout.queries, np.zeros(len(holdout.ipcw.rows), bool))
 
 
 def _warn_of_unscored(scored: Flags) -> None:

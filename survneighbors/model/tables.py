@@ -10,7 +10,7 @@ from survneighbors.curves.paths import Paths, clip_cohorts
 from survneighbors.curves.risk_sets import risk_sets
 from survneighbors.curves.uncertainty import log_log_interval
 from survneighbors.errors import InputError, fraction
-from survneighbors.model.core import ModelCore, Request
+from survneighbors.model.predictor import ModelCore, Request
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.columns import feature_columns

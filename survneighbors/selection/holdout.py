@@ -6,10 +6,10 @@ import numpy as np
 
 from survneighbors.curves.estimator import Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.metrics.brier import Trial
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.metrics.concordance import PairCounter
 from survneighbors.metrics.ibs import Integrator
+from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.lazy import lazy
 from survneighbors.selection.plan import Plan
@@ -26,7 +26,7 @@ def times_from(grid: Floats, times: Floats) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Holdout:
     training: Sample
-    trial: Trial
+    ipcw: Ipcw
     queries: Queries
     horizon: float
     plan: Plan
@@ -38,7 +38,7 @@ class Holdout:
         cls, training: Sample, rows: Sample, censoring: Censoring, horizon: float, plan: Plan
     ) -> "Holdout":
         rows = rows.episodes()
-        return cls(training, Trial(rows, censoring, plan.floor), rows.queries(), horizon, plan)
+        return cls(training, Ipcw(rows, censoring, plan.floor), rows.queries(), horizon, plan)
 
     @classmethod
     def of_training_rows(
@@ -46,16 +46,16 @@ class Holdout:
     ) -> "Holdout":
         """For rows taken from `training`, each predicted without its own subject."""
         new = cls.of_new_rows(training, rows, censoring, horizon, plan)
-        own = training.subject[np.searchsorted(training.position, new.trial.rows.position)]
-        return cls(training, new.trial, new.queries._replace(left_out=own), horizon, plan)
+        own = training.subject[np.searchsorted(training.position, new.ipcw.rows.position)]
+        return cls(training, new.ipcw, new.queries._replace(left_out=own), horizon, plan)
 
     @lazy
     def integrator(self) -> Integrator:
-        return Integrator(self.trial, self.training.grid, self.horizon)
+        return Integrator(self.ipcw, self.training.grid, self.horizon)
 
     @lazy
     def pairs(self) -> PairCounter:
-        return PairCounter(self.trial.rows)
+        return PairCounter(self.ipcw.rows)
 
     @lazy
     def risk_times(self) -> Floats:
@@ -75,7 +75,7 @@ class Holdout:
         def work(block: slice) -> list[Floats]:
             return [measure(each, block) for each in family.forecasts(self.queries.take(block))]
 
-        blocks = self.plan.workers.blocks(work, len(self.trial.rows), family.width, "Selecting")
+        blocks = self.plan.workers.blocks(work, len(self.ipcw.rows), family.width, "Selecting")
         measures = np.concatenate(list(blocks), axis=1)
         if integrator is not None:
             span = float(integrator.spans.sum())

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from survneighbors.errors import fraction, one_of, positive_number, whole_number
-from survneighbors.metrics.brier import CENSORING_MODELS
 from survneighbors.metrics.censoring import default_horizon
+from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.sample import Sample
 

@@ -64,7 +64,7 @@ def compare(
     named = _named(methods)
     tasks = [(r, *each) for r in range(whole_number("repeats", repeats)) for each in named.items()]
     options = {"time": time, "event": event, "progress": False, **fit_options}
-    work = partial(_trial, as_frame(data), test, whole_number("seed", seed, 0), options)
+    work = partial(_score_split, as_frame(data), test, whole_number("seed", seed, 0), options)
     lines = list(Workers(None, executor, progress).tasks(work, tasks, "Comparing"))
     return pl.DataFrame(lines, _SCHEMA, orient="row")
 
@@ -89,7 +89,7 @@ def _named(methods: Any) -> dict[str, Method]:
     return named
 
 
-def _trial(
+def _score_split(
     frame: pl.DataFrame,
     test: float,
     seed: int,
@@ -100,7 +100,7 @@ def _trial(
     train, held_out = split(frame, test, seed=seed + repeat, id=options.get("id"))
     model = fit(train, method, seed=seed + repeat, **options)
     holdout = model._holdout(held_out, None, None)
-    holdout = replace(holdout, risk_over=np.unique(holdout.trial.rows.time))
+    holdout = replace(holdout, risk_over=np.unique(holdout.ipcw.rows.time))
     return repeat, name, *model._score(holdout).row(0), _chosen(model)
 
 

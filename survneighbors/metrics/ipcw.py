@@ -1,4 +1,4 @@
-"""The Brier score at given times, by inverse probability of censoring weights."""
+"""Inverse probability of censoring weights (IPCW), behind the Brier score and the AUC."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from survneighbors.table.times import ROUND_OFF, last_at_or_before, last_before
 CENSORING_MODELS = ("marginal", "conditional")
 
 
-class Verdicts(NamedTuple):
+class StatusWeights(NamedTuple):
     """For each row and time, the weight with which it counts as event-free, or as an event."""
 
     alive: Floats
@@ -28,7 +28,7 @@ class Verdicts(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Ipcw:
     """Rows with known outcomes, and the weights by which forecasts for them are judged.
 
     Each row forecasts from its own entry with its own features, so nothing comes from the future.
@@ -94,7 +94,9 @@ class Trial:
         paths = self.paths(block, forecast)
         return (forecast.at(places) if paths is None else forecast.at_along(paths, places))[0]
 
-    def verdicts(self, times: Floats, block: slice, forecast: Forecast | None = None) -> Verdicts:
+    def weights(
+        self, times: Floats, block: slice, forecast: Forecast | None = None
+    ) -> StatusWeights:
         """Conditional censoring needs the `forecast`, for its neighborhoods."""
         over = self.until[block, None] <= times * (1 + ROUND_OFF)
         alive = ~over * (self.entry[block, None] <= times) * self.alive_weight[block, None]
@@ -116,4 +118,4 @@ class Trial:
             places = np.maximum(last_at_or_before(self.censoring.grid, times), 0)
             fade = log_current[places] - log_current[self.exit_place[block], None]
             dead = dead * np.exp(np.minimum(fade, 0))
-        return Verdicts(alive, dead)
+        return StatusWeights(alive, dead)

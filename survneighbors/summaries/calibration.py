@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from survneighbors.metrics.expressions import curve_table
 from survneighbors.runtime.arrays import Floats
+from survneighbors.summaries.curves import curve_table
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
 

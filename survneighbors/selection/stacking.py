@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator, Family
-from survneighbors.metrics.brier import Verdicts
+from survneighbors.metrics.ipcw import StatusWeights
 from survneighbors.runtime.arrays import Floats
 from survneighbors.selection.holdout import Holdout
 
@@ -13,26 +13,26 @@ _TIMES = 50
 _SHARE_STEPS = 10
 
 
-class Jury:
+class Stacking:
     """IBS by the midpoint rule, in which a blend's score is a quadratic form in its shares."""
 
     def __init__(self, holdout: Holdout, neighbors: Estimator) -> None:
         """Under conditional censoring G comes from `neighbors`, for all members alike."""
-        self._holdout, trial = holdout, holdout.trial
+        self._holdout, ipcw = holdout, holdout.ipcw
         self._times = times = (np.arange(_TIMES) + 0.5) / _TIMES * holdout.horizon
-        if trial.floor is None:
-            trial.censoring.require(holdout.horizon, inclusive=False)
+        if ipcw.floor is None:
+            ipcw.censoring.require(holdout.horizon, inclusive=False)
 
-        def verdicts(block: slice) -> Verdicts:
-            if trial.floor is None:
-                return trial.verdicts(times, block)
-            return trial.verdicts(times, block, neighbors.forecast(holdout.queries.take(block)))
+        def weights(block: slice) -> StatusWeights:
+            if ipcw.floor is None:
+                return ipcw.weights(times, block)
+            return ipcw.weights(times, block, neighbors.forecast(holdout.queries.take(block)))
 
-        blocks = holdout.plan.workers.blocks(verdicts, len(trial.rows), neighbors.width, "Blending")
-        span = trial.entered(times, slice(None)).sum() or 1.0
-        self._verdicts = Verdicts(*np.concatenate(list(blocks), axis=1) / span)
+        blocks = holdout.plan.workers.blocks(weights, len(ipcw.rows), neighbors.width, "Blending")
+        span = ipcw.entered(times, slice(None)).sum() or 1.0
+        self._weights = StatusWeights(*np.concatenate(list(blocks), axis=1) / span)
 
-    def opinions(self, family: Family) -> Floats:
+    def predictions(self, family: Family) -> Floats:
         """(candidates, rows, 1 + times): each row's risk, then its survival at each time."""
         holdout = self._holdout
 
@@ -41,38 +41,36 @@ class Jury:
                 np.column_stack(
                     [
                         each.risk(holdout.risk_times),
-                        holdout.trial.survival(each, block, self._times),
+                        holdout.ipcw.survival(each, block, self._times),
                     ]
                 )
                 for each in family.forecasts(holdout.queries.take(block))
             ]
 
-        blocks = holdout.plan.workers.blocks(
-            work, len(holdout.trial.rows), family.width, "Blending"
-        )
+        blocks = holdout.plan.workers.blocks(work, len(holdout.ipcw.rows), family.width, "Blending")
         return np.concatenate(list(blocks), axis=1)
 
-    def scores(self, opinions: Floats, shares: Floats) -> Floats:
+    def scores(self, predictions: Floats, shares: Floats) -> Floats:
         """The criterion of the blend by each row of `shares`."""
         if self._holdout.plan.criterion == "concordance":
-            risks = shares @ opinions[:, :, 0]
+            risks = shares @ predictions[:, :, 0]
             return np.array([self._holdout.pairs.concordance(risk) for risk in risks])
-        survival = opinions[:, :, 1:]
+        survival = predictions[:, :, 1:]
         products = sum(
             np.einsum("art,brt->ab", errors * weights, errors)
-            for errors, weights in zip((1 - survival, survival), self._verdicts, strict=True)
+            for errors, weights in zip((1 - survival, survival), self._weights, strict=True)
         )
         return np.einsum("ca,ab,cb->c", shares, products, shares)
 
-    def best(self, opinions: Floats, shares: Floats) -> int:
-        scores = self.scores(opinions, shares)
+    def best(self, predictions: Floats, shares: Floats) -> int:
+        scores = self.scores(predictions, shares)
         losses = np.nan_to_num(scores if self._holdout.plan.criterion == "ibs" else -scores)
         return int(np.argmax(losses <= losses.min() + 1e-12))
 
-    def best_shares(self, opinions: Floats) -> Floats:
+    def best_shares(self, predictions: Floats) -> Floats:
         """The best of all shares in tenths."""
-        counts = np.array(list(product(range(_SHARE_STEPS + 1), repeat=len(opinions))))
+        counts = np.array(list(product(range(_SHARE_STEPS + 1), repeat=len(predictions))))
         shares = counts[counts.sum(axis=1) == _SHARE_STEPS] / _SHARE_STEPS
         # The most even first, which then wins where nothing tells the members apart.
         shares = shares[np.argsort((shares**2).sum(axis=1).round(9), kind="stable")]
-        return shares[self.best(opinions, shares)]
+        return shares[self.best(predictions, shares)]

@@ -1,0 +1,1 @@
+"""Estimates and scores that need no model, as polars expressions and tables."""

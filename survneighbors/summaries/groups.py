@@ -1,0 +1,45 @@
+"""Aggregating expressions: handing one group of rows at a time to a function."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError
+from survneighbors.table import outcomes
+from survneighbors.table.frames import literal_column
+from survneighbors.table.sample import Sample
+from survneighbors.table.times import Time, time_value
+
+Column = str | pl.Expr
+Group = dict[str, pl.Series]
+
+
+def read_time(name: str, value: Time, group: Group) -> float:
+    return time_value(name, value, durations=group["time"].dtype == pl.Duration)
+
+
+def read_outcomes(group: Group) -> Sample:
+    time, entry = outcomes.intervals(group["time"], group.get("entry"))
+    weight = outcomes.case_weights(group["weights"]) if "weights" in group else np.ones(len(time))
+    return Sample.of_outcomes(time, entry, outcomes.event_flags(group["event"]), weight)
+
+
+def per_group(
+    columns: dict[str, Column | None], compute: Callable[[Group], pl.Series], dtype: Any
+) -> pl.Expr:
+    given = {role: column for role, column in columns.items() if column is not None}
+    for role, column in given.items():
+        if not isinstance(column, str | pl.Expr):
+            raise InputError(f"{role} must be a column's name or an expression, not {column!r}.")
+    names = {role: column if isinstance(column, str) else role for role, column in given.items()}
+
+    def apply(packed: pl.Series) -> pl.Series:
+        return compute({role: packed.struct.field(role).alias(names[role]) for role in given})
+
+    fields = [
+        (literal_column(column) if isinstance(column, str) else column).alias(role)
+        for role, column in given.items()
+    ]
+    return pl.struct(fields).map_batches(apply, dtype, returns_scalar=dtype == pl.Float64)
