@@ -8,6 +8,7 @@ from survneighbors.errors import InputError
 from survneighbors.metrics.concordance import PairCounter
 from survneighbors.metrics.differences import concordance_gap_error, mean_with_error
 from survneighbors.model.model import Model
+from survneighbors.model.scores import holdout_of, risks_and_losses
 from survneighbors.table.frames import Table, nullable
 from survneighbors.table.times import Time
 
@@ -36,8 +37,8 @@ def contrast(
         `difference`, and its `std_error`, `conf_low` and `conf_high`.
     """
     margin = normal_margin(level)
-    one = first._holdout(data, horizon, "marginal")
-    other = second._holdout(data, one.horizon, "marginal")
+    one = holdout_of(first._predictor, data, horizon, "marginal")
+    other = holdout_of(second._predictor, data, one.horizon, "marginal")
     if not all(
         np.array_equal(getattr(a, field), getattr(b, field))
         for a, b in ((one.ipcw.rows, other.ipcw.rows), (one.training, other.training))
@@ -47,7 +48,7 @@ def contrast(
             "The two models were trained on, or score, different rows, so their scores cannot be "
             "paired. Fit both on the same rows, and drop incomplete rows beforehand."
         )
-    a, b = first._risks_and_losses(one), second._risks_and_losses(other)
+    a, b = risks_and_losses(first._predictor, one), risks_and_losses(second._predictor, other)
     risks, losses, both = (a[0], b[0]), (a[1], b[1]), a[2] & b[2]
     rows, spans = one.ipcw.rows.take(both), one.integrator.spans[both]
     scores = np.array(

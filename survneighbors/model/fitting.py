@@ -8,6 +8,7 @@ from survneighbors.errors import InputError, counted, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.model.model import Model
+from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan
@@ -102,7 +103,7 @@ def fit(
     fitted = method._fit(training.sample, plan)
     for message in fitted.estimator.warnings:
         warn(message)
-    return Model(training, fitted, plan)
+    return Model(Predictor(training, fitted, plan))
 
 
 def checked_method(method: Any) -> Method:

@@ -9,7 +9,8 @@ import polars as pl
 from survneighbors.curves.blend import Blend
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.methods.cox import CoxFit
-from survneighbors.model.tables import Tables
+from survneighbors.model.predictor import Predictor
+from survneighbors.model.tables import by_row
 from survneighbors.runtime.arrays import ratio
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.frames import Table, gather, nullable
@@ -17,54 +18,45 @@ from survneighbors.table.sample import NEW_SUBJECT
 from survneighbors.trees.forecasts import GrownForest
 
 
-class Internals(Tables):
-    def leaves(self, data: Table | None = None) -> pl.DataFrame:
-        """Where each row lands in each of a forest's trees.
-
-        After the id or `row` come `tree`, `leaf` (a label within the tree) and `inbag`, how
-        often the tree drew the row. Without `data`, the training rows; for others `inbag` is 0.
-        """
-        self.method._require("leaves")
-        forest = (
-            self._estimator.members[0] if isinstance(self._estimator, Blend) else self._estimator
-        )
-        grove = cast(GrownForest, forest).grove
-        request, labels = self._by_row(data)
-        rows, trees, subject = len(labels), len(grove.inbag), request.queries.left_out
-        what = f"The leaves of {rows:,} rows in {trees:,} trees"
-        require_memory(56.0 * rows * trees, what, "Pass the rows in slices.")
-        row = np.repeat(np.arange(rows), trees)
-        leaf = pl.Series("leaf", (grove.leaves(request.queries.values) - grove.roots[:-1]).ravel())
-        inbag = (grove.inbag[:, subject] * (subject != NEW_SUBJECT)).T.astype(np.int64)
-        return pl.DataFrame(
-            [
-                gather(labels, row),
-                pl.Series("tree", np.tile(np.arange(trees), rows)),
-                leaf.set(pl.Series(request.incomplete[row]), None),
-                pl.Series("inbag", inbag.ravel()),
-            ]
-        )
-
-    def coefficients(self, level: float = 0.95) -> pl.DataFrame:
-        """A Cox model's terms, per unit of each feature.
-
-        The columns are `term` (a feature, or `feature=level`), `coefficient`, `std_error`,
-        `p_value` (Wald), `hazard_ratio`, and that ratio's interval, `conf_low` and `conf_high`.
-        A feature that is constant has no term, and without events the errors are null.
-        """
-        self.method._require("coefficients")
-        fit, features = cast(CoxFit, self._estimator), self._sample.features
-        terms = [
-            features[at].name + ("" if code is None else f"={features[at].levels[code]}")
-            for at, code in fit.terms.sources
+def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+    predictor.method._require("leaves")
+    forest = (
+        predictor.estimator.members[0]
+        if isinstance(predictor.estimator, Blend)
+        else predictor.estimator
+    )
+    grove = cast(GrownForest, forest).grove
+    request, labels = by_row(predictor, data)
+    rows, trees, subject = len(labels), len(grove.inbag), request.queries.left_out
+    what = f"The leaves of {rows:,} rows in {trees:,} trees"
+    require_memory(56.0 * rows * trees, what, "Pass the rows in slices.")
+    row = np.repeat(np.arange(rows), trees)
+    leaf = pl.Series("leaf", (grove.leaves(request.queries.values) - grove.roots[:-1]).ravel())
+    inbag = (grove.inbag[:, subject] * (subject != NEW_SUBJECT)).T.astype(np.int64)
+    return pl.DataFrame(
+        [
+            gather(labels, row),
+            pl.Series("tree", np.tile(np.arange(trees), rows)),
+            leaf.set(pl.Series(request.incomplete[row]), None),
+            pl.Series("inbag", inbag.ravel()),
         ]
-        beta = fit.beta / fit.terms.spread
-        error = np.sqrt(np.diag(fit.covariance).clip(0)) / fit.terms.spread
-        error[error == 0] = np.nan
-        margin = normal_margin(level) * error
-        p_value = [math.erfc(z / math.sqrt(2)) for z in ratio(np.abs(beta), error, np.nan)]
-        with np.errstate(over="ignore"):
-            ratios = np.exp([beta, beta - margin, beta + margin])
-        names = ("coefficient", "std_error", "p_value", "hazard_ratio", "conf_low", "conf_high")
-        columns = map(nullable, names, (beta, error, np.array(p_value), *ratios))
-        return pl.DataFrame([pl.Series("term", terms, pl.String), *columns])
+    )
+
+
+def coefficients(predictor: Predictor, level: float) -> pl.DataFrame:
+    predictor.method._require("coefficients")
+    fit, features = cast(CoxFit, predictor.estimator), predictor.sample.features
+    terms = [
+        features[at].name + ("" if code is None else f"={features[at].levels[code]}")
+        for at, code in fit.terms.sources
+    ]
+    beta = fit.beta / fit.terms.spread
+    error = np.sqrt(np.diag(fit.covariance).clip(0)) / fit.terms.spread
+    error[error == 0] = np.nan
+    margin = normal_margin(level) * error
+    p_value = [math.erfc(z / math.sqrt(2)) for z in ratio(np.abs(beta), error, np.nan)]
+    with np.errstate(over="ignore"):
+        ratios = np.exp([beta, beta - margin, beta + margin])
+    names = ("coefficient", "std_error", "p_value", "hazard_ratio", "conf_low", "conf_high")
+    columns = map(nullable, names, (beta, error, np.array(p_value), *ratios))
+    return pl.DataFrame([pl.Series("term", terms, pl.String), *columns])

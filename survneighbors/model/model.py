@@ -1,70 +1,217 @@
-"""The fitted model: its parts put together, and how it prints."""
+"""The fitted model as users see it. Each method hands over to a plain function."""
 
-import html
 import os
-import textwrap
 
-import numpy as np
+import polars as pl
 
-from survneighbors.errors import counted, listing
-from survneighbors.model.expressions import Expressions
-from survneighbors.model.internals import Internals
-from survneighbors.model.scores import Scores
+from survneighbors.methods.base import Method
+from survneighbors.model import expressions, internals, printing, scores, tables
+from survneighbors.model.expressions import TimeInput
+from survneighbors.model.predictor import Predictor
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.table.columns import Columns
+from survneighbors.table.frames import Table
+from survneighbors.table.times import Time, Times
 
 
-class Model(Expressions, Internals, Scores):
+class Model:
     """A fitted model, from `fit` or `load`.
 
     Its expressions work wherever polars takes one, and find the features by name. Its tables
     take `data`; without it they describe the training rows, each left out of its own prediction.
     """
 
+    def __init__(self, predictor: Predictor) -> None:
+        self._predictor = predictor
+
+    @property
+    def method(self) -> Method:
+        """The method, with the values that were chosen."""
+        return self._predictor.fitted.method
+
+    @property
+    def selection(self) -> pl.DataFrame:
+        """A row for each candidate: its parameters, its score and whether it was `selected`."""
+        return self._predictor.fitted.selection.clone()
+
+    @property
+    def training(self) -> pl.DataFrame:
+        """The training table's columns that the model uses, as they were given."""
+        return self._predictor.training.frame.clone()
+
+    @property
+    def columns(self) -> Columns:
+        """The column arguments of the fit, as attributes: `time`, `event`, `features`,
+        `event_value`, `entry`, `id`, `weights` and `missing`."""
+        return self._predictor.training.columns
+
+    @property
+    def horizon(self) -> float:
+        """The time up to which IBS is integrated by default."""
+        return self._predictor.horizon
+
+    def survival(self, t: TimeInput, given: TimeInput | None = None) -> pl.Expr:
+        """The chance of being event-free past `t`, with each row's features held fixed.
+
+        Args:
+            t: A time, a column's name or an expression.
+            given: The time that the subject is known to have reached: S(t) / S(given).
+                Null where S(given) is 0.
+        """
+        return expressions.survival(self._predictor, t, given)
+
+    def cumulative_hazard(self, t: TimeInput) -> pl.Expr:
+        """The cumulative hazard at `t`: Nelson-Aalen's, for the neighbor methods and forests."""
+        return expressions.cumulative_hazard(self._predictor, t)
+
+    def quantile(self, p: float) -> pl.Expr:
+        """The time by which a share `p` has had the event; null if the curve never gets there."""
+        return expressions.quantile(self._predictor, p)
+
+    def median(self) -> pl.Expr:
+        """The median survival time; null if the curve stays above one half."""
+        return expressions.median(self._predictor)
+
+    def rmst(self, horizon: TimeInput) -> pl.Expr:
+        """The restricted mean survival time: the area under the curve up to `horizon`."""
+        return expressions.rmst(self._predictor, horizon)
+
+    def risk(self, times: Times | None = None) -> pl.Expr:
+        """The cumulative hazard summed over `times`. Higher is worse.
+
+        By default the times are the distinct event times of the training rows.
+        """
+        return expressions.risk(self._predictor, times)
+
+    def curves(
+        self, data: Table | None = None, times: Times | None = None, level: float | None = None
+    ) -> pl.DataFrame:
+        """Each subject's curve, as a row for each time.
+
+        The first column is the id, or else `row`. Then come `time`, `survival`,
+        `cumulative_hazard` and `n_effective`, which is (Σw)² / Σw² of the neighbors' weights.
+
+        A subject with several start/stop rows gets one curve, along that path: each row's
+        features hold from its entry until the next row's, the first from 0 and the last for ever.
+
+        Args:
+            data: The subjects. Without it, the training rows, each left out of its own curve.
+            times: By default, the event times of the training rows.
+            level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
+                It allows for sampling error, but not for the bias of smoothing.
+        """
+        return tables.curves(self._predictor, data, times, level)
+
+    def neighbors(self, data: Table | None = None) -> pl.DataFrame:
+        """The training rows behind each prediction, the heaviest first.
+
+        After the id or `row` come `neighbor` (the training row's id or position), `weight`
+        (summing to 1) and, for methods that measure one, `distance`. A model of start/stop
+        rows adds `query_row` and `neighbor_row`, the positions that the ids leave open.
+        Without `data`, the training rows, none its own neighbor.
+        """
+        return tables.neighbors(self._predictor, data)
+
+    def risk_sets(self, data: Table | None = None) -> pl.DataFrame:
+        """The weighted counts that each curve is made from, at its neighbors' observed times.
+
+        After the id or `row` come `time`, `n_risk`, `n_event` and `n_censor`, in kernel weights.
+        Without `data`, the training rows, each left out of its own.
+        """
+        return tables.risk_set_table(self._predictor, data)
+
+    def leaves(self, data: Table | None = None) -> pl.DataFrame:
+        """Where each row lands in each of a forest's trees.
+
+        After the id or `row` come `tree`, `leaf` (a label within the tree) and `inbag`, how
+        often the tree drew the row. Without `data`, the training rows; for others `inbag` is 0.
+        """
+        return internals.leaves(self._predictor, data)
+
+    def coefficients(self, level: float = 0.95) -> pl.DataFrame:
+        """A Cox model's terms, per unit of each feature.
+
+        The columns are `term` (a feature, or `feature=level`), `coefficient`, `std_error`,
+        `p_value` (Wald), `hazard_ratio`, and that ratio's interval, `conf_low` and `conf_high`.
+        A feature that is constant has no term, and without events the errors are null.
+        """
+        return internals.coefficients(self._predictor, level)
+
+    def score(
+        self,
+        data: Table | None = None,
+        horizon: Time | None = None,
+        *,
+        censoring: str | None = None,
+    ) -> pl.DataFrame:
+        """One row: Harrell's `concordance` of `risk()`, the `ibs`, and its `horizon`.
+
+        Args:
+            data: Rows with outcomes. Without it, the training rows, each left out of its own
+                prediction.
+            horizon: IBS is the mean Brier score up to this time; by default `model.horizon`.
+            censoring: `"marginal"` or `"conditional"`; by default as at the fit.
+        """
+        return scores.score(self._predictor, data, horizon, censoring)
+
+    def brier(
+        self, data: Table | None = None, times: Times | None = None, *, censoring: str | None = None
+    ) -> pl.DataFrame:
+        """The Brier score at each time: `time`, `brier`.
+
+        `data` and `censoring` are as for `score`. By default 50 times up to the horizon.
+        """
+        return scores.brier(self._predictor, data, times, censoring)
+
+    def auc(self, data: Table | None = None, times: Times | None = None) -> pl.DataFrame:
+        """The cumulative/dynamic AUC of 1 − S(t) at each time: `time`, `auc`.
+
+        It is the chance that a subject with an event by t was given a lower survival than one
+        without. The arguments and weights are those of `brier`, under marginal censoring.
+        """
+        return scores.auc(self._predictor, data, times)
+
+    def calibration(
+        self,
+        data: Table | None = None,
+        t: Time | None = None,
+        *,
+        groups: int = 5,
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """Predicted against observed survival past `t`, in groups from the lowest prediction up.
+
+        The columns are `group`, `n` (its rows), `predicted` (their mean), and `observed` (their
+        Kaplan-Meier estimate) with `conf_low` and `conf_high`. `observed` is null where the
+        group's follow-up ends before `t`, which is by default the horizon. Rows with equal
+        predictions stay together, so there may be fewer `groups` than asked for.
+        """
+        return scores.calibration(self._predictor, data, t, groups, level)
+
+    def importance(
+        self, data: Table | None = None, horizon: Time | None = None, *, repeats: int = 5
+    ) -> pl.DataFrame:
+        """How much IBS rises when a feature's values are shuffled among the rows.
+
+        The columns are `feature`, `importance` (the mean over `repeats` shuffles, largest first)
+        and its `std_error` over subjects. `data` and `horizon` are as for `score`. A feature
+        whose information others share can look unimportant.
+        """
+        return scores.importance(self._predictor, data, horizon, repeats)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.
 
         The file contains the training rows: treat it as you treat the data.
         """
-        write_model(path, self._training, self._fitted, self._plan)
-
-    def _facts(self) -> dict[str, str]:
-        sample, columns = self._sample, self.columns
-        rows = counted(len(sample), "row")
-        if sample.subjects < len(sample):
-            rows += f" of {counted(sample.subjects, 'subject')}"
-        rows += f", {counted(int(sample.event.sum()), 'event')}"
-        weightless = len(self._training.frame) - len(sample) - self._training.dropped
-        for count, why in ((self._training.dropped, "a missing value"), (weightless, "weight 0")):
-            rows += f"; {count:,} more left out for {why}" if count else ""
-        if imputed := int(np.isnan(self._training.sample.values).sum()):
-            rows += f"; {counted(imputed, 'value')} imputed"
-        outcome = [f"{role}={name!r}" for role, name in columns.roles().items()]
-        outcome += [f"event_value={listing(columns.event_value)}"] if columns.event_value else []
-        facts = {
-            "method": repr(self.method),
-            "chosen": self._fitted.account,
-            "fitted on": rows,
-            "columns": ", ".join(outcome)
-            + (" (times in days)" if self._training.durations else ""),
-            "features": listing(columns.features, 30),
-        }
-        return {name: text for name, text in facts.items() if text}
+        write_model(path, self._predictor)
 
     def __repr__(self) -> str:
-        lines = (
-            textwrap.fill(text, 100, initial_indent=f"  {name:<11}", subsequent_indent=" " * 13)
-            for name, text in self._facts().items()
-        )
-        return "\n".join(["survneighbors model", *lines])
+        return printing.as_text(self._predictor)
 
     def _repr_html_(self) -> str:
-        cell = 'style="text-align: left; vertical-align: top"'
-        rows = "".join(
-            f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
-            for name, text in self._facts().items()
-        )
-        return f"<table><caption>survneighbors model</caption>{rows}</table>"
+        return printing.as_html(self._predictor)
 
 
 def load(
@@ -80,4 +227,4 @@ def load(
         metric: The distance function, for a model that was fitted with one.
         threads: The threads that predictions use; by default all cores.
     """
-    return Model(*read_model(path, metric, threads))
+    return Model(read_model(path, metric, threads))

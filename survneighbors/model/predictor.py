@@ -37,61 +37,47 @@ class Request(NamedTuple):
         return Request(self.queries.take(rows), self.incomplete[rows])
 
 
-class ModelCore:
+class Predictor:
     def __init__(self, training: Training, fitted: Fitted, plan: Plan) -> None:
-        self._training, self._fitted, self._estimator = training, fitted, fitted.estimator
-        self._sample = fitted.estimator.sample
-        self._plan = replace(plan, validation=None, workers=replace(plan.workers, executor=None))
+        self.training, self.fitted, self.estimator = training, fitted, fitted.estimator
+        self.sample = fitted.estimator.sample
+        self.plan = replace(plan, validation=None, workers=replace(plan.workers, executor=None))
 
     @property
     def method(self) -> Method:
-        """The method, with the values that were chosen."""
-        return self._fitted.method
-
-    @property
-    def selection(self) -> pl.DataFrame:
-        """A row for each candidate: its parameters, its score and whether it was `selected`."""
-        return self._fitted.selection.clone()
-
-    @property
-    def training(self) -> pl.DataFrame:
-        """The training table's columns that the model uses, as they were given."""
-        return self._training.frame.clone()
+        return self.fitted.method
 
     @property
     def columns(self) -> Columns:
-        """The column arguments of the fit, as attributes: `time`, `event`, `features`,
-        `event_value`, `entry`, `id`, `weights` and `missing`."""
-        return self._training.columns
+        return self.training.columns
 
     @property
     def horizon(self) -> float:
-        """The time up to which IBS is integrated by default."""
-        return self._plan.horizon_for(self._sample)
+        return self.plan.horizon_for(self.sample)
 
-    def _time(self, name: str, value: Any) -> float:
-        return time_value(name, value, durations=self._training.durations)
+    def time(self, name: str, value: Any) -> float:
+        return time_value(name, value, durations=self.training.durations)
 
-    def _times(self, values: Any) -> Floats:
-        return time_list("times", values, durations=self._training.durations)
+    def times(self, values: Any) -> Floats:
+        return time_list("times", values, durations=self.training.durations)
 
-    def _features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
-        features = self._sample.features
+    def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
+        features = self.sample.features
         # A user's distance function can measure labels that no training row had.
         if callable(getattr(self.method, "metric", None)):
             return tuple(map(extend, features, columns))
         return features
 
-    def _request(self, columns: Sequence[pl.Series]) -> Request:
-        features = self._features_for(columns)
+    def request(self, columns: Sequence[pl.Series]) -> Request:
+        features = self.features_for(columns)
         values = encode(features, columns)
         if self.columns.missing == "error":
             refuse_missing(features, values)
         incomplete = np.isnan(values.sum(axis=1)) & (self.columns.missing == "drop")
         left_out = np.full(len(values), NEW_SUBJECT, np.int32)
-        return Request(Queries(features, self._training.sample.fill(values), left_out), incomplete)
+        return Request(Queries(features, self.training.sample.fill(values), left_out), incomplete)
 
-    def _blocks(
+    def blocks(
         self,
         request: Request,
         work: Callable[[Forecast, slice], Result],
@@ -107,14 +93,14 @@ class ModelCore:
 
         def run(block: slice) -> tuple[Result, int]:
             rows = block if paths is None else paths.rows(block)
-            forecast = self._estimator.forecast(request.queries.take(rows))
+            forecast = self.estimator.forecast(request.queries.take(rows))
             forecast.undefined = forecast.undefined | request.incomplete[rows]
             return work(forecast, block), int((forecast.fell_back & ~forecast.undefined).sum())
 
-        workers = self._plan.workers
+        workers = self.plan.workers
         workers = replace(workers, progress=False) if on_fallback else workers
         width = (
-            (self._estimator.width + extra_width) * len(request.incomplete) / (request.count or 1)
+            (self.estimator.width + extra_width) * len(request.incomplete) / (request.count or 1)
         )
         fell_back = 0
         for result, count in workers.blocks(run, request.count, width):

@@ -17,6 +17,7 @@ import polars as pl
 
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Fitted, Method
+from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
@@ -33,9 +34,8 @@ _GIVEN_INBAG = "given_inbag"
 _FUNCTION = {"function": True}
 
 
-def write_model(
-    path: str | os.PathLike[str], training: Training, fitted: Fitted, plan: Plan
-) -> None:
+def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
+    training, fitted, plan = predictor.training, predictor.fitted, predictor.plan
     method, arrays = fitted.method, dict(fitted.estimator.state())
     if (inbag := getattr(method, "inbag", None)) is not None:
         arrays[_GIVEN_INBAG] = inbag
@@ -64,7 +64,7 @@ def write_model(
 
 def read_model(
     path: str | os.PathLike[str], metric: DistanceFunction | None, threads: int | None
-) -> tuple[Training, Fitted, Plan]:
+) -> Predictor:
     name, workers = repr(str(path)), Workers(threads, None, None)
     content = io.BytesIO(Path(path).expanduser().read_bytes())
     try:
@@ -101,7 +101,7 @@ def read_model(
 
 def _rebuild(
     archive: zipfile.ZipFile, manifest: Any, metric: DistanceFunction | None, workers: Workers
-) -> tuple[Training, Fitted, Plan]:
+) -> Predictor:
     frame, selection = (
         pl.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
         for name in ("training", "selection")
@@ -125,7 +125,7 @@ def _rebuild(
     if method._grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
     estimator = method._restore(sample, plan, state)
-    return training, Fitted(method, estimator, selection, str(manifest["account"])), plan
+    return Predictor(training, Fitted(method, estimator, selection, str(manifest["account"])), plan)
 
 
 def _to_json(value: Any) -> Any:

@@ -10,7 +10,7 @@ from survneighbors.curves.paths import Paths, clip_cohorts
 from survneighbors.curves.risk_sets import risk_sets
 from survneighbors.curves.uncertainty import log_log_interval
 from survneighbors.errors import InputError, fraction
-from survneighbors.model.predictor import ModelCore, Request
+from survneighbors.model.predictor import Predictor, Request
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.columns import feature_columns
@@ -30,181 +30,159 @@ class Labeled(NamedTuple):
     """The first column's value for each curve."""
 
 
-class Tables(ModelCore):
-    def curves(
-        self, data: Table | None = None, times: Times | None = None, level: float | None = None
-    ) -> pl.DataFrame:
-        """Each subject's curve, as a row for each time.
+def curves(
+    predictor: Predictor, data: Table | None, times: Times | None, level: float | None
+) -> pl.DataFrame:
+    request, labels = _by_subject(predictor, data)
+    if times is None:
+        sample = predictor.sample
+        asked = sample.event_times if sample.event.any() else np.unique(sample.time)
+    else:
+        asked = predictor.times(times)
+    names = _CURVE_COLUMNS + (() if level is None else _INTERVAL_COLUMNS)
+    if level is not None:
+        fraction("level", level)
+    require_memory(
+        8.0 * (len(names) + 3) * request.count * len(asked),
+        f"{request.count:,} curves at {len(asked):,} times",
+        f"{_IN_PARTS}, ask for fewer times=, or use an expression such as model.survival(t).",
+    )
+    places = last_at_or_before(predictor.sample.grid, asked)
+    values = [np.empty((request.count, len(asked))) for _ in names]
 
-        The first column is the id, or else `row`. Then come `time`, `survival`,
-        `cumulative_hazard` and `n_effective`, which is (Σw)² / Σw² of the neighbors' weights.
+    def work(forecast: Forecast, block: slice) -> None:
+        paths = request.paths and request.paths.take(block)
+        columns, undefined = _curve_values(forecast, places, paths, level)
+        for out, column in zip(values, columns, strict=True):
+            out[block] = np.where(undefined, np.nan, column) if undefined.any() else column
+        # Without neighbors the count is a true 0, even where the curve is null.
+        if paths is None:
+            values[2][block][forecast.fell_back & ~request.incomplete[block]] = 0
 
-        A subject with several start/stop rows gets one curve, along that path: each row's
-        features hold from its entry until the next row's, the first from 0 and the last for ever.
+    list(predictor.blocks(request, work, len(asked)))
+    first = gather(labels, np.repeat(np.arange(request.count, dtype=np.uint32), len(asked)))
+    time = pl.Series("time", np.tile(asked, request.count))
+    return pl.DataFrame([first, time, *map(nullable, names, values)])
 
-        Args:
-            data: The subjects. Without it, the training rows, each left out of its own curve.
-            times: By default, the event times of the training rows.
-            level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
-                It allows for sampling error, but not for the bias of smoothing.
-        """
-        request, labels = self._by_subject(data)
-        if times is None:
-            sample = self._sample
-            asked = sample.event_times if sample.event.any() else np.unique(sample.time)
-        else:
-            asked = self._times(times)
-        names = _CURVE_COLUMNS + (() if level is None else _INTERVAL_COLUMNS)
-        if level is not None:
-            fraction("level", level)
-        require_memory(
-            8.0 * (len(names) + 3) * request.count * len(asked),
-            f"{request.count:,} curves at {len(asked):,} times",
-            f"{_IN_PARTS}, ask for fewer times=, or use an expression such as model.survival(t).",
+
+def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+    predictor.method._require("neighbors")
+    request, labels = by_row(predictor, data)
+    _require_room(predictor, request, "neighbors")
+
+    def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
+        found = forecast.neighborhoods
+        query, shares = owners(found.offsets), found.shares()
+        distances = [] if found.distances is None else [found.distances]
+        order = np.lexsort(np.array([found.rows, *distances, -shares, query]))
+        order = order[~forecast.undefined[query[order]]]
+        return [field[order] for field in (query + block.start, found.rows, shares, *distances)]
+
+    query, rows, *numbers = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    position = pl.Series("neighbor", predictor.sample.position[rows])
+    columns = [
+        gather(labels, query),
+        position,
+        *map(pl.Series, ("weight", "distance"), numbers),
+    ]
+    if predictor.columns.id is not None:
+        ids = predictor.training.frame.get_column(predictor.columns.id)
+        columns[1] = gather(ids, position).alias("neighbor")
+        if predictor.columns.entry is not None:
+            columns += [pl.Series("query_row", query), position.alias("neighbor_row")]
+    return pl.DataFrame(columns)
+
+
+def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+    predictor.method._require("risk_sets")
+    request, labels = _by_subject(predictor, data)
+    _require_room(predictor, request, "risk sets")
+
+    def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
+        cohorts, undefined = (
+            cohorts_of(forecast.behind_curves(), predictor.sample),
+            forecast.undefined,
         )
-        places = last_at_or_before(self._sample.grid, asked)
-        values = [np.empty((request.count, len(asked))) for _ in names]
+        if request.paths is not None:
+            paths = request.paths.take(block)
+            cohorts = clip_cohorts(cohorts, paths)[0]
+            undefined = np.logical_or.reduceat(undefined, paths.offsets[:-1])
+        sets = risk_sets(cohorts)
+        curve = owners(sets.offsets)
+        kept = (sets.n_event + sets.n_censor > 0) & ~undefined[curve]
+        fields = (predictor.sample.grid[sets.time], sets.n_risk, sets.n_event, sets.n_censor)
+        return [field[kept] for field in (curve + block.start, *fields)]
 
-        def work(forecast: Forecast, block: slice) -> None:
-            paths = request.paths and request.paths.take(block)
-            columns, undefined = _curve_values(forecast, places, paths, level)
-            for out, column in zip(values, columns, strict=True):
-                out[block] = np.where(undefined, np.nan, column) if undefined.any() else column
-            # Without neighbors the count is a true 0, even where the curve is null.
-            if paths is None:
-                values[2][block][forecast.fell_back & ~request.incomplete[block]] = 0
+    curve, *fields = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    names = ("time", "n_risk", "n_event", "n_censor")
+    return pl.DataFrame([gather(labels, curve), *map(pl.Series, names, fields)])
 
-        list(self._blocks(request, work, len(asked)))
-        first = gather(labels, np.repeat(np.arange(request.count, dtype=np.uint32), len(asked)))
-        time = pl.Series("time", np.tile(asked, request.count))
-        return pl.DataFrame([first, time, *map(nullable, names, values)])
 
-    def neighbors(self, data: Table | None = None) -> pl.DataFrame:
-        """The training rows behind each prediction, the heaviest first.
+def _require_room(predictor: Predictor, request: Request, what: str) -> None:
+    rows, each = len(request.incomplete), min(predictor.estimator.width, len(predictor.sample))
+    require_memory(
+        80.0 * rows * each,
+        f"The {what} of {rows:,} rows, about {each:,.0f} each,",
+        f"{_IN_PARTS}.",
+    )
 
-        After the id or `row` come `neighbor` (the training row's id or position), `weight`
-        (summing to 1) and, for methods that measure one, `distance`. A model of start/stop
-        rows adds `query_row` and `neighbor_row`, the positions that the ids leave open.
-        Without `data`, the training rows, none its own neighbor.
-        """
-        self.method._require("neighbors")
-        request, labels = self._by_row(data)
-        self._require_room(request, "neighbors")
 
-        def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
-            found = forecast.neighborhoods
-            query, shares = owners(found.offsets), found.shares()
-            distances = [] if found.distances is None else [found.distances]
-            order = np.lexsort(np.array([found.rows, *distances, -shares, query]))
-            order = order[~forecast.undefined[query[order]]]
-            return [field[order] for field in (query + block.start, found.rows, shares, *distances)]
+def _frame(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+    return predictor.training.frame if data is None else as_frame(data)
 
-        query, rows, *numbers = map(np.concatenate, zip(*self._blocks(request, work), strict=True))
-        position = pl.Series("neighbor", self._sample.position[rows])
-        columns = [
-            gather(labels, query),
-            position,
-            *map(pl.Series, ("weight", "distance"), numbers),
-        ]
-        if self.columns.id is not None:
-            ids = self._training.frame.get_column(self.columns.id)
-            columns[1] = gather(ids, position).alias("neighbor")
-            if self.columns.entry is not None:
-                columns += [pl.Series("query_row", query), position.alias("neighbor_row")]
-        return pl.DataFrame(columns)
 
-    def risk_sets(self, data: Table | None = None) -> pl.DataFrame:
-        """The weighted counts that each curve is made from, at its neighbors' observed times.
-
-        After the id or `row` come `time`, `n_risk`, `n_event` and `n_censor`, in kernel weights.
-        Without `data`, the training rows, each left out of its own.
-        """
-        self.method._require("risk_sets")
-        request, labels = self._by_subject(data)
-        self._require_room(request, "risk sets")
-
-        def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
-            cohorts, undefined = (
-                cohorts_of(forecast.behind_curves(), self._sample),
-                forecast.undefined,
-            )
-            if request.paths is not None:
-                paths = request.paths.take(block)
-                cohorts = clip_cohorts(cohorts, paths)[0]
-                undefined = np.logical_or.reduceat(undefined, paths.offsets[:-1])
-            sets = risk_sets(cohorts)
-            curve = owners(sets.offsets)
-            kept = (sets.n_event + sets.n_censor > 0) & ~undefined[curve]
-            fields = (self._sample.grid[sets.time], sets.n_risk, sets.n_event, sets.n_censor)
-            return [field[kept] for field in (curve + block.start, *fields)]
-
-        curve, *fields = map(np.concatenate, zip(*self._blocks(request, work), strict=True))
-        names = ("time", "n_risk", "n_event", "n_censor")
-        return pl.DataFrame([gather(labels, curve), *map(pl.Series, names, fields)])
-
-    def _require_room(self, request: Request, what: str) -> None:
-        rows, each = len(request.incomplete), min(self._estimator.width, len(self._sample))
-        require_memory(
-            80.0 * rows * each,
-            f"The {what} of {rows:,} rows, about {each:,.0f} each,",
-            f"{_IN_PARTS}.",
+def by_row(predictor: Predictor, data: Table | None) -> Labeled:
+    frame, id_name = _frame(predictor, data), predictor.columns.id
+    request = predictor.request(feature_columns(frame, predictor.columns))
+    if id_name is not None and id_name in frame.schema:
+        labels = frame.get_column(id_name)
+    else:
+        labels = pl.Series("row", np.arange(len(frame)))
+    if data is None:
+        # A row that was dropped from training may belong to a subject that was not.
+        codes = subject_codes(labels)
+        subject_of_code = np.full(len(frame), NEW_SUBJECT, np.int32)
+        subject_of_code[codes[predictor.sample.position]] = predictor.sample.subject
+        request = request._replace(
+            queries=request.queries._replace(left_out=subject_of_code[codes])
         )
+    return Labeled(request, labels)
 
-    def _frame(self, data: Table | None) -> pl.DataFrame:
-        return self._training.frame if data is None else as_frame(data)
 
-    def _by_row(self, data: Table | None) -> Labeled:
-        frame, id_name = self._frame(data), self.columns.id
-        request = self._request(feature_columns(frame, self.columns))
-        if id_name is not None and id_name in frame.schema:
-            labels = frame.get_column(id_name)
-        else:
-            labels = pl.Series("row", np.arange(len(frame)))
-        if data is None:
-            # A row that was dropped from training may belong to a subject that was not.
-            codes = subject_codes(labels)
-            subject_of_code = np.full(len(frame), NEW_SUBJECT, np.int32)
-            subject_of_code[codes[self._sample.position]] = self._sample.subject
-            request = request._replace(
-                queries=request.queries._replace(left_out=subject_of_code[codes])
-            )
+def _by_subject(predictor: Predictor, data: Table | None) -> Labeled:
+    frame, columns = _frame(predictor, data), predictor.columns
+    request, labels = by_row(predictor, None if data is None else frame)
+    if columns.entry is None or labels.name != columns.id or labels.n_unique() == len(labels):
         return Labeled(request, labels)
-
-    def _by_subject(self, data: Table | None) -> Labeled:
-        frame, columns = self._frame(data), self.columns
-        request, labels = self._by_row(None if data is None else frame)
-        if columns.entry is None or labels.name != columns.id or labels.n_unique() == len(labels):
-            return Labeled(request, labels)
-        if columns.entry not in frame.schema:
-            raise InputError(
-                f"Column {columns.id!r} repeats an id, but there is no {columns.entry!r} to say "
-                f"when each row begins. Add it for a curve along each path, or drop {columns.id!r} "
-                "for a curve a row."
-            )
-        subject = subject_codes(labels)
-        order, entry = self._histories(frame, frame.get_column(columns.entry), subject)
-        offsets = offsets_of(np.bincount(subject))
-        paths = Paths.joining(offsets, last_at_or_before(self._sample.grid, entry))
-        return Labeled(
-            request.take(order)._replace(paths=paths), gather(labels, order[offsets[:-1]])
+    if columns.entry not in frame.schema:
+        raise InputError(
+            f"Column {columns.id!r} repeats an id, but there is no {columns.entry!r} to say "
+            f"when each row begins. Add it for a curve along each path, or drop {columns.id!r} "
+            "for a curve a row."
         )
+    subject = subject_codes(labels)
+    order, entry = _histories(predictor, frame, frame.get_column(columns.entry), subject)
+    offsets = offsets_of(np.bincount(subject))
+    paths = Paths.joining(offsets, last_at_or_before(predictor.sample.grid, entry))
+    return Labeled(request.take(order)._replace(paths=paths), gather(labels, order[offsets[:-1]]))
 
-    def _histories(
-        self, frame: pl.DataFrame, entries: pl.Series, subject: Indices
-    ) -> tuple[Offsets, Floats]:
-        """The rows by subject and entry, and their entry times in that order."""
-        entry = checked_times(entries, durations=self._training.durations)
-        order = np.lexsort((entry, subject))
-        earlier, later = order[:-1], order[1:]
-        overlap = entry[later] == entry[earlier]
-        if self.columns.time in frame.schema:
-            ends = time_values(frame.get_column(self.columns.time))
-            overlap |= entry[later] < ends[earlier] * (1 - ROUND_OFF)
-        faulty = np.zeros(len(order), bool)
-        faulty[later[overlap & (subject[earlier] == subject[later])]] = True
-        remedy = "Each of a subject's rows must start at or after the end of the one before."
-        refuse_rows(entries, faulty, "makes overlapping intervals", remedy)
-        return order, entry[order]
+
+def _histories(
+    predictor: Predictor, frame: pl.DataFrame, entries: pl.Series, subject: Indices
+) -> tuple[Offsets, Floats]:
+    """The rows by subject and entry, and their entry times in that order."""
+    entry = checked_times(entries, durations=predictor.training.durations)
+    order = np.lexsort((entry, subject))
+    earlier, later = order[:-1], order[1:]
+    overlap = entry[later] == entry[earlier]
+    if predictor.columns.time in frame.schema:
+        ends = time_values(frame.get_column(predictor.columns.time))
+        overlap |= entry[later] < ends[earlier] * (1 - ROUND_OFF)
+    faulty = np.zeros(len(order), bool)
+    faulty[later[overlap & (subject[earlier] == subject[later])]] = True
+    remedy = "Each of a subject's rows must start at or after the end of the one before."
+    refuse_rows(entries, faulty, "makes overlapping intervals", remedy)
+    return order, entry[order]
 
 
 def _curve_values(

@@ -13,6 +13,7 @@ from survneighbors.errors import InputError, whole_number
 from survneighbors.methods.base import Method, plain
 from survneighbors.model.fitting import checked_method, fit
 from survneighbors.model.model import Model
+from survneighbors.model.scores import holdout_of, score_table
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.splitting import split
@@ -99,9 +100,9 @@ def _score_split(
     repeat, name, method = task
     train, held_out = split(frame, test, seed=seed + repeat, id=options.get("id"))
     model = fit(train, method, seed=seed + repeat, **options)
-    holdout = model._holdout(held_out, None, None)
+    holdout = holdout_of(model._predictor, held_out, None, None)
     holdout = replace(holdout, risk_over=np.unique(holdout.ipcw.rows.time))
-    return repeat, name, *model._score(holdout).row(0), _chosen(model)
+    return repeat, name, *score_table(model._predictor, holdout).row(0), _chosen(model)
 
 
 def _chosen(model: Model) -> str:

@@ -1,0 +1,50 @@
+"""How a model prints."""
+
+import html
+import textwrap
+
+import numpy as np
+
+from survneighbors.errors import counted, listing
+from survneighbors.model.predictor import Predictor
+
+
+def facts(predictor: Predictor) -> dict[str, str]:
+    sample, columns = predictor.sample, predictor.columns
+    rows = counted(len(sample), "row")
+    if sample.subjects < len(sample):
+        rows += f" of {counted(sample.subjects, 'subject')}"
+    rows += f", {counted(int(sample.event.sum()), 'event')}"
+    weightless = len(predictor.training.frame) - len(sample) - predictor.training.dropped
+    for count, why in ((predictor.training.dropped, "a missing value"), (weightless, "weight 0")):
+        rows += f"; {count:,} more left out for {why}" if count else ""
+    if imputed := int(np.isnan(predictor.training.sample.values).sum()):
+        rows += f"; {counted(imputed, 'value')} imputed"
+    outcome = [f"{role}={name!r}" for role, name in columns.roles().items()]
+    outcome += [f"event_value={listing(columns.event_value)}"] if columns.event_value else []
+    facts = {
+        "method": repr(predictor.method),
+        "chosen": predictor.fitted.account,
+        "fitted on": rows,
+        "columns": ", ".join(outcome)
+        + (" (times in days)" if predictor.training.durations else ""),
+        "features": listing(columns.features, 30),
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
+def as_text(predictor: Predictor) -> str:
+    lines = (
+        textwrap.fill(text, 100, initial_indent=f"  {name:<11}", subsequent_indent=" " * 13)
+        for name, text in facts(predictor).items()
+    )
+    return "\n".join(["survneighbors model", *lines])
+
+
+def as_html(predictor: Predictor) -> str:
+    cell = 'style="text-align: left; vertical-align: top"'
+    rows = "".join(
+        f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
+        for name, text in facts(predictor).items()
+    )
+    return f"<table><caption>survneighbors model</caption>{rows}</table>"
