@@ -1,7 +1,6 @@
 """Timing, peak memory and reporting."""
 
 import multiprocessing
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -22,10 +21,14 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return best
 
 
+def peak_gigabytes(process: int | str = "self") -> float:
+    """A process's peak resident memory (Linux only); 0 once it has ended."""
+    peak = Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()
+    return int(peak[0]) * 1024 / 1e9 if peak else 0.0
+
+
 def _measured(work: Callable[[], object]) -> tuple[float, float]:
-    elapsed = seconds(work, repeats=1)
-    status = Path(f"/proc/{os.getpid()}/status").read_text()
-    return elapsed, int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    return seconds(work, repeats=1), peak_gigabytes()
 
 
 def in_new_process(work: Callable[[], object]) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
@@ -27,6 +27,19 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SurvivalWarning, stacklevel=level)
+
+
+class Notices:
+    """Warnings for work that comes in batches, each kind given once."""
+
+    def __init__(self) -> None:
+        self._given: dict[Hashable, object] = {}
+
+    def once(self, kind: Hashable, message: str) -> None:
+        # One atomic step, since polars hands batches to several threads.
+        mine = object()
+        if self._given.setdefault(kind, mine) is mine:
+            warn(message)
 
 
 def listing(values: Iterable[Any], most: int = 8) -> str:

@@ -10,6 +10,7 @@ from survneighbors.errors import InputError, import_extra, listing
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.model.fitting import fit
+from survneighbors.model.model import Model
 from survneighbors.runtime.arrays import Floats
 from survneighbors.summaries.scores import concordance
 from survneighbors.table.frames import as_frame
@@ -22,7 +23,7 @@ from sklearn.utils.validation import check_is_fitted
 
 __all__ = ["StepFunction", "SurvivalEstimator"]
 
-_TIME, _EVENT, _WEIGHT = "__time__", "__event__", "__weight__"
+_TIME, _EVENT, _WEIGHT, _CLUSTER = "__time__", "__event__", "__weight__", "__cluster__"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class SurvivalEstimator(BaseEstimator):
 
     `X` is an array or a table; `y` is a structured array of the event, then the time. The
     method's parameters can be searched as `method__k` and so on. The other arguments are those
-    of `fit`.
+    of `fit`. A label that no training row had is imputed, with a warning.
 
     Attributes:
         model_: The fitted `Model`.
@@ -85,14 +86,22 @@ class SurvivalEstimator(BaseEstimator):
             self.method = replace(self.method, **changes)
         return self
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SurvivalEstimator":
-        """Fit the method, choosing among its candidates as `fit` does."""
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, cluster: Any = None
+    ) -> "SurvivalEstimator":
+        """Fit the method, choosing among its candidates as `fit` does.
+
+        `cluster` has a label for each row, and names the rows that belong together.
+        """
         features = _features(X, None)
-        table = features.hstack(_outcomes(y, sample_weight, len(features)))
+        table = features.hstack(_outcomes(y, len(features), sample_weight, cluster))
         options = self.get_params(deep=False)
-        weights = None if sample_weight is None else _WEIGHT
+        options["weights"] = None if sample_weight is None else _WEIGHT
+        options["cluster"] = None if cluster is None else _CLUSTER
         method = options.pop("method") or Auto()
-        self.model_ = fit(table, method, time=_TIME, event=_EVENT, weights=weights, **options)
+        self.model_ = fit(table, method, time=_TIME, event=_EVENT, **options)
+        # Here a new label comes from a random split, which must not end a search.
+        self._model = Model(self.model_._predictor.imputing_labels())
         self.unique_times_ = np.unique(table[_TIME].to_numpy().astype(np.float64))
         self.n_features_in_ = features.width
         if hasattr(X, "columns"):
@@ -102,7 +111,7 @@ class SurvivalEstimator(BaseEstimator):
     def predict(self, X: Any) -> Floats:
         """The risk score: higher means an earlier event."""
         table = self._table(X)
-        return np.array(table.select(self.model_.risk()).to_series())
+        return np.array(table.select(self._model.risk()).to_series())
 
     def predict_survival_function(self, X: Any, return_array: bool = False) -> Any:
         """A `StepFunction` for each row; or with `return_array`, values at `unique_times_`."""
@@ -115,7 +124,7 @@ class SurvivalEstimator(BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance; NaN where no pair is comparable."""
         risk = pl.Series("risk", self.predict(X))
-        table = pl.DataFrame([risk, *_outcomes(y, sample_weight, len(risk))])
+        table = pl.DataFrame([risk, *_outcomes(y, len(risk), sample_weight)])
         weights = None if sample_weight is None else _WEIGHT
         return float(
             table.select(concordance(_TIME, _EVENT, "risk", weights=weights)).to_numpy()[0, 0]
@@ -128,7 +137,7 @@ class SurvivalEstimator(BaseEstimator):
     def _curves(self, X: Any, column: str, start: float, return_array: bool) -> Any:
         table = self._table(X)
         times = self.unique_times_
-        values = np.array(self.model_.curves(table, times)[column]).reshape(-1, len(times))
+        values = np.array(self._model.curves(table, times)[column]).reshape(-1, len(times))
         return values if return_array else np.array([StepFunction(times, y, start) for y in values])
 
 
@@ -149,17 +158,19 @@ def _features(X: Any, names: tuple[str, ...] | None, *, named: bool = True) -> p
     return pl.DataFrame(dict(zip(names or frame.columns, frame, strict=True)))
 
 
-def _outcomes(y: Any, sample_weight: Any, rows: int) -> list[pl.Series]:
+def _outcomes(y: Any, rows: int, sample_weight: Any, cluster: Any = None) -> list[pl.Series]:
     names = list(getattr(getattr(y, "dtype", None), "names", None) or ())
     if len(names) != 2 or y.dtype[0] != np.bool_:
         raise InputError(
             "y must be a structured array of a Boolean event and a time: "
             "numpy.rec.fromarrays([event, time]), or sksurv.util.Surv.from_arrays(event, time)."
         )
-    arrays = {_EVENT: y[names[0]], _TIME: y[names[1]], _WEIGHT: sample_weight}
+    arrays = {_EVENT: y[names[0]], _TIME: y[names[1]], _WEIGHT: sample_weight, _CLUSTER: cluster}
     columns = [
         pl.Series(name, np.array(values)) for name, values in arrays.items() if values is not None
     ]
     if any(len(series) != rows for series in columns):
-        raise InputError(f"y and sample_weight need one value for each of the {rows:,} rows of X.")
+        raise InputError(
+            f"y, sample_weight and cluster need a value for each of X's {rows:,} rows."
+        )
     return columns

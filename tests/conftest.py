@@ -17,6 +17,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # Many cases by hand end past their last row. The warning has its own test.
+    config.addinivalue_line("filterwarnings", "ignore:The training rows end at time")
+
+
 @pytest.fixture(params=METHODS.values(), ids=METHODS.keys())
 def method(request):
     return request.param

@@ -86,7 +86,7 @@ def endings(table):
     return np.where(table["event"].to_numpy(), 0, np.where(last, 2, 1))
 
 
-def brier_terms(train, test, survival, t, *, histories):
+def brier_terms(train, test, survival, t, *, histories, by_row):
     """The weighted squared errors at t, and the weight of the subjects that have entered."""
     entry, time, _ = arrays(train, histories=histories)
     grid = np.unique([*time, *entry[entry >= 0]])
@@ -101,7 +101,8 @@ def brier_terms(train, test, survival, t, *, histories):
         if e > t:
             continue
         entered += w * test["id"].is_first_distinct()[row]
-        followed = grid[informative & (grid > e)]
+        since = e if by_row else starts[test["id"].to_numpy() == test["id"][row]].min()
+        followed = grid[informative & (grid > since)]
         if t < (min(grid[grid > y], default=np.inf) if ending == 2 else y):
             errors += (
                 w * (1 - survival(row, e, t)) ** 2 / staying(*rows, 1, followed[followed <= t])

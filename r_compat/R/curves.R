@@ -1,9 +1,13 @@
 # Curves by survfit, for each method. A "curve" here is a list of vectors over `times`.
 
 weighted_fit <- function(rows, weight, stratum = NULL) {
-  rows$weight <- weight
+  counts <- if (rows$robust[1] || any(rows$count != round(rows$count))) rep(1, nrow(rows)) else rows$count
+  rows$weight <- weight / counts
   rows$stratum <- stratum
-  rows <- rows[weight > 0, ]
+  # A count stands for that many independent subjects.
+  counts <- counts * (weight > 0)
+  rows <- rows[rep(seq_len(nrow(rows)), counts), ]
+  rows$id <- paste(rows$id, sequence(counts))
   # The robust variance needs clusters numbered from 1.
   rows$id <- match(rows$id, unique(rows$id))
   if (length(stratum)) {

@@ -22,11 +22,9 @@ censoring_curve <- function(rows) {
        before = stats::stepfun(fit$time, c(1, fit$surv), right = TRUE))
 }
 
-censoring_at <- function(rows, times) list(censoring = censoring_curve(rows)$at(times))
-
-# With G from the training rows, which pec and riskRegression cannot be given.
-brier_at <- function(training, rows, survival, times) {
-  followed <- censoring_curve(training)
+# Neither pec nor riskRegression takes case weights, or G from another table.
+brier_at <- function(followed_rows, rows, survival, times) {
+  followed <- censoring_curve(followed_rows)
   vapply(seq_along(times), function(j) {
     over <- rows$time <= times[j]
     errors <- ifelse(over, ifelse(rows$event > 0, survival[, j]^2 / followed$before(rows$time), 0),
@@ -38,8 +36,8 @@ brier_at <- function(training, rows, survival, times) {
 # `times` starts at 0 and has every time before the horizon at which anything jumps.
 integrated <- function(brier, times, horizon) sum(brier * diff(c(times, horizon))) / horizon
 
-held_out_brier <- function(training, rows, survival, times, horizon, shown) {
-  brier <- brier_at(training, rows, survival, times)
+brier_by_formula <- function(followed_rows, rows, survival, times, horizon, shown) {
+  brier <- brier_at(followed_rows, rows, survival, times)
   list(brier = brier[shown], ibs = integrated(brier, times, horizon))
 }
 
@@ -70,6 +68,13 @@ candidate_ibs <- function(training, data, columns, methods, drawn, horizon) {
       if (identical(method$empty, "one") && !any(weights[q, ] > 0)) return(times * 0 + 1)
       neighbor_curve(tables$rows, weights[q, ], method, times)$survival
     }))
-    integrated(brier_at(tables$rows, rows, survival, times), times, horizon)
+    if (all(rows$weight == 1)) return(pec_ibs(rows, survival, times, horizon)$ibs)
+    integrated(brier_at(rows, rows, survival, times), times, horizon)
   }, methods, drawn)))
+}
+
+# With survfit's own choice of variance.
+overall_curve <- function(rows, times) {
+  y <- if (length(rows$entry)) Surv(rows$entry, rows$time, rows$event) else Surv(rows$time, rows$event)
+  curve_of(survfit(y ~ 1, rows, weights = weight, conf.type = "log-log"), times)
 }

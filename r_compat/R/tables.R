@@ -17,10 +17,12 @@ read_outcomes <- function(table, columns) {
   time <- days(get_or(columns$time))
   # Near ties are merged once, for the whole table; every later call has timefix = FALSE.
   y <- aeqSurv(if (length(columns$entry)) Surv(days(get_or(columns$entry)), time, event) else Surv(time, event))
-  id <- get_or(columns$id, seq_len(nrow(table)))
+  id <- get_or(columns$cluster, get_or(columns$id, seq_len(nrow(table))))
+  subject <- get_or(columns$id, seq_len(nrow(table)))
   data.frame(
     entry = if (ncol(y) == 3) y[, 1] else -1, time = y[, ncol(y) - 1], event = y[, ncol(y)],
-    weight = as.double(get_or(columns$weights, 1)), id = match(id, id), position = seq_len(nrow(table))
+    weight = as.double(get_or(columns$weights, 1)), id = match(id, id), subject = match(subject, subject),
+    robust = columns$robust || length(columns$cluster) > 0, position = seq_len(nrow(table))
   )
 }
 
@@ -31,11 +33,15 @@ typical_value <- function(x) {
 
 prepare <- function(training, data, columns) {
   rows <- read_outcomes(training, columns)
+  rows$count <- rows$weight
   x <- read_features(training, columns)
   kept <- rows$weight > 0 & (columns$missing != "drop" | !Reduce(`|`, lapply(x, is.na)))
   x <- lapply(x, function(values) values[kept])
   fill <- function(features) {
-    Map(function(values, known) replace(values, is.na(values), typical_value(known)), features, x)
+    Map(function(values, known) {
+      unseen <- is.character(values) & !values %in% known
+      replace(values, is.na(values) | unseen, typical_value(known))
+    }, features, x)
   }
   # A factor's own order decides the reference level; text is ordered by its bytes.
   levels <- lapply(training[match(columns$features, names(training))], levels)

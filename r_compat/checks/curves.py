@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.members import blend_for_r, is_former_blend
 from r_compat.checks.referee import Answers
 from r_compat.checks.report import NotInR, Report, Skipped
 from r_compat.checks.subject import Subject, leaf_matrix, method_for_r
@@ -28,6 +29,7 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
         if queries.is_empty():
             raise Skipped("No row of the table has a curve to check.")
         function = _R_FUNCTIONS.get(type(model.method), "neighbor_curves")
+        function = "former_blend_curves" if is_former_blend(model) else function
         theirs = report.ask(function, **_question(subject, queries, times), horizon=model.horizon)
         if "weights" in theirs:
             report.compare(
@@ -92,7 +94,6 @@ def _question(subject: Subject, queries: pl.DataFrame, times: np.ndarray) -> dic
         hints["leaves"], hints["inbag"] = leaf_matrix(leaves, "leaf"), leaf_matrix(leaves, "inbag")
         hints["query_leaves"] = leaf_matrix(model.leaves(queries), "leaf")
     if isinstance(model.method, sn.Auto):
-        choices = {name: model.selection[name].drop_nulls().to_numpy() for name in ("k", "penalty")}
-        method |= {**choices, "shares": model.selection["share"].to_numpy()}
+        method |= blend_for_r(model, queries)
     tables = {"training": model.training, "data": queries, "columns": subject.columns}
     return {**tables, "method": method, "hints": hints, "times": times}

@@ -11,18 +11,17 @@ import polars as pl
 
 import survneighbors as sn
 from r_compat.checks.report import (
-    BRIER_MARGIN,
-    CONCORDANCE_MARGIN,
     SAME_FOREST,
     NotInR,
     Report,
     Skipped,
+    spread_tolerance,
 )
 from r_compat.checks.subject import Subject, leaf_matrix
 
 _MOST_ROWS = 700
 _ROWS_FOR_SURVDIFF = 150
-_TREES, _DEPTH, _NODE_SIZE, _QUERIES, _SEEDS = 8, 3, 15, 10, 5
+_TREES, _DEPTH, _NODE_SIZE, _QUERIES, _SEEDS = 8, 3, 15, 10, 8
 _OUTCOME: dict[str, Any] = {"time": "time", "event": "event"}
 
 
@@ -125,6 +124,8 @@ def _check_default_forest(rows: pl.DataFrame, package: str, report: Report) -> N
             test.hstack(pl.DataFrame(theirs)),
         )
         scores.append([table.select(both).to_numpy()[0] for table in tables])
-    ours, others = np.mean(scores, axis=0)
-    report.compare("default forests' concordance", ours[0], others[0], CONCORDANCE_MARGIN)
-    report.compare("default forests' Brier score", ours[1], others[1], BRIER_MARGIN)
+    for name, (ours, others) in zip(
+        ("concordance", "Brier score"), np.transpose(scores), strict=True
+    ):
+        tolerance = spread_tolerance(ours, others)
+        report.compare(f"default forests' {name}", ours.mean(), others.mean(), tolerance)

@@ -10,7 +10,7 @@ from r_compat.checks.curves import check_curves, check_path
 from r_compat.checks.forests import check_forests
 from r_compat.checks.referee import LiveR
 from r_compat.checks.report import Report
-from r_compat.checks.scores import check_brier, check_ranking, check_selection
+from r_compat.checks.scores import check_brier, check_overall_curve, check_ranking, check_selection
 from r_compat.checks.subject import Subject
 from r_compat.session import robjects
 
@@ -46,6 +46,7 @@ def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.Data
         model.curves(frame, [0])
         check_curves(subject, report, rows)
         check_path(subject, report)
+        check_overall_curve(subject, report)
         check_ranking(subject, report)
         check_brier(subject, report)
         check_selection(subject, report, rows)

@@ -14,10 +14,17 @@ EXACT = 1e-9
 """Both sides compute the same sums in float64. Differences are relative for values above 1."""
 SAME_FOREST = 1e-10
 """The same trees on the same in-bag counts leave even less to round-off."""
-CONCORDANCE_MARGIN = 0.03
-BRIER_MARGIN = 0.015
-"""Default forests differ in their leaf sizes and samples. Means over seeds, on a few hundred
-rows, should still agree to about the standard error of one split's score."""
+
+
+def spread_tolerance(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """For the mean scores of two default forests, from their scores on the same few splits.
+
+    Their leaves and samples differ, so they may differ by as much as one split does from another.
+    Chance adds three standard errors of the mean difference.
+    """
+    between_splits = np.sqrt((ours.var(ddof=1) + theirs.var(ddof=1)) / 2)
+    return float(between_splits + 3 * (ours - theirs).std(ddof=1) / np.sqrt(len(ours)))
+
 
 _SCHEMA = {
     "quantity": pl.String,

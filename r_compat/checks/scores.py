@@ -27,6 +27,7 @@ class _Scored:
         self._features = subject.features(self.table)
         if not self.rows["event"].sum():
             raise Skipped("The table has no event.")
+        self.horizon = min(model.horizon, float(self.rows["time"].to_numpy().max()))
 
     def survival(self, times: np.ndarray) -> np.ndarray:
         if len(times) * len(self.rows) > _MOST_CELLS:
@@ -63,45 +64,72 @@ def check_ranking(subject: Subject, report: Report) -> None:
         report.compare('concordance, ties="rfsrc"', rfsrc, theirs["concordance"])
 
 
-def check_brier(subject: Subject, report: Report) -> None:
-    model, horizon = subject.model, subject.model.horizon
-    training = subject.outcomes(subject.usable(model.training))
-    with report.section("Brier score and IBS", _censoring_reference(subject)):
-        scored = _Scored(subject, subject.data)
-        scored.require_plain(weights=True)
-        times = _jump_times(horizon, training, scored.rows)
-        shown = np.linspace(0, len(times) - 1, _SHOWN_TIMES).astype(int)
-        theirs = report.ask("censoring_at", rows=training, times=times[shown])
+def check_overall_curve(subject: Subject, report: Report) -> None:
+    with report.section("overall Kaplan-Meier curve", "survival::survfit"):
+        rows = subject.outcomes(subject.usable(subject.model.training)).head(_MOST_ROWS)
+        if "entry" in rows.schema and (rows["weight"] % 1 != 0).any():
+            raise NotInR("survfit needs an id for the robust variance of start/stop rows.")
+        curve = sn.kaplan_meier(
+            "time", "event", "weight", "entry" if "entry" in rows.schema else None
+        )
+        ours = rows.select(curve).unnest("kaplan_meier").gather_every(len(rows) // 20 + 1)
+        theirs = report.ask("overall_curve", rows=rows, times=ours["time"].to_numpy())
         report.compare(
-            "censoring curve", [_censoring(training, t) for t in times[shown]], theirs["censoring"]
+            "overall Kaplan-Meier curve and its error",
+            ours["survival", "std_error"].to_numpy().T,
+            [theirs["survival"], theirs["std_error"]],
         )
-        question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
-        theirs = report.ask(
-            "held_out_brier", training=training, horizon=horizon, shown=shown + 1, **question
-        )
-        brier = model.brier(scored.table, times[shown], censoring="marginal")["brier"]
-        report.compare("Brier score", brier, theirs["brier"])
-        report.compare("IBS", model.score(scored.table, censoring="marginal")["ibs"], theirs["ibs"])
-    # These two estimate G from the rows they score, as a model does for its training table.
-    with report.section("IBS of the training table", "pec::pec"):
-        scored, times = _whole_training_table(subject, training), _jump_times(horizon, training)
-        question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
-        theirs = report.ask("pec_ibs", "prodlim", horizon=horizon, **question)
-        ibs = model.score(scored.table, censoring="marginal")["ibs"]
-        report.compare("IBS of the training table", ibs, theirs["ibs"])
-    with report.section("AUC and Brier score of the training table", "riskRegression::Score"):
-        scored = _whole_training_table(subject, training)
-        events = training.filter(pl.col("event") > 0, pl.col("time") < horizon)["time"].to_numpy()
+
+
+def check_brier(subject: Subject, report: Report) -> None:
+    """R gets the rows and their predictions, and estimates the censoring as it does for anyone."""
+    model, training = subject.model, subject.outcomes(subject.usable(subject.model.training))
+    with report.section("AUC and Brier score", "riskRegression::Score"):
+        scored = _Scored(subject, subject.data)
+        scored.require_plain()
+        events = scored.rows.filter(pl.col("event") > 0, pl.col("time") < scored.horizon)["time"]
         if not len(events):
             raise Skipped("There is no event before the horizon.")
-        times = np.unique(np.quantile(events, [0.25, 0.5, 1], method="lower"))
+        times = np.unique(np.quantile(events.to_numpy(), [0.25, 0.5, 1], method="lower"))
         question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
         theirs = report.ask("scores_at", "prodlim", **question)
         report.compare(
-            "AUC of the training table", model.auc(scored.table, times)["auc"], theirs["auc"]
+            "AUC", model.auc(scored.table, times, censoring="marginal")["auc"], theirs["auc"]
         )
         brier = model.brier(scored.table, times, censoring="marginal")["brier"]
-        report.compare("Brier score of the training table", brier, theirs["brier"])
+        report.compare("Brier score", brier, theirs["brier"])
+    with report.section("IBS", "pec::pec"):
+        scored = _Scored(subject, subject.data)
+        scored.require_plain()
+        times = _jump_times(scored.horizon, training, scored.rows)
+        question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
+        theirs = report.ask("pec_ibs", "prodlim", horizon=scored.horizon, **question)
+        ibs = model.score(scored.table, scored.horizon, censoring="marginal")["ibs"]
+        report.compare("IBS", ibs, theirs["ibs"])
+    if model.columns.weights is not None:
+        _check_by_formula(subject, report, "marginal", "with case weights")
+    _check_by_formula(subject, report, "training", 'with censoring="training"')
+
+
+def _check_by_formula(subject: Subject, report: Report, censoring: str, label: str) -> None:
+    """No R function has these scores, so the formula is applied to R's censoring curve."""
+    model, training = subject.model, subject.outcomes(subject.usable(subject.model.training))
+    with report.section(f"Brier score and IBS {label}", _censoring_reference(subject)):
+        scored = _Scored(subject, subject.data)
+        scored.require_plain(weights=True)
+        horizon = min(scored.horizon, float(training["time"].to_numpy().max()))
+        times = _jump_times(horizon, training, scored.rows)
+        shown = np.linspace(0, len(times) - 1, _SHOWN_TIMES).astype(int)
+        question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
+        followed = training if censoring == "training" else scored.rows
+        theirs = report.ask(
+            "brier_by_formula", followed_rows=followed, horizon=horizon, shown=shown + 1, **question
+        )
+        brier = model.brier(scored.table, times[shown], censoring=censoring)["brier"]
+        ibs = model.score(scored.table, horizon, censoring=censoring)["ibs"]
+        report.compare(
+            f"Brier score and IBS {label}", [*brier, *ibs], [*theirs["brier"], *theirs["ibs"]]
+        )
 
 
 def check_selection(subject: Subject, report: Report, rows: int) -> None:
@@ -110,16 +138,18 @@ def check_selection(subject: Subject, report: Report, rows: int) -> None:
     name = next((name for name in ("k", "h") if hasattr(method, name)), None)
     if name is None or model.selection[name].n_unique() < 2:
         return
-    with report.section(f"choice of {name}", _censoring_reference(subject)):
+    reference = "pec::pec" if model.columns.weights is None else _censoring_reference(subject)
+    with report.section(f"choice of {name}", reference):
         _Scored(subject, subject.data).require_plain(weights=True)
         validation, values = (
             subject.usable(subject.data).head(rows),
             model.selection[name].unique().sort(),
         )
+        horizon = min(model.horizon, float(subject.outcomes(validation)["time"].to_numpy().max()))
         candidates: list[Any] = [replace(method, **{name: value}) for value in values]
         methods, options = (
             list(map(method_for_r, candidates)),
-            {**subject.columns, "horizon": model.horizon},
+            {**subject.columns, "horizon": horizon},
         )
         queries = subject.features(validation)
         drawn = [
@@ -130,7 +160,7 @@ def check_selection(subject: Subject, report: Report, rows: int) -> None:
         ]
         tables = {"training": model.training, "data": validation, "columns": subject.columns}
         theirs = report.ask(
-            "candidate_ibs", **tables, methods=methods, drawn=drawn, horizon=model.horizon
+            "candidate_ibs", "prodlim", **tables, methods=methods, drawn=drawn, horizon=horizon
         )
         again = sn.fit(
             model.training, replace(method, **{name: values}), validation=validation, **options
@@ -145,21 +175,6 @@ def _censoring_reference(subject: Subject) -> str:
     return "prodlim::prodlim" if (weights == 1).all() else "survival::survfit"
 
 
-def _whole_training_table(subject: Subject, training: pl.DataFrame) -> _Scored:
-    scored = _Scored(subject, subject.model.training)
-    scored.require_plain()
-    if len(scored.rows) < len(training):
-        raise Skipped(f"This takes the whole training table, of at most {_MOST_ROWS:,} rows.")
-    return scored
-
-
 def _jump_times(horizon: float, *tables: pl.DataFrame) -> np.ndarray:
     times = np.unique(np.concatenate([[0.0], *(table["time"].to_numpy() for table in tables)]))
     return times[times < horizon]
-
-
-def _censoring(rows: pl.DataFrame, time: float) -> float:
-    """Predicting S = 0 for everyone scores the share still followed, divided by G."""
-    brier = sn.brier_score("time", "event", pl.lit(0.0), time, weights="weight")
-    followed = pl.col("weight").filter(pl.col("time") > time).sum() / pl.col("weight").sum()
-    return float(rows.select(followed / brier).item())

@@ -8,6 +8,7 @@ import polars as pl
 
 import survneighbors as sn
 from r_compat.checks.report import Skipped
+from survneighbors.errors import Notices
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,12 @@ class Subject:
         """The model's columns, in the rows that count."""
         columns, keep = self.model.columns, np.ones(len(table), bool)
         if columns.missing == "drop":
-            for series in map(table.get_column, columns.features):
-                keep &= (
-                    (series.alias("").fill_nan(None) if series.dtype.is_float() else series)
-                    .is_not_null()
-                    .to_numpy()
-                )
+            keep = (
+                self.model._predictor.request(
+                    self.features(table).get_columns(), Notices()
+                ).incomplete
+                == 0
+            )
         if columns.weights and columns.weights in table.schema:
             keep &= table.get_column(columns.weights).to_numpy() > 0
         names = [name for name in self.model.training.columns if name in table.schema]

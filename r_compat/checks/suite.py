@@ -23,7 +23,7 @@ def run_suite(referee: Referee) -> pl.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sn.SurvivalWarning)
         for name, data, columns, methods in _cases():
-            train, test = sn.split(data, id=columns.get("id"))
+            train, test = sn.split(data, id=columns.get("id"), cluster=columns.get("cluster"))
             for method in methods:
                 checks = run_checks(
                     sn.fit(train, method, **columns),
@@ -65,6 +65,13 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     }
     weighted = sn.datasets.lung().with_columns(w=pl.int_range(pl.len()) % 4 * 0.7)
     yield "weighted lung", weighted, lung, [sn.Kernel(4, "epanechnikov"), sn.Cox(), sn.Auto()]
+
+    counted = sn.datasets.lung().with_columns(w=pl.int_range(pl.len()) % 3 + 1)
+    yield "counted lung", counted, lung, [sn.KNN(40, "triangle"), sn.Cox()]
+
+    clinics = lung | {"weights": None, "cluster": "inst"}
+    known = sn.datasets.lung().drop_nulls("inst")
+    yield "lung by clinic", known, clinics, [sn.KNN(40, "triangle"), sn.Cox(), sn.Cox(3)]
 
     heart = {"time": "stop", "event": "event", "entry": "start", "id": "id"}
     leaf = sn.ForestKernel(trees=30, weighting="leaf")

@@ -9,7 +9,7 @@ from survneighbors.methods.base import METHODS
 from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.selection.plan import CRITERIA
 from survneighbors.study.paper import SEEDS
-from survneighbors.table.columns import MISSING_RULES
+from survneighbors.table.missing import MISSING_RULES
 from survneighbors.version import __version__
 
 _PARAMETER_HELP = {
@@ -59,6 +59,7 @@ def build_parser() -> ArgumentParser:
     score = command(commands.score, "trial.model test.csv")
     _model_arguments(score)
     score.add_argument("--horizon", type=float, help="the end of the IBS integral")
+    score.add_argument("--censoring", choices=CENSORING_MODELS, help="default: as at the fit")
     command(demo, "")
     study = command(commands.study, "--out study")
     study.add_argument("--out", default="study", metavar="FOLDER", help="default: study")
@@ -88,8 +89,10 @@ def _fit_arguments(parser: ArgumentParser) -> None:
     add("--event-value", nargs="+", metavar="VALUE", help="for other codings, what marks the event")
     add("--features", nargs="+", metavar="COLUMN", help="default: every other column")
     add("--id", metavar="COLUMN", help="names the subjects")
+    add("--cluster", metavar="COLUMN", help="names the groups of rows that belong together")
     add("--entry", metavar="COLUMN", help="when each row came under observation")
     add("--weights", metavar="COLUMN", help="case weights")
+    add("--robust", action="store_true", help="take whole-number weights for sampling weights")
     add(
         "--missing",
         choices=MISSING_RULES,

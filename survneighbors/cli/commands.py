@@ -21,8 +21,18 @@ from survneighbors.table.features import is_text
 from survneighbors.table.frames import column
 
 _READING = ("null_values", "separator", "decimal", "encoding", "header_line", "sheet")
-_ROLES = ("time", "event", "entry", "id", "weights")
-_SETTINGS = ("features", "missing", "folds", "criterion", "censoring", "horizon", "seed", "threads")
+_ROLES = ("time", "event", "entry", "id", "weights", "cluster")
+_SETTINGS = (
+    "features",
+    "missing",
+    "robust",
+    "folds",
+    "criterion",
+    "censoring",
+    "horizon",
+    "seed",
+    "threads",
+)
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -62,7 +72,7 @@ def predict(options: Namespace) -> None:
 def score(options: Namespace) -> None:
     """Write a model's concordance and IBS on a table as CSV."""
     model, data = _model_and_table(options, outcomes=True)
-    write_csv(model.score(data, options.horizon), options.out)
+    write_csv(model.score(data, options.horizon, censoring=options.censoring), options.out)
 
 
 def study(options: Namespace) -> None:

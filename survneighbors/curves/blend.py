@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.estimator import Estimator, State, stored
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.mixing import mix
 from survneighbors.curves.paths import Paths
@@ -25,6 +25,13 @@ class Blend(Estimator):
     def forecast(self, queries: Queries) -> Forecast:
         parts = [member.forecast(queries) for member in self.members]
         return self._kind(self.sample, parts, self.shares)
+
+
+def stored_shares(state: State, members: int) -> Floats:
+    shares = stored(state, "shares", np.float64, (members,))
+    if (shares < 0).any() or abs(shares.sum() - 1) > 1e-9:
+        raise ValueError("the shares do not sum to 1")
+    return shares
 
 
 class BlendForecast(Forecast):

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from survneighbors.curves.forecast import Forecast
+from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.table.sample import Queries, Sample
 
 State = dict[str, NDArray[Any]]
@@ -19,6 +20,8 @@ class Estimator(ABC):
     """About how many neighbors a query has. It sets the size of a block."""
     warnings: tuple[str, ...] = ()
     """What the user should hear if this becomes the model."""
+    risks: CrossFitted | None = None
+    """The cross-fitted relative risks, if it has any."""
 
     @abstractmethod
     def forecast(self, queries: Queries) -> Forecast:
@@ -27,6 +30,10 @@ class Estimator(ABC):
     def state(self) -> State:
         """What was learned, beyond the training rows themselves."""
         return {}
+
+    def coarsen(self) -> None:
+        """Give up the curves' last digits, where that makes estimating a score far cheaper."""
+        return
 
     def alone(self, candidate: int = 0) -> "Family":
         return Family([candidate], self.width, lambda queries: [self.forecast(queries)])

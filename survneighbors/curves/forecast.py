@@ -64,11 +64,11 @@ class Forecast(ABC):
         """That of the neighborhood's Kaplan-Meier curve, as (queries or subjects, times)."""
         neighborhoods = self.behind_curves()
         cohorts = cohorts_of(neighborhoods, self.sample)
-        subject = self.sample.subject[neighborhoods.rows]
+        rows = neighborhoods.rows
         if paths is not None:
             cohorts, kept = clip_cohorts(cohorts, paths)
-            subject = subject[kept]
-        return jackknife_errors(cohorts, subject, times)
+            rows = rows[kept]
+        return jackknife_errors(cohorts, self.sample.cluster[rows], self.sample.copies[rows], times)
 
     def censoring(self) -> Steps:
         """The neighborhood's reverse Kaplan-Meier curve."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
+from survneighbors.table.times import last_at_or_before
 
 _R_QUANTILE_TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
@@ -87,6 +88,12 @@ def _last_jump(times: Indices, first: int, end: int, time: int) -> int:
         jump += half * (times[jump + half] <= time)
         count -= half
     return jump
+
+
+def times_from(grid: Floats, times: Floats) -> Floats:
+    """How many of `times` lie at or after each grid time."""
+    counts = np.bincount(last_at_or_before(grid, times) + 1, minlength=len(grid) + 1)[1:]
+    return np.cumsum(counts[::-1])[::-1].astype(np.float64)
 
 
 def summed_hazard(steps: Steps, times_from: Floats) -> Floats:

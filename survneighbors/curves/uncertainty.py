@@ -21,12 +21,12 @@ class _Moves(NamedTuple):
     """Rows dying, leaving and entering; `offsets` has those three segments for each time."""
 
     offsets: Offsets
-    subject: Indices
+    cluster: Indices
     weight: Floats
 
 
 class _Influence(NamedTuple):
-    """Each subject's influence on −log S is `settled - at_risk * (greenwood - since)`."""
+    """Each cluster's influence on −log S is `settled - at_risk * (greenwood - since)`."""
 
     offsets: Offsets
     settled: Floats
@@ -34,14 +34,14 @@ class _Influence(NamedTuple):
     since: Floats
 
 
-def jackknife_errors(cohorts: Cohorts, subject: Indices, times: Indices) -> Floats:
-    """The infinitesimal jackknife by subject, as (cohorts, times).
+def jackknife_errors(cohorts: Cohorts, cluster: Indices, copies: Floats, times: Indices) -> Floats:
+    """The infinitesimal jackknife by cluster, as (cohorts, times).
 
-    se(t) = S(t) √Σ U², where a subject's U(t) sums over its rows
+    se(t) = S(t) √Σ U², where a cluster's U(t) sums over its rows
     w (δ 1{Y ≤ t} / (n − d)(Y) − Σ d(s) / (n(s) (n − d)(s))), for the s ≤ t at which it is at risk.
     """
     cohorts = cohorts.with_start()
-    pools, subjects = pool_times(cohorts), pool(cohorts.offsets, subject)
+    pools, clusters = pool_times(cohorts), pool(cohorts.offsets, cluster)
     sets = risk_sets(cohorts, pools)
     exits = np.where(cohorts.ending == EVENT, _DIES, _LEAVES)
     kinds = np.column_stack([exits, np.full_like(exits, _ENTERS)]).reshape(-1)
@@ -49,10 +49,11 @@ def jackknife_errors(cohorts: Cohorts, subject: Indices, times: Indices) -> Floa
     rows = np.argsort(moments, kind="stable") // 2
     moves = _Moves(
         offsets_of(np.bincount(moments, minlength=3 * len(sets.time))),
-        subjects.slots[rows],
-        cohorts.weight[rows],
+        clusters.slots[rows],
+        # The squares of c independent copies sum to 1/c of the square of their sum.
+        (cohorts.weight / np.sqrt(copies))[rows],
     )
-    influence = _Influence(subjects.offsets, *np.zeros((3, len(subjects.keys))))
+    influence = _Influence(clusters.offsets, *np.zeros((3, len(clusters.keys))))
     variance = _log_variance(sets, moves, influence, np.empty(len(sets.time)))
     curves = kaplan_meier(sets)
     errors = curves.survival * np.sqrt(np.maximum(variance[sets.n_event > 0], 0))
@@ -93,25 +94,25 @@ def _move(
 ) -> _Sums:
     squares, cross, weights = sums
     for move in range(moves.offsets[moment], moves.offsets[moment + 1]):
-        subject, weight = moves.subject[move], moves.weight[move]
-        held = influence.at_risk[subject]
-        before = influence.settled[subject] - held * (greenwood - influence.since[subject])
+        cluster, weight = moves.cluster[move], moves.weight[move]
+        held = influence.at_risk[cluster]
+        before = influence.settled[cluster] - held * (greenwood - influence.since[cluster])
         after = before + weight / at_risk if moment % 3 == _DIES else before
         holds = held + weight if moment % 3 == _ENTERS else held - weight
         squares += after * after - before * before
         cross += after * holds - before * held
         weights += holds * holds - held * held
-        influence.settled[subject], influence.at_risk[subject] = after, holds
-        influence.since[subject] = greenwood
+        influence.settled[cluster], influence.at_risk[cluster] = after, holds
+        influence.since[cluster] = greenwood
     return squares, cross, weights
 
 
 @helper
 def _recount(influence: _Influence, cohort: int, greenwood: float) -> _Sums:
     squares, cross, weights = 0.0, 0.0, 0.0
-    for subject in range(influence.offsets[cohort], influence.offsets[cohort + 1]):
-        held = influence.at_risk[subject]
-        now = influence.settled[subject] - held * (greenwood - influence.since[subject])
+    for cluster in range(influence.offsets[cohort], influence.offsets[cohort + 1]):
+        held = influence.at_risk[cluster]
+        now = influence.settled[cluster] - held * (greenwood - influence.since[cluster])
         squares += now * now
         cross += now * held
         weights += held * held

@@ -1,4 +1,4 @@
-"""The default: a blend of a forest kernel, two k-NN estimators and a ridge Cox model."""
+"""The default: a blend of a forest kernel, k-NN and a ridge Cox model."""
 
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -6,52 +6,50 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.blend import Blend
+from survneighbors.curves.blend import Blend, stored_shares
+from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator, State, stored
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.distance_based import most_neighbors
 from survneighbors.methods.forest import ForestKernel
+from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
 from survneighbors.methods.knn import powers_of_two
-from survneighbors.methods.ranked import RankedCox, RankedKNN, RankedSearch, Ranks
-from survneighbors.metrics.censoring import Censoring
+from survneighbors.methods.ranked import RankedKNN, RankedSearch
+from survneighbors.regression.cross_fitting import Folds
+from survneighbors.regression.ridge import Design, RidgeCox, fit_ridge
 from survneighbors.runtime.arrays import Floats
-from survneighbors.selection.holdout import Holdout
+from survneighbors.selection.folds import cluster_places, first_subjects
+from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import Stacking
-from survneighbors.selection.validation import MOST_SCORED, shuffled_subjects
 from survneighbors.table.frames import nullable
+from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
-MEMBERS = ("forest kernel", "k-NN", "Cox-scaled k-NN", "ridge Cox")
-_FOREST = ForestKernel(weighting="leaf")
-_PENALTIES = (256.0, 64.0, 16.0, 4.0, 1.0)
+MEMBERS = ("forest kernel", "k-NN", "ridge Cox")
+_FOREST = ForestKernel()
 _EVENTS_FOR_HALF_TRUST = 200
 """With this many events, the shares lie halfway between equal and the best fitting."""
 
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """The default: a weighted mean of four curves, with nothing to set.
+    """The default: a weighted mean of three curves, with nothing to set.
 
-    They come from a `ForestKernel` with leaf weights; a ridge `Cox` model on the features and
-    their ranks; a triangle `KNN` on the ranks; and another in which each rank is scaled by its
-    feature's effect in that Cox model.
-    The penalty, both k and the shares are fitted on leave-one-out and out-of-bag scores, and on
-    small tables the shares are shrunk towards equal. `model.selection` shows them all.
-    `model.neighbors` gives the rows behind the first three curves; the Cox share has none.
-    Where features change over time, the mean is taken of the hazards.
+    They come from a `ForestKernel`, a triangle `KNN` on the features' ranks, and a ridge Cox
+    model. The penalty, k and the shares are fitted on predictions that never saw the row.
+    `model.selection` shows them all.
     """
 
     _answers: ClassVar = frozenset({"neighbors", "leaves", "conditional censoring"})
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
-        blend, scores = _learn(sample, plan)
-        knns, penalty = blend.choices.k.tolist(), float(blend.choices.penalty)
+        blend, penalty, scores = _learn(sample, plan)
         selection = pl.DataFrame(
             {
                 "member": MEMBERS,
-                "k": [None, *knns, None],
-                "penalty": [None, None, None, penalty],
+                "k": [None, int(blend.choices.k), None],
+                "penalty": [None, None, penalty],
                 "share": blend.shares,
                 plan.criterion: nullable("", scores),
                 "selected": [True] * len(MEMBERS),
@@ -60,39 +58,31 @@ class Auto(Method):
         shares = ", ".join(
             f"{name} {share:.0%}" for name, share in zip(MEMBERS, blend.shares, strict=True)
         )
-        judged = "leave-one-out" if plan.validation is None else "validation"
+        judged = "held-out" if plan.validation is None else "validation"
         account = f"{shares}; by {judged} {plan.criterion}. The Cox share has no neighbors"
-        return Fitted(self, blend, selection, account)
+        return Fitted(self, blend, selection, account, self)
 
     def _train(self, sample: Sample, plan: Plan) -> Estimator:
         return _learn(sample, plan)[0]
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+        if holds_former_blend(state):
+            return restore_former_blend(sample, plan, state)
+        ranks, folds = Ranks.learn(sample), Folds(sample, plan.seed)
+        design = Design(sample, ranks)
         choices = _Choices(
-            stored(state, "k", np.int64, (2,)),
-            stored(state, "penalty", np.float64, ()),
-            stored(state, "emphasis", np.float64, (2, len(sample.features))),
-            stored(state, "shares", np.float64, (len(MEMBERS),)),
+            stored(state, "k", np.int64, ()),
+            stored(state, "ridge", np.float64, (design.size + 1, folds.count)),
+            stored_shares(state, len(MEMBERS)),
         )
-        emphasis, shares = choices.emphasis, choices.shares
-        if (emphasis < 0).any() or emphasis.max() > 1 or choices.k.max() > len(sample):
-            raise ValueError("a k-NN member does not fit the training rows")
-        if (shares <= 0).any() or abs(shares.sum() - 1) > 1e-9:
-            raise ValueError("the shares do not sum to 1")
-        ranks = Ranks(sample)
-        knns = [
-            RankedKNN(RankedSearch(ranks, row, plan), k)
-            for k, row in zip(choices.k, emphasis, strict=True)
-        ]
-        cox = RankedCox(ranks, float(choices.penalty), plan, state)
-        return _AutoBlend(sample, [_FOREST._restore(sample, plan, state), *knns, cox], choices)
+        knn = RankedKNN(RankedSearch(sample, ranks, plan.seed), int(choices.k))
+        cox = _hazards(RidgeCox(folds, design, choices.ridge))
+        return _AutoBlend(sample, [_FOREST._restore(sample, plan, state), knn, cox], choices)
 
 
 class _Choices(NamedTuple):
     k: np.ndarray
-    penalty: Floats
-    emphasis: Floats
-    """For each k-NN member, what each standardized rank is multiplied by."""
+    ridge: Floats
     shares: Floats
 
 
@@ -102,46 +92,48 @@ class _AutoBlend(Blend):
         self.choices = choices
 
     def state(self) -> State:
-        return self.members[0].state() | self.members[-1].state() | self.choices._asdict()
+        return self.members[0].state() | self.choices._asdict()
 
 
-def _holdout(given: Sample, sample: Sample, plan: Plan) -> Holdout:
-    judging = Censoring(sample), plan.horizon_for(sample), plan
+def _hazards(risks: RidgeCox, without_fold: int | None = None) -> Estimator:
+    hazards = CrossFittedHazards(risks, without_fold)
+    hazards.coarsen()
+    return hazards
+
+
+def _holdout(given: Sample, folds: Folds, plan: Plan) -> Holdout:
+    sample = folds.sample
+    scoring = *censoring_and_horizon(plan.validation or sample, sample, plan), plan
     if plan.validation is not None:
-        return Holdout.of_new_rows(sample, plan.validation.imputed(given), *judging)
-    scored = sample.take(shuffled_subjects(sample, plan) < MOST_SCORED)
-    return Holdout.of_training_rows(sample, scored, *judging)
+        return Holdout.of(plan.validation.imputed(given), *scoring)
+    scored = sample.take(first_subjects(sample, cluster_places(sample, plan.seed), folds.count))
+    return Holdout.of(scored, *scoring).within(sample, folds.of_row).leaving_out(sample)
 
 
-def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, Floats]:
+def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, float, Floats]:
     sample = given.imputed(given)
-    holdout = _holdout(given, sample, plan)
+    folds, ranks = Folds(sample, plan.seed), Ranks.learn(sample)
+    holdout = _holdout(given, folds, plan)
     forest = _FOREST._completed(sample, plan).candidates[0]._train(sample, plan)
-    stacking = Stacking(holdout, forest)
-    predictions = [stacking.predictions(forest.alone())[0]]
-
-    def choose(candidates: Floats) -> int:
-        best = stacking.best(candidates, np.eye(len(candidates)))
-        predictions.append(candidates[best])
-        return best
-
-    ranks = Ranks(sample)
-    coxes = [RankedCox(ranks, penalty, plan) for penalty in _PENALTIES]
-    chosen = choose(np.concatenate([stacking.predictions(cox.alone()) for cox in coxes]))
-    effects = coxes[chosen].effects()
-    emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
-
+    stacking = Stacking(holdout, Trained(forest.alone(), sample))
+    search = RankedSearch(sample, ranks, plan.seed)
     grid = powers_of_two(min(len(sample) - 1, most_neighbors(len(sample))))
-    knns, ks = [], []
-    for row in emphasis:
-        search = RankedSearch(ranks, row, plan)
-        ks.append(grid[choose(stacking.predictions(search.family(grid)))])
-        knns.append(RankedKNN(search, ks[-1]))
-
-    members = np.stack([predictions[0], *predictions[2:], predictions[1]])
-    events = holdout.ipcw.rows.event.sum()
+    by_k = stacking.predictions([Trained(search.family(grid), sample)])
+    best = stacking.best(by_k, np.eye(len(grid)))
+    ridge, penalty = fit_ridge(folds, Design(sample, ranks), plan.workers)
+    held_out = range(folds.count) if plan.validation is None else [None]
+    members = np.stack(
+        [
+            stacking.predictions([Trained(forest.alone(), sample)])[0],
+            by_k[best],
+            stacking.predictions([Trained(_hazards(ridge, f).alone(), sample) for f in held_out])[
+                0
+            ],
+        ]
+    )
+    events = holdout.rows.event.sum()
     trust = events / (events + _EVENTS_FOR_HALF_TRUST)
     shares = trust * stacking.best_shares(members) + (1 - trust) / len(MEMBERS)
-    choices = _Choices(np.array(ks, np.int64), np.array(_PENALTIES[chosen]), emphasis, shares)
-    blend = _AutoBlend(sample, [forest, *knns, coxes[chosen]], choices)
-    return blend, stacking.scores(members, np.eye(len(MEMBERS)))
+    choices = _Choices(np.array(grid[best], np.int64), ridge.coefficients, shares)
+    blend = _AutoBlend(sample, [forest, RankedKNN(search, grid[best]), _hazards(ridge)], choices)
+    return blend, penalty, stacking.scores(members, np.eye(len(MEMBERS)))

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.curves.estimator import Estimator, Family, State
-from survneighbors.errors import InputError, warn
+from survneighbors.errors import InputError
 from survneighbors.runtime.arrays import Floats
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.validation import describe_validation, score_candidates
@@ -39,6 +39,9 @@ class Fitted(NamedTuple):
     selection: pl.DataFrame
     account: str
     """How the choice was made, in words."""
+    recipe: "Method"
+    """What repeats the whole fit on other rows, its tuning included."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,14 @@ class Method(ABC):
         for number, candidate in enumerate(candidates):
             yield candidate._train(sample, plan).alone(number)
 
+    def _within(self, sample: Sample) -> "Method":
+        """The nearest thing to this method that a part of its training rows allows."""
+        return self
+
+    def _label_rule(self, usual: str) -> str:
+        """What becomes of a label that no training row had."""
+        return usual
+
     def _adapt(self, plan: Plan) -> Plan:
         return plan
 
@@ -88,16 +99,23 @@ class Method(ABC):
         complete = sample.imputed(sample)
         candidates, cut_short = self._grid(complete, plan)
         scores, best, account = np.full(1, np.nan), 0, ""
+        doubts = []
         if len(candidates) > 1:
             families = partial(self._families, candidates)
             scores = score_candidates(families, len(candidates), sample, plan)
             best = best_candidate(scores, plan)
+            # The winner's score flatters it, so it is not quoted.
             account = (
-                f"the best of {len(candidates)} candidates, with {plan.criterion} "
-                f"{scores[best]:.4f} in {describe_validation(sample, plan)}"
+                f"the best of {len(candidates)} candidates, by {plan.criterion} "
+                f"in {describe_validation(sample, plan)}"
             )
+            if np.isnan(scores).all():
+                doubts.append(
+                    f"No held-out rows could be scored by {plan.criterion}, so the last candidate "
+                    "is used. Selection needs events, and follow-up before the horizon."
+                )
         if name := cut_short.get(best):
-            warn(
+            doubts.append(
                 f"The best {name}, {getattr(candidates[best], name):g}, is the largest of a "
                 f"default grid that was bounded for speed. Pass larger candidates as {name}=[...]."
             )
@@ -108,7 +126,11 @@ class Method(ABC):
                 pl.Series("selected", np.arange(len(scores)) == best),
             ]
         )
-        return Fitted(candidates[best], candidates[best]._train(complete, plan), selection, account)
+        chosen = candidates[best]
+        estimator = chosen._train(complete, plan)
+        # A choice made on a validation table has not seen the training rows' own outcomes.
+        recipe = self if plan.validation is None else chosen
+        return Fitted(chosen, estimator, selection, account, recipe, (*doubts, *estimator.warnings))
 
     def _grid(self, sample: Sample, plan: Plan) -> Grid:
         candidates: list[Any] = []
@@ -142,10 +164,6 @@ def flag(name: str, value: Any) -> bool:
 
 def best_candidate(scores: Floats, plan: Plan) -> int:
     if np.isnan(scores).all():
-        warn(
-            f"No held-out rows could be scored by {plan.criterion}, so the last candidate is used. "
-            "Selection needs events, and follow-up before the horizon."
-        )
         return len(scores) - 1
     losses = scores if plan.criterion == "ibs" else -scores
     # The first of those that differ by round-off, so that the unit of time cannot matter.

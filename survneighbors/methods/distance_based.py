@@ -12,6 +12,7 @@ from survneighbors.methods.base import Check, Method, flag, groups, options
 from survneighbors.neighborhoods.kernels import Matches
 from survneighbors.neighborhoods.search import Search, build_search, checked_metric
 from survneighbors.selection.plan import Plan
+from survneighbors.table.missing import KEEP
 from survneighbors.table.sample import Queries, Sample
 
 SPACE_CHECKS: dict[str, Check] = {"metric": checked_metric, "scale": partial(flag, "scale")}
@@ -54,6 +55,9 @@ class _DistanceBased(Method):
         for numbers in groups(candidates, cls._space):
             search = candidates[numbers[0]]._search(sample, plan)
             yield family(candidates, numbers, sample, search)
+
+    def _label_rule(self, usual: str) -> str:
+        return KEEP if all(map(callable, options(self._space()[0]))) else usual
 
     def _adapt(self, plan: Plan) -> Plan:
         # A user's function gets polars frames. Built on our threads while polars' own wait for

@@ -16,7 +16,7 @@ from survneighbors.table.sample import Sample
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
 from survneighbors.trees.grove import Grove
 from survneighbors.trees.growth import Rules
-from survneighbors.trees.inbag import checked_inbag, inbag_by_subject
+from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
 from survneighbors.trees.planting import ALL_THRESHOLDS, UNLIMITED_DEPTH, plant
 from survneighbors.trees.saving import grove_from_state
 
@@ -86,9 +86,9 @@ class _Trees(Method):
     def _plant(self: Any, sample: Sample, plan: Plan) -> Grove:
         inbag = None
         if self.inbag is not None:
-            inbag = inbag_by_subject(self.inbag, sample, self.trees)
+            inbag = inbag_by_cluster(self.inbag, sample, self.trees)
         elif not self.bootstrap:
-            inbag = np.ones((self.trees, sample.subjects), np.uint8)
+            inbag = np.ones((self.trees, sample.clusters), np.uint8)
         rules = Rules(
             UNLIMITED_DEPTH if self.max_depth is None else self.max_depth,
             self.min_leaf,
@@ -160,18 +160,24 @@ class ForestKernel(_Trees):
     It takes the parameters of `Forest`, and one more.
 
     Args:
-        weighting: `"proximity"` weights a row by the share of trees in which it meets the
-            subject in a leaf. `"leaf"` takes the mean of its share of each leaf's in-bag
-            rows, which is randomForestSRC's `forest.wt`.
+        weighting: `"leaf"` weights a row by the mean of its share of the in-bag rows in the
+            subject's leaves, which is randomForestSRC's `forest.wt`. `"proximity"`, the paper's,
+            takes the share of trees in which the two meet. That favors large leaves, and so
+            understates the risk of a rare event.
     """
 
-    weighting: Choice[str] = "proximity"
+    weighting: Choice[str] = "leaf"
 
     _checks: ClassVar = {
         **_Trees._checks,
         "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
     }
     _answers: ClassVar = frozenset({"leaves", "neighbors", "risk_sets", "conditional censoring"})
+
+    @classmethod
+    def paper_grid(cls) -> "ForestKernel":
+        """The 28 candidates of Chen (2019), with that paper's proximity weights."""
+        return replace(super().paper_grid(), weighting="proximity")
 
     def _reading(self) -> Any:
         return self.weighting

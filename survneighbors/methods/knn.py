@@ -6,7 +6,7 @@ from typing import Any, ClassVar, cast
 
 from survneighbors.curves.forecast import Forecast, NeighborForecast
 from survneighbors.errors import InputError, counted, whole_number
-from survneighbors.methods.base import Choice, Grid, optional
+from survneighbors.methods.base import Choice, Grid, optional, options
 from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased, most_neighbors
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_nearest
 from survneighbors.neighborhoods.search import Metric, Search
@@ -62,6 +62,10 @@ class KNN(_DistanceBased):
                 "Use a smaller k, or leave it out to have it chosen."
             )
         return Grid([self])
+
+    def _within(self, sample: Sample) -> "KNN":
+        ks: Any = [k and min(k, len(sample)) for k in options(self.k)]
+        return replace(self, k=ks)
 
     def _match(self, search: Search, queries: Queries) -> Matches:
         return search.nearest(queries, self._reach)

@@ -1,10 +1,12 @@
 """How follow-up ends other than by the event: the curves behind the weights of every score."""
 
+from typing import Any
+
 import numpy as np
 
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets
 from survneighbors.errors import InputError
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Flags, Floats, ratio
 from survneighbors.table.sample import CENSORED, REPLACED, Sample
 from survneighbors.table.times import ROUND_OFF, last_at_or_before, last_before
 
@@ -14,6 +16,8 @@ class Censoring:
 
     def __init__(self, sample: Sample) -> None:
         self.grid = sample.grid
+        self.follow_up = float(self.grid[-1]) if (sample.ending == CENSORED).any() else np.inf
+        """The last time at which the rows can be scored. Without censoring, all is known."""
         kept = 1 - _hazards(sample, CENSORED)
         # With delayed entry a risk set can run empty while later rows are still to come.
         # That says nothing about them, so G reaches 0 only at the last time.
@@ -26,6 +30,13 @@ class Censoring:
 
     def at(self, times: Floats) -> Floats:
         return self._levels[last_at_or_before(self.grid, times) + 1]
+
+    def of_event_free(self, times: Floats) -> Floats:
+        """G(t); but G(t−) at the end of a study, where rows censored at t count as event-free."""
+        return np.where(self.ends_at(times), self.before(times), self.at(times))
+
+    def ends_at(self, times: Floats) -> Flags:
+        return self.at(times) == 0
 
     def before(self, times: Floats) -> Floats:
         return self._levels[last_before(self.grid, times) + 1]
@@ -46,19 +57,23 @@ class Censoring:
         following = np.append(self.grid, np.inf)[last_at_or_before(self.grid, rows.time) + 1]
         return np.where(rows.ending == REPLACED, following, rows.time)
 
-    def usable(self, time: float, *, inclusive: bool) -> bool:
-        """Whether G is above 0 before the time, and with `inclusive` at it."""
-        margin = 1 - ROUND_OFF if inclusive else 1 + ROUND_OFF
-        return bool(self._levels[-1] > 0 or time < self.grid[-1] * margin)
+    def covers(self, times: Any) -> Flags:
+        return np.asarray(times <= self.follow_up * (1 + ROUND_OFF))
 
-    def require(self, time: float, *, inclusive: bool) -> None:
-        if not self.usable(time, inclusive=inclusive):
-            choice = "times below" if inclusive else "a horizon up to"
+    def require(self, time: float) -> None:
+        """For another table's rows, which need only that G is above 0 before the time."""
+        if self._levels[-1] == 0 and not self.covers(time):
             raise InputError(
                 f"Cannot score at time {time:g}: the training rows' follow-up ends in censoring at "
-                f"{self.grid[-1]:g}, so nobody stands for those still at risk. The usable horizon "
-                f"is {self.grid[-1]:g}; choose {choice} it."
+                f"{self.follow_up:g}, so nobody stands for those still at risk. The usable horizon "
+                f'is {self.follow_up:g}. Stay within it, or pass censoring="marginal".'
             )
+
+    def past_follow_up(self, time: float) -> str:
+        return (
+            f"The scored rows' follow-up ends at {self.follow_up:g}, so there is no score at "
+            f"{time:g}. Ask for a time up to {self.follow_up:g}."
+        )
 
 
 def _hazards(sample: Sample, ending: int) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, members, ratio
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
@@ -52,15 +52,34 @@ class PairCounter:
             entrant,
         )
 
-    def concordance(self, risk: Floats, ties: str = "harrell") -> float:
-        """NaN where no pair is comparable."""
+    def pairs(self, risk: Floats) -> Floats:
+        """The weights of the pairs, laid out as in `TIE_RULES`."""
         distinct, rank = np.unique(risk[self._order], return_inverse=True)
         pairs = np.zeros((3, 3))
         _count_pairs(self._rows._replace(rank=rank), np.zeros((2, len(distinct) + 1)), pairs)
-        scores = np.array(TIE_RULES[ties])
-        counted = ~np.isnan(scores)
-        total = pairs[counted].sum()
-        return float((pairs * scores)[counted].sum() / total) if total > 0 else np.nan
+        return pairs
+
+    def concordance(self, risk: Floats, ties: str = "harrell") -> float:
+        return _concordant_share(self.pairs(risk), ties)
+
+
+class PairsWithinFolds:
+    """Risks from different fits cannot be ranked against each other, so no pair spans two folds."""
+
+    def __init__(self, rows: Sample, fold: Indices) -> None:
+        self._folds = [(at, PairCounter(rows.take(at))) for at in members(fold)]
+
+    def concordance(self, risk: Floats) -> float:
+        pairs = np.sum([counter.pairs(risk[at]) for at, counter in self._folds], axis=0)
+        return _concordant_share(pairs, "harrell")
+
+
+def _concordant_share(pairs: Floats, ties: str) -> float:
+    """NaN where no pair is comparable."""
+    scores = np.array(TIE_RULES[ties])
+    counted = ~np.isnan(scores)
+    total = pairs[counted].sum()
+    return float((pairs * scores)[counted].sum() / total) if total > 0 else np.nan
 
 
 def uno_emphasis(rows: Sample, horizon: float) -> Floats:

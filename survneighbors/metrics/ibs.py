@@ -9,10 +9,10 @@ from survneighbors.curves.paths import FOREVER
 from survneighbors.curves.steps import Steps
 from survneighbors.errors import InputError
 from survneighbors.metrics.ipcw import Ipcw
-from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.arrays import Floats, Indices, Rows
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.sample import REPLACED
-from survneighbors.table.times import last_before
+from survneighbors.table.times import last_at_or_before, last_before
 
 
 class _Integrals(NamedTuple):
@@ -41,25 +41,25 @@ class _Rows(NamedTuple):
 
 
 class Integrator:
-    """IBS = Σ losses / Σ spans, for curves on `grid`."""
+    """The rows' parts of the IBS integral, for curves on `grid`."""
 
     def __init__(self, ipcw: Ipcw, grid: Floats, horizon: float) -> None:
         if not 0 < horizon < np.inf:
             raise InputError(f"The horizon is {horizon:g}. Pass a finite horizon= above 0.")
         censoring, rows, marginal = ipcw.censoring, ipcw.rows, ipcw.floor is None
-        if marginal:
-            censoring.require(horizon, inclusive=False)
         exposure = censoring.exposure if marginal else np.asarray
         entry, until = np.minimum(ipcw.entry, horizon), np.minimum(ipcw.until, horizon)
         knots = np.minimum(np.append(censoring.grid, horizon), horizon)
         remaining = horizon - knots
         if censoring.replaces:
             _discount(knots, censoring.log_current, remaining)
-        places, exits = np.searchsorted(censoring.grid, grid), ipcw.exit_place
+        # The curves may jump between the censoring curve's times, where the integrals are linear.
+        jumps, exits = np.minimum(grid, horizon), ipcw.exit_place
+        places = np.maximum(last_at_or_before(censoring.grid, grid), 0)
         self._ipcw = ipcw
         self._integrals = _Integrals(
-            exposure(knots[places]),
-            remaining[places],
+            exposure(jumps),
+            remaining[places] - (jumps - knots[places]),
             censoring.log_current[places],
             int(last_before(grid, horizon)),
             ipcw.floor or 0.0,
@@ -74,9 +74,8 @@ class Integrator:
             ipcw.dead_weight,
             rows.weight * (rows.ending != REPLACED) / (ipcw.floor or np.inf),
         )
-        self.spans: Floats = ipcw.subject_weight * (horizon - entry)
 
-    def losses(self, forecast: Forecast, block: slice) -> Floats:
+    def losses(self, forecast: Forecast, block: Rows) -> Floats:
         """Each row's ∫ W(t) (1{Y > t} − S(t))² dt."""
         ipcw = self._ipcw
         curves = ipcw.from_entry(forecast.steps, block, forecast)

@@ -9,22 +9,22 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths, along
 from survneighbors.curves.steps import Steps, values_at
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.runtime.arrays import Floats, Indices, ratio
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Rows, ratio
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.sample import REPLACED, Sample
 from survneighbors.table.times import ROUND_OFF, last_at_or_before, last_before
 
-CENSORING_MODELS = ("marginal", "conditional")
+CENSORING_MODELS = ("marginal", "training", "conditional")
 
 
 class StatusWeights(NamedTuple):
     """For each row and time, the weight with which it counts as event-free, or as an event."""
 
-    alive: Floats
-    dead: Floats
+    event_free: Floats
+    event: Floats
 
     def squared_errors(self, survival: Floats) -> Floats:
-        return self.alive * (1 - survival) ** 2 + self.dead * survival**2
+        return self.event_free * (1 - survival) ** 2 + self.event * survival**2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,12 @@ class Ipcw:
     censoring: Censoring
     floor: float | None = None
     """With a floor, G is each row's neighborhood's own curve; without, the marginal one."""
+    by_row: bool = False
+    """Whether G is counted from each row's own entry, and not from its subject's first.
+
+    That underweights later rows as much as censoring has thinned them. It is kept for
+    censoring="training", which gives the scores of the first release.
+    """
 
     @lazy
     def entry(self) -> Floats:
@@ -50,9 +56,7 @@ class Ipcw:
     @lazy
     def subject_weight(self) -> Floats:
         """Each subject's case weight on its first row, and 0 on its others."""
-        order = self.rows.history_order
-        first = order[np.diff(self.rows.subject[order], prepend=-1) > 0]
-        weight = np.zeros(len(self.rows))
+        first, weight = self.rows.first_rows, np.zeros(len(self.rows))
         weight[first] = self.rows.weight[first]
         return weight
 
@@ -61,7 +65,8 @@ class Ipcw:
         """The case weight, times G at entry."""
         if self.rows.entry is None or self.floor is not None:
             return self.rows.weight
-        return self.rows.weight * self.censoring.at(self.rows.entry)
+        since = self.entry if self.by_row else self.entry[self.rows.first_rows][self.rows.subject]
+        return self.rows.weight * self.censoring.at(since)
 
     @lazy
     def dead_weight(self) -> Floats:
@@ -75,34 +80,40 @@ class Ipcw:
         """The first place in the censoring grid that is not before each row's exit."""
         return last_before(self.censoring.grid, self.rows.time) + 1
 
-    def entered(self, times: Floats, block: slice) -> Floats:
-        """Each row's part of the denominator at each time: its subject, once it has entered."""
-        return self.subject_weight[block, None] * (self.entry[block, None] <= times)
+    def entered(self, times: Floats, scored: Flags) -> Floats:
+        """The Brier score's denominator: the weight of the subjects entered by each time."""
+        order = np.argsort(self.entry, kind="stable")
+        so_far = np.append(0, np.cumsum((self.subject_weight * scored)[order]))
+        return so_far[np.searchsorted(self.entry[order], times, "right")]
 
-    def paths(self, block: slice, forecast: Forecast) -> Paths | None:
+    def paths(self, block: Rows, forecast: Forecast) -> Paths | None:
         if self.rows.entry is None:
             return None
         return Paths.after(last_at_or_before(forecast.sample.grid, self.rows.entry[block]))
 
-    def from_entry(self, steps: Steps, block: slice, forecast: Forecast) -> Steps:
+    def from_entry(self, steps: Steps, block: Rows, forecast: Forecast) -> Steps:
         paths = self.paths(block, forecast)
         return steps if paths is None else along(steps, paths)
 
-    def survival(self, forecast: Forecast, block: slice, times: Floats) -> Floats:
+    def survival(self, forecast: Forecast, block: Rows, times: Floats) -> Floats:
         """S(t) / S(entry), as (rows, times)."""
         places = last_at_or_before(forecast.sample.grid, times)[None]
         paths = self.paths(block, forecast)
         return (forecast.at(places) if paths is None else forecast.at_along(paths, places))[0]
 
     def weights(
-        self, times: Floats, block: slice, forecast: Forecast | None = None
+        self, times: Floats, block: Rows, forecast: Forecast | None = None
     ) -> StatusWeights:
         """Conditional censoring needs the `forecast`, for its neighborhoods."""
         over = self.until[block, None] <= times * (1 + ROUND_OFF)
-        alive = ~over * (self.entry[block, None] <= times) * self.alive_weight[block, None]
+        followed = ~over
+        if self.floor is None and (ends := self.censoring.ends_at(times)).any():
+            last_seen = self.rows.time[block, None] >= times * (1 - ROUND_OFF)
+            followed |= ends & last_seen & ~self.rows.event[block, None]
+        alive = followed * (self.entry[block, None] <= times) * self.alive_weight[block, None]
         dead = over * self.dead_weight[block, None]
         if self.floor is None:
-            alive = ratio(alive, self.censoring.at(times), 0.0)
+            alive = ratio(alive, self.censoring.of_event_free(times), 0.0)
         else:
             assert forecast is not None
             grid = forecast.sample.grid

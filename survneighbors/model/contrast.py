@@ -5,10 +5,11 @@ import polars as pl
 
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
-from survneighbors.metrics.concordance import PairCounter
+from survneighbors.metrics.concordance import PairsWithinFolds
 from survneighbors.metrics.differences import concordance_gap_error, mean_with_error
+from survneighbors.model.evaluation import evaluation
 from survneighbors.model.model import Model
-from survneighbors.model.scores import holdout_of, risks_and_losses
+from survneighbors.model.scores import risks_and_losses, shared_censoring
 from survneighbors.table.frames import Table, nullable
 from survneighbors.table.times import Time
 
@@ -20,6 +21,7 @@ def contrast(
     horizon: Time | None = None,
     *,
     level: float = 0.95,
+    censoring: str | None = None,
 ) -> pl.DataFrame:
     """The difference between two models' scores on the same rows, with a paired interval.
 
@@ -28,39 +30,42 @@ def contrast(
     Args:
         first: A model.
         second: Another, trained on the same outcomes.
-        data: Rows with outcomes. Without it, the training rows' leave-one-out predictions.
+        data: Rows with outcomes. Without it, both fits are cross-validated on the same folds.
         horizon: For IBS; by default the first model's.
         level: The confidence level.
+        censoring: `"marginal"` or `"training"`, as for `Model.score`.
 
     Returns:
         A row for each `metric` (concordance and ibs), with `first`, `second`, their
         `difference`, and its `std_error`, `conf_low` and `conf_high`.
     """
     margin = normal_margin(level)
-    one = holdout_of(first._predictor, data, horizon, "marginal")
-    other = holdout_of(second._predictor, data, one.horizon, "marginal")
-    if not all(
+    censoring = shared_censoring(first._predictor, censoring)
+    one = evaluation(first._predictor, data, horizon, censoring)
+    other = evaluation(second._predictor, data, one.holdout.horizon, censoring)
+    holdout, samples = one.holdout, (first._predictor.sample, second._predictor.sample)
+    if not np.array_equal(holdout.fold, other.holdout.fold) or not all(
         np.array_equal(getattr(a, field), getattr(b, field))
-        for a, b in ((one.ipcw.rows, other.ipcw.rows), (one.training, other.training))
+        for a, b in ((holdout.rows, other.holdout.rows), samples)
         for field in ("position", "time", "event", "weight")
     ):
         raise InputError(
             "The two models were trained on, or score, different rows, so their scores cannot be "
-            "paired. Fit both on the same rows, and drop incomplete rows beforehand."
+            "paired. Fit both on the same rows and clusters, and drop incomplete rows beforehand."
         )
-    a, b = risks_and_losses(first._predictor, one), risks_and_losses(second._predictor, other)
+    a, b = risks_and_losses(one), risks_and_losses(other)
     risks, losses, both = (a[0], b[0]), (a[1], b[1]), a[2] & b[2]
-    rows, spans = one.ipcw.rows.take(both), one.integrator.spans[both]
+    rows, spans, fold = holdout.rows.take(both), holdout.spans[both], holdout.fold[both]
     scores = np.array(
         [
-            [PairCounter(rows).concordance(risk[both]) for risk in risks],
-            [mean_with_error(loss[both], spans, rows.subject)[0] for loss in losses],
+            [PairsWithinFolds(rows, fold).concordance(risk[both]) for risk in risks],
+            [mean_with_error(loss[both], spans, rows.cluster)[0] for loss in losses],
         ]
     )
     error = np.array(
         [
-            concordance_gap_error(rows, risks[0][both], risks[1][both]),
-            mean_with_error((losses[0] - losses[1])[both], spans, rows.subject)[1],
+            concordance_gap_error(rows, fold, risks[0][both], risks[1][both]),
+            mean_with_error((losses[0] - losses[1])[both], spans, rows.cluster)[1],
         ]
     )
     gap = scores[:, 0] - scores[:, 1]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.steps import quantiles, restricted_means
-from survneighbors.errors import fraction
-from survneighbors.model.predictor import Predictor, warn_of_fallback
-from survneighbors.runtime.arrays import Floats, ratio
-from survneighbors.selection.holdout import times_from
+from survneighbors.curves.steps import quantiles, restricted_means, times_from
+from survneighbors.errors import Notices, fraction
+from survneighbors.model.predictor import Predictor, fallback_warning
+from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.table.frames import literal_column, nullable, refuse_rows
 from survneighbors.table.times import Time, Times, last_at_or_before, time_values
 
@@ -37,9 +37,7 @@ def quantile(predictor: Predictor, p: float) -> pl.Expr:
     return _expression(predictor, "quantile", lambda of, _: quantiles(of.steps, of.sample.grid, p))
 
 
-def median(
-    predictor: Predictor,
-) -> pl.Expr:
+def median(predictor: Predictor) -> pl.Expr:
     return quantile(predictor, 0.5).alias("median")
 
 
@@ -68,13 +66,7 @@ def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any
     }
     inputs = [literal_column(f).alias(str(at)) for at, f in enumerate(predictor.columns.features)]
     inputs += [expression.alias(role) for role, expression in varying.items()]
-    warned = False
-
-    def warn_once(count: int) -> None:
-        nonlocal warned
-        if not warned:
-            warned = True
-            warn_of_fallback(count)
+    notices = Notices()
 
     def apply(packed: pl.Series) -> pl.Series:
         field = packed.struct.field
@@ -84,7 +76,7 @@ def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any
                 fixed[role] if role in fixed else _time_column(predictor, field(role))
             )
         features = [field(str(at)).alias(f) for at, f in enumerate(predictor.columns.features)]
-        return nullable(name, _evaluate(predictor, features, arguments, compute, warn_once))
+        return nullable(name, _evaluate(predictor, features, arguments, compute, notices))
 
     return pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True).alias(name)
 
@@ -100,9 +92,10 @@ def _evaluate(
     features: list[pl.Series],
     arguments: Floats,
     compute: _Compute,
-    on_fallback: Callable[[int], None],
+    notices: Notices,
 ) -> Floats:
-    request = predictor.request(features)
+    request = predictor.request(features, notices)
+    predictor.check_reach(arguments, notices)
     null = request.incomplete | np.isnan(arguments).any(axis=1)
     arguments = np.where(np.isnan(arguments), 0.0, arguments)
     copy_of: Any = slice(None)
@@ -116,10 +109,16 @@ def _evaluate(
             copy_of.ravel(),
         )
 
-    def work(forecast: Forecast, block: slice) -> Floats:
-        return np.where(forecast.undefined, np.nan, compute(forecast, arguments[block]))
+    def measure(forecast: Forecast, rows: Offsets) -> Floats:
+        return compute(forecast, arguments[rows])[:, None]
 
-    values = np.concatenate(list(predictor.blocks(request, work, on_fallback=on_fallback)))
+    task = Task(predictor.estimator.alone(), np.arange(len(arguments)), measure)
+    # Inside polars there is no telling how much is still to come.
+    workers = predictor.plan.workers.within_task()
+    measured = measure_queries([task], request.queries, 1, workers, "Predicting")
+    if count := int((measured.fell_back & ~measured.undefined & ~request.incomplete).sum()):
+        notices.once("no neighbor", fallback_warning(count))
+    values = np.where(measured.undefined[0], np.nan, measured.values[0, :, 0])
     return np.where(null, np.nan, values[copy_of])
 
 

@@ -1,7 +1,8 @@
 """Fitting: from a table and a method to a model."""
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any
 
 from survneighbors.errors import InputError, counted, warn
@@ -11,9 +12,12 @@ from survneighbors.model.model import Model
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.runtime.parallel import Workers
-from survneighbors.selection.plan import Plan
-from survneighbors.table.columns import Columns, event_values, read_scored_rows, resolve
+from survneighbors.selection.holdout import censoring_and_horizon
+from survneighbors.selection.plan import SETTINGS, Plan
+from survneighbors.table.columns import Columns, event_values, resolve
 from survneighbors.table.frames import Table, as_frame
+from survneighbors.table.missing import unseen_warning
+from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time, time_value
 
 _OUTPUT_COLUMNS = (
@@ -45,6 +49,8 @@ def fit(
     threads: int | None = None,
     progress: bool | None = None,
     executor: Executor | None = None,
+    cluster: str | None = None,
+    robust: bool = False,
 ) -> Model:
     """Fit a method to a survival table, choosing among its candidates if it has several.
 
@@ -57,53 +63,81 @@ def fit(
         event_value: For other codings, the value (or list of values) that marks the event.
         entry: The column of times at which rows came under observation.
         id: The column that names subjects. With `entry`, a subject may have several rows.
-        weights: The column of case weights.
-        missing: For missing features: `"error"`, `"drop"` or `"impute"`.
+        weights: The column of case weights. Whole numbers are counts of subjects, as in R.
+        missing: For missing features, and for labels that no training row had:
+            `"error"`, `"drop"` or `"impute"`.
         validation: A table on which to score the candidates, in place of cross-validation.
         folds: The folds of cross-validation. At most 10,000 subjects are scored in all.
         criterion: `"ibs"` or `"concordance"`.
-        censoring: How IBS estimates censoring: `"marginal"`, from all training rows, or
-            `"conditional"`, from each row's own neighborhood.
+        censoring: How IBS estimates censoring: `"marginal"`, from the table that is scored;
+            `"training"`, from the training rows; or `"conditional"`, from a row's neighborhood.
         censoring_floor: The paper's θ_LB: the least that a conditional estimate counts as.
         horizon: The end of the IBS integral; by default the 75th percentile of the times.
         seed: Fixes folds, trees and the breaking of ties.
         threads: By default all cores. No result depends on it.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
         executor: Any `concurrent.futures` executor, to spread folds and trees over.
+        cluster: The column that names rows which belong together: two eyes, a family, a clinic.
+            Folds, bootstrap samples, leaving out and standard errors then go by it.
+        robust: Takes whole-number weights for sampling weights in standard errors, and gives
+            `Cox` the sandwich estimate. Fractional weights and `cluster` imply it.
 
     Raises:
         InputError: With the cause and the remedy, for input that cannot be used.
     """
-    frame, method = as_frame(data), checked_method(method)
-    columns = Columns(time, event, (), event_values(event_value), entry, id, weights, missing)
+    arguments = locals()
+    return Model(train(checked_method(method), *prepare(arguments)))
+
+
+def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
+    """From all the arguments of `fit`, with a warning for whatever looks wrong in the table."""
+    frame = as_frame(arguments["data"])
+    given = {field.name: arguments[field.name] for field in fields(Columns)}
+    features, given["features"] = given["features"], ()
+    given["event_value"] = event_values(given["event_value"])
+    columns = Columns(**given)
     training = Training.read(frame, resolve(frame, columns, features))
-    if id in _OUTPUT_COLUMNS:
-        raise InputError(f"The id column {id!r} has the name of an output column. Rename it.")
+    if columns.id in _OUTPUT_COLUMNS:
+        raise InputError(
+            f"The id column {columns.id!r} has the name of an output column. Rename it."
+        )
     if training.dropped:
         warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for a missing feature.")
-    last = None if horizon is None else time_value("horizon", horizon, durations=training.durations)
-    workers = Workers(threads, executor, progress)
-    plan = Plan(seed, workers, criterion, censoring, censoring_floor, last, folds)
+    workers = Workers(arguments["threads"], arguments["executor"], arguments["progress"])
+    settings = {name: arguments[name] for name in SETTINGS}
+    if (horizon := settings["horizon"]) is not None:
+        settings["horizon"] = time_value("horizon", horizon, durations=training.durations)
+    if (validation := arguments["validation"]) is not None:
+        settings["validation"] = _validation_rows(training, arguments["method"], validation)
+    return training, Plan(workers=workers, **settings)
+
+
+def train(method: Method, training: Training, plan: Plan) -> Predictor:
     if plan.floor is not None:
         method._require("conditional censoring")
-    if validation is not None:
-        rows = read_scored_rows(
-            as_frame(validation),
-            training.columns,
-            training.sample.features,
-            durations=training.durations,
-        )
-        plan = replace(plan, validation=rows)
-    inbag = getattr(method, "inbag", None)
-    if inbag is not None and len(inbag) != len(frame):
+    inbag, rows = getattr(method, "inbag", None), len(training.frame)
+    if inbag is not None and len(inbag) != rows:
         raise InputError(
-            f"inbag has {len(inbag):,} rows; give it one for each of the table's {len(frame):,}."
+            f"inbag has {len(inbag):,} rows; give it one for each of the table's {rows:,}."
         )
     plan = method._adapt(plan)
     fitted = method._fit(training.sample, plan)
-    for message in fitted.estimator.warnings:
+    for message in fitted.warnings:
         warn(message)
-    return Model(Predictor(training, fitted, plan))
+    if fitted.account and plan.horizon is not None and plan.criterion == "ibs":
+        sample = fitted.estimator.sample
+        reached = censoring_and_horizon(plan.validation or sample, sample, plan)[1]
+        if reached < plan.horizon:
+            warn(plan.shortened_horizon(reached))
+    return Predictor(training, fitted, plan)
+
+
+def _validation_rows(training: Training, method: Method, table: Table) -> Sample:
+    rule = method._label_rule("impute")
+    rows, unseen = training.scored_rows(as_frame(table), rule)
+    if unseen:
+        warn(unseen_warning(unseen, rule))
+    return rows
 
 
 def checked_method(method: Any) -> Method:

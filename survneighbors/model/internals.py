@@ -51,7 +51,7 @@ def coefficients(predictor: Predictor, level: float) -> pl.DataFrame:
         for at, code in fit.terms.sources
     ]
     beta = fit.beta / fit.terms.spread
-    error = np.sqrt(np.diag(fit.covariance).clip(0)) / fit.terms.spread
+    error = np.sqrt(fit.coefficient_variances().clip(0)) / fit.terms.spread
     error[error == 0] = np.nan
     margin = normal_margin(level) * error
     p_value = [math.erfc(z / math.sqrt(2)) for z in ratio(np.abs(beta), error, np.nan)]

@@ -20,6 +20,7 @@ class Model:
 
     Its expressions work wherever polars takes one, and find the features by name. Its tables
     take `data`; without it they describe the training rows, each left out of its own prediction.
+    Its scores without `data` come from cross-validation.
     """
 
     def __init__(self, predictor: Predictor) -> None:
@@ -43,7 +44,7 @@ class Model:
     @property
     def columns(self) -> Columns:
         """The column arguments of the fit, as attributes: `time`, `event`, `features`,
-        `event_value`, `entry`, `id`, `weights` and `missing`."""
+        `event_value`, `entry`, `id`, `weights`, `missing`, `cluster` and `robust`."""
         return self._predictor.training.columns
 
     @property
@@ -148,10 +149,11 @@ class Model:
         """One row: Harrell's `concordance` of `risk()`, the `ibs`, and its `horizon`.
 
         Args:
-            data: Rows with outcomes. Without it, the training rows, each left out of its own
-                prediction.
-            horizon: IBS is the mean Brier score up to this time; by default `model.horizon`.
-            censoring: `"marginal"` or `"conditional"`; by default as at the fit.
+            data: Rows with outcomes. Without it, the score is that of a five-fold
+                cross-validation of the whole fit, tuning included, which is computed once.
+            horizon: IBS is the mean Brier score up to this time; by default `model.horizon`, or
+                the end of the rows' follow-up if that comes first. Past that end, IBS is null.
+            censoring: `"marginal"`, `"training"` or `"conditional"`; by default as at the fit.
         """
         return scores.score(self._predictor, data, horizon, censoring)
 
@@ -164,13 +166,15 @@ class Model:
         """
         return scores.brier(self._predictor, data, times, censoring)
 
-    def auc(self, data: Table | None = None, times: Times | None = None) -> pl.DataFrame:
+    def auc(
+        self, data: Table | None = None, times: Times | None = None, *, censoring: str | None = None
+    ) -> pl.DataFrame:
         """The cumulative/dynamic AUC of 1 − S(t) at each time: `time`, `auc`.
 
         It is the chance that a subject with an event by t was given a lower survival than one
-        without. The arguments and weights are those of `brier`, under marginal censoring.
+        without. The arguments and weights are those of `brier`, but for conditional censoring.
         """
-        return scores.auc(self._predictor, data, times)
+        return scores.auc(self._predictor, data, times, censoring)
 
     def calibration(
         self,
@@ -190,15 +194,20 @@ class Model:
         return scores.calibration(self._predictor, data, t, groups, level)
 
     def importance(
-        self, data: Table | None = None, horizon: Time | None = None, *, repeats: int = 5
+        self,
+        data: Table | None = None,
+        horizon: Time | None = None,
+        *,
+        repeats: int = 5,
+        censoring: str | None = None,
     ) -> pl.DataFrame:
         """How much IBS rises when a feature's values are shuffled among the rows.
 
         The columns are `feature`, `importance` (the mean over `repeats` shuffles, largest first)
-        and its `std_error` over subjects. `data` and `horizon` are as for `score`. A feature
+        and its `std_error` over subjects. The other arguments are as for `score`. A feature
         whose information others share can look unimportant.
         """
-        return scores.importance(self._predictor, data, horizon, repeats)
+        return scores.importance(self._predictor, data, horizon, repeats, censoring)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.

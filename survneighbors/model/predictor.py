@@ -1,6 +1,7 @@
 """What a model holds, and how it turns rows into queries and works through them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,15 +10,16 @@ import polars as pl
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
-from survneighbors.errors import counted, warn
+from survneighbors.errors import Notices, counted, warn
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.model.training import Training
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.selection.plan import Plan
 from survneighbors.table.columns import Columns
-from survneighbors.table.features import Feature, encode, extend, refuse_missing
+from survneighbors.table.features import encode
+from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import NEW_SUBJECT, Queries
-from survneighbors.table.times import time_list, time_value
+from survneighbors.table.times import ROUND_OFF, time_list, time_value
 
 Result = TypeVar("Result")
 
@@ -42,6 +44,22 @@ class Predictor:
         self.training, self.fitted, self.estimator = training, fitted, fitted.estimator
         self.sample = fitted.estimator.sample
         self.plan = replace(plan, validation=None, workers=replace(plan.workers, executor=None))
+        self.label_rule = fitted.method._label_rule(training.columns.missing)
+        self._kept: dict[str, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": {}}
+
+    def kept(self, name: str, compute: Callable[[], Result]) -> Result:
+        """A costly result, computed on first use. It is neither saved nor pickled."""
+        if name not in self._kept:
+            self._kept[name] = compute()
+        return self._kept[name]
+
+    def imputing_labels(self) -> "Predictor":
+        lenient = copy(self)
+        lenient.label_rule = self.method._label_rule("impute")
+        return lenient
 
     @property
     def method(self) -> Method:
@@ -61,34 +79,32 @@ class Predictor:
     def times(self, values: Any) -> Floats:
         return time_list("times", values, durations=self.training.durations)
 
-    def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
-        features = self.sample.features
-        # A user's distance function can measure labels that no training row had.
-        if callable(getattr(self.method, "metric", None)):
-            return tuple(map(extend, features, columns))
-        return features
+    def check_reach(self, times: Floats, notices: Notices) -> None:
+        last = self.sample.grid[-1]
+        if (late := times > last * (1 + ROUND_OFF)).any():
+            notices.once(
+                "past the training rows",
+                f"The training rows end at time {last:g}, so the curves are only held flat from "
+                f"there to {times[late].max():g}. Ask for times up to {last:g}.",
+            )
 
-    def request(self, columns: Sequence[pl.Series]) -> Request:
-        features = self.features_for(columns)
-        values = encode(features, columns)
-        if self.columns.missing == "error":
-            refuse_missing(features, values)
-        incomplete = np.isnan(values.sum(axis=1)) & (self.columns.missing == "drop")
+    def request(self, columns: Sequence[pl.Series], notices: Notices) -> Request:
+        features, rule = self.training.features_for(columns), self.label_rule
+        values, incomplete, unseen = complete(
+            features, encode(features, columns), self.training.sample, self.columns.missing, rule
+        )
+        if unseen:
+            notices.once(repr(unseen), unseen_warning(unseen, rule))
         left_out = np.full(len(values), NEW_SUBJECT, np.int32)
-        return Request(Queries(features, self.training.sample.fill(values), left_out), incomplete)
+        return Request(Queries(features, values, left_out), incomplete)
 
     def blocks(
         self,
         request: Request,
         work: Callable[[Forecast, slice], Result],
         extra_width: int = 0,
-        *,
-        on_fallback: Callable[[int], None] | None = None,
     ) -> Iterator[Result]:
-        """`work` on each block's forecast and its slice of the curves.
-
-        A caller that handles `on_fallback` itself runs inside polars, and shows no progress.
-        """
+        """`work` on each block's forecast and its slice of the curves."""
         paths = request.paths
 
         def run(block: slice) -> tuple[Result, int]:
@@ -97,21 +113,19 @@ class Predictor:
             forecast.undefined = forecast.undefined | request.incomplete[rows]
             return work(forecast, block), int((forecast.fell_back & ~forecast.undefined).sum())
 
-        workers = self.plan.workers
-        workers = replace(workers, progress=False) if on_fallback else workers
         width = (
             (self.estimator.width + extra_width) * len(request.incomplete) / (request.count or 1)
         )
         fell_back = 0
-        for result, count in workers.blocks(run, request.count, width):
+        for result, count in self.plan.workers.blocks(run, request.count, width):
             fell_back += count
             yield result
         if fell_back:
-            (on_fallback or warn_of_fallback)(fell_back)
+            warn(fallback_warning(fell_back))
 
 
-def warn_of_fallback(count: int) -> None:
-    warn(
+def fallback_warning(count: int) -> str:
+    return (
         f"{counted(count, 'row')} had no neighbor within h, and got the overall curve "
         '(n_effective is 0). Use a larger h or KNN, or choose empty="null" or "one".'
     )

@@ -14,6 +14,8 @@ def facts(predictor: Predictor) -> dict[str, str]:
     rows = counted(len(sample), "row")
     if sample.subjects < len(sample):
         rows += f" of {counted(sample.subjects, 'subject')}"
+    if columns.cluster is not None:
+        rows += f" in {counted(sample.clusters, 'cluster')}"
     rows += f", {counted(int(sample.event.sum()), 'event')}"
     weightless = len(predictor.training.frame) - len(sample) - predictor.training.dropped
     for count, why in ((predictor.training.dropped, "a missing value"), (weightless, "weight 0")):

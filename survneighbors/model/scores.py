@@ -1,27 +1,24 @@
 """Judging a model against outcomes."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from survneighbors.curves.forecast import Forecast
-from survneighbors.errors import counted, fraction, one_of, warn, whole_number
+from survneighbors.errors import fraction, one_of, whole_number
 from survneighbors.metrics.auc import weighted_auc
-from survneighbors.metrics.censoring import Censoring
-from survneighbors.metrics.concordance import PairCounter
+from survneighbors.metrics.concordance import PairsWithinFolds
 from survneighbors.metrics.differences import mean_with_error
-from survneighbors.metrics.ipcw import CENSORING_MODELS
-from survneighbors.model.predictor import Predictor, Request
-from survneighbors.runtime.arrays import Flags, Floats, ratio
-from survneighbors.runtime.memory import require_memory
+from survneighbors.metrics.ipcw import Ipcw
+from survneighbors.model.evaluation import Evaluation, evaluation
+from survneighbors.model.predictor import Predictor
+from survneighbors.runtime.arrays import Flags, Floats, Offsets, members, ratio
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose, shuffled
-from survneighbors.selection.holdout import Holdout
+from survneighbors.selection.holdout import side_by_side
 from survneighbors.summaries.calibration import calibration_table
-from survneighbors.table.columns import feature_columns, read_scored_rows
-from survneighbors.table.frames import Table, as_frame, nullable
+from survneighbors.table.frames import Table, nullable
 from survneighbors.table.times import Time, Times
 
 _DEFAULT_TIMES = 50
@@ -30,161 +27,134 @@ _DEFAULT_TIMES = 50
 def score(
     predictor: Predictor, data: Table | None, horizon: Time | None, censoring: str | None
 ) -> pl.DataFrame:
-    return score_table(predictor, holdout_of(predictor, data, horizon, censoring))
+    return score_table(evaluation(predictor, data, horizon, censoring))
 
 
-def score_table(predictor: Predictor, holdout: Holdout) -> pl.DataFrame:
-    risk, losses, scored = risks_and_losses(predictor, holdout)
-    rows, span = holdout.ipcw.rows.take(scored), holdout.integrator.spans[scored].sum()
+def score_table(scoring: Evaluation, risk_over: Floats | None = None) -> pl.DataFrame:
+    holdout = scoring.holdout
+    risk, losses, scored = risks_and_losses(scoring, risk_over)
+    pairs = PairsWithinFolds(holdout.rows.take(scored), holdout.fold[scored])
     scores = {
-        "concordance": PairCounter(rows).concordance(risk[scored]),
-        "ibs": losses[scored].sum() / (span or np.nan),
+        "concordance": pairs.concordance(risk[scored]),
+        "ibs": losses[scored].sum() / (holdout.spans[scored].sum() or np.nan),
         "horizon": holdout.horizon,
     }
     return pl.DataFrame(nullable(name, np.array([value])) for name, value in scores.items())
 
 
+def risks_and_losses(
+    scoring: Evaluation, risk_over: Floats | None = None
+) -> tuple[Floats, Floats, Flags]:
+    """The losses are NaN if the horizon lies past the rows' follow-up."""
+    holdout = scoring.holdout
+    reached = scoring.reaches(np.array([holdout.horizon]))[0]
+    values, scored = scoring.per_row(
+        lambda training: side_by_side(holdout.risks(training, risk_over), holdout.losses(training)),
+        2,
+    )
+    return values[:, 0], np.where(reached, values[:, 1], np.nan), scored
+
+
 def brier(
     predictor: Predictor, data: Table | None, times: Times | None, censoring: str | None
 ) -> pl.DataFrame:
-    holdout = holdout_of(predictor, data, None, censoring)
-    ipcw, asked = holdout.ipcw, _scoring_times(predictor, holdout, times)
+    scoring = evaluation(predictor, data, None, censoring)
+    ipcw, asked = scoring.holdout.ipcw, _scoring_times(predictor, scoring, times)
+    reached = scoring.reaches(asked)
 
-    def work(forecast: Forecast, block: slice) -> tuple[Floats, Flags]:
-        survival, scored = ipcw.survival(forecast, block, asked), ~forecast.undefined
-        errors = ipcw.weights(asked, block, forecast).squared_errors(survival)
-        return np.stack([errors, ipcw.entered(asked, block)])[:, scored].sum(axis=1), scored
+    def errors(forecast: Forecast, rows: Offsets) -> Floats:
+        survival = ipcw.survival(forecast, rows, asked)
+        return ipcw.weights(asked, rows, forecast).squared_errors(survival)
 
-    sums, scored = zip(*predictor.blocks(_request(holdout), work, len(asked)), strict=True)
-    _warn_of_unscored(np.concatenate(scored))
-    errors, entered = np.sum(sums, axis=0)
-    return pl.DataFrame(
-        [pl.Series("time", asked), nullable("brier", ratio(errors, entered, np.nan))]
-    )
+    values, scored = scoring.per_row(lambda _: errors, len(asked))
+    means = ratio(values.sum(axis=0, where=scored[:, None]), ipcw.entered(asked, scored), np.nan)
+    return _over_time(asked, "brier", np.where(reached, means, np.nan))
 
 
-def auc(predictor: Predictor, data: Table | None, times: Times | None) -> pl.DataFrame:
-    holdout = holdout_of(predictor, data, None, "marginal")
-    asked = _scoring_times(predictor, holdout, times)
-    survival, scored = _survival(predictor, holdout, asked)
+def auc(
+    predictor: Predictor, data: Table | None, times: Times | None, censoring: str | None
+) -> pl.DataFrame:
+    scoring = evaluation(predictor, data, None, shared_censoring(predictor, censoring))
+    holdout, asked = scoring.holdout, _scoring_times(predictor, scoring, times)
+    reached = scoring.reaches(asked)
+    survival, scored = _survival(scoring, holdout.ipcw, asked)
     # Predictions that differ by round-off are ties.
-    risks, areas = -survival[scored].round(12), np.empty(len(asked))
-    for at in range(len(asked)):
-        controls, cases = holdout.ipcw.weights(asked[[at]], slice(None))
-        areas[at] = weighted_auc(risks[:, at], cases[scored, 0], controls[scored, 0])
-    return pl.DataFrame([pl.Series("time", asked), nullable("auc", areas)])
+    risks, areas = -survival[scored].round(12), np.full(len(asked), np.nan)
+    for at in np.flatnonzero(reached):
+        controls, cases = (
+            each[scored, 0] for each in holdout.ipcw.weights(asked[[at]], slice(None))
+        )
+        areas[at] = weighted_auc(risks[:, at], cases, controls, holdout.fold[scored])
+    return _over_time(asked, "auc", areas)
 
 
 def calibration(
     predictor: Predictor, data: Table | None, t: Time | None, groups: int, level: float
 ) -> pl.DataFrame:
-    holdout = holdout_of(predictor, data, None, "marginal")
-    time = predictor.horizon if t is None else predictor.time("t", t)
     groups, level = whole_number("groups", groups), fraction("level", level)
+    scoring = evaluation(predictor, data, None if t is None else predictor.time("t", t), "marginal")
+    holdout, time = scoring.holdout, np.array([scoring.holdout.horizon])
     # From time 0, as the group's own curve is.
-    from_zero = replace(holdout.ipcw, rows=replace(holdout.ipcw.rows, entry=None))
-    survival, scored = _survival(predictor, replace(holdout, ipcw=from_zero), np.array([time]))
-    rows = holdout.ipcw.rows.take(scored)
-    return calibration_table(rows, survival[scored, 0], time, groups, level)
+    from_zero = replace(holdout.ipcw, rows=replace(holdout.rows, entry=None))
+    survival, scored = _survival(scoring, from_zero, time)
+    rows, fold = holdout.rows.take(scored), holdout.fold[scored]
+    table = calibration_table(rows, survival[scored, 0], fold, time[0], groups, level)
+    if scoring.reaches(time)[0]:
+        return table
+    unknown = pl.lit(None, pl.Float64)
+    return table.with_columns(observed=unknown, conf_low=unknown, conf_high=unknown)
 
 
 def importance(
-    predictor: Predictor, data: Table | None, horizon: Time | None, repeats: int
+    predictor: Predictor,
+    data: Table | None,
+    horizon: Time | None,
+    repeats: int,
+    censoring: str | None,
 ) -> pl.DataFrame:
-    holdout = holdout_of(predictor, data, horizon, "marginal")
-    repeats, queries = whole_number("repeats", repeats), holdout.queries
-    _, base, scored = risks_and_losses(predictor, holdout)
-    subject, spans = holdout.ipcw.rows.subject[scored], holdout.integrator.spans[scored]
-    features, rises = predictor.columns.features, []
-    for at in tracked(
-        range(len(features)), len(features), "Shuffling", predictor.plan.workers.progress
-    ):
+    repeats, plan = whole_number("repeats", repeats), predictor.plan
+    scoring = evaluation(predictor, data, horizon, shared_censoring(predictor, censoring))
+    holdout, features = scoring.holdout, predictor.columns.features
+    _, base, scored = risks_and_losses(scoring)
+    # A value comes from the same fold, whose fit has not seen it either.
+    donors = np.empty((repeats, len(base)), np.int64)
+    for repeat, rows in ((r, rows) for r in range(repeats) for rows in members(holdout.fold)):
+        donors[repeat, rows] = rows[shuffled(plan.seed, Purpose.PERMUTING, len(rows), repeat)]
+    quiet, rises = replace(holdout, plan=holdout.plan.within_task()), []
+    for at in tracked(range(len(features)), len(features), "Shuffling", plan.workers.progress):
         total = np.zeros(len(base))
-        for repeat in range(repeats):
-            values = queries.values.copy()
-            values[:, at] = values[
-                shuffled(predictor.plan.seed, Purpose.PERMUTING, len(base), repeat), at
-            ]
-            request = _request(holdout)._replace(queries=queries._replace(values=values))
+        for donor in donors:
+            values = holdout.queries.values.copy()
+            values[:, at] = values[donor, at]
+            mixed = replace(quiet, queries=holdout.queries._replace(values=values))
             # That shuffled rows lack neighbors is part of what is being measured.
-            blocks = predictor.blocks(
-                request, holdout.integrator.losses, on_fallback=lambda _: None
-            )
-            total += np.concatenate(list(blocks)) - base
-        rises.append(mean_with_error(total[scored] / repeats, spans, subject))
+            losses = replace(scoring, holdout=mixed).per_row(holdout.losses, quiet=True)[0]
+            total += losses[:, 0] - base
+        cluster = holdout.rows.cluster[scored]
+        rises.append(mean_with_error(total[scored] / repeats, holdout.spans[scored], cluster))
     columns = map(nullable, ("importance", "std_error"), np.array(rises).T.copy())
     table = pl.DataFrame([pl.Series("feature", features), *columns])
     return table.sort("importance", descending=True, maintain_order=True)
 
 
-def holdout_of(
-    predictor: Predictor, data: Table | None, horizon: Time | None, censoring: str | None
-) -> Holdout:
-    plan, sample = predictor.plan, predictor.sample
-    if censoring is not None:
-        plan = replace(plan, censoring=one_of("censoring", censoring, CENSORING_MODELS))
-    if plan.floor is not None:
-        predictor.method._require("conditional censoring")
-    last = predictor.horizon if horizon is None else predictor.time("horizon", horizon)
-    if data is None:
-        return Holdout.of_training_rows(sample, sample, Censoring(sample), last, plan)
-    frame = as_frame(data)
-    features = predictor.features_for(feature_columns(frame, predictor.columns))
-    rows = read_scored_rows(
-        frame, predictor.columns, features, durations=predictor.training.durations
-    )
-    rows = rows.imputed(predictor.training.sample)
-    return Holdout.of_new_rows(sample, rows, Censoring(sample), last, plan)
+def shared_censoring(predictor: Predictor, censoring: str | None) -> str:
+    """For scores that compare rows or models, which takes one G for all."""
+    if censoring is None:
+        return "training" if predictor.plan.censoring == "training" else "marginal"
+    return str(one_of("censoring", censoring, ("marginal", "training")))
 
 
-def _scoring_times(predictor: Predictor, holdout: Holdout, times: Times | None) -> Floats:
+def _scoring_times(predictor: Predictor, scoring: Evaluation, times: Times | None) -> Floats:
     if times is None:
-        asked = np.linspace(0, holdout.horizon, _DEFAULT_TIMES, endpoint=False)
-    else:
-        asked = predictor.times(times)
-    if holdout.ipcw.floor is None:
-        holdout.ipcw.censoring.require(asked.max(initial=0), inclusive=True)
-    return asked
+        return np.linspace(0, scoring.holdout.horizon, _DEFAULT_TIMES, endpoint=False)
+    return predictor.times(times)
 
 
-def risks_and_losses(predictor: Predictor, holdout: Holdout) -> tuple[Floats, Floats, Flags]:
-    integrator, risk_times = holdout.integrator, holdout.risk_times
-
-    def work(forecast: Forecast, block: slice) -> Floats:
-        return np.column_stack([forecast.risk(risk_times), integrator.losses(forecast, block)])
-
-    values, scored = _per_row(predictor, holdout, work, 2)
-    return values[:, 0], values[:, 1], scored
-
-
-def _survival(predictor: Predictor, holdout: Holdout, times: Floats) -> tuple[Floats, Flags]:
-    rows = len(holdout.ipcw.rows)
-    what = f"The survival of {rows:,} rows at {len(times):,} times"
-    require_memory(16.0 * rows * len(times), what, "Ask for fewer times.")
-    return _per_row(
-        predictor, holdout, lambda of, block: holdout.ipcw.survival(of, block, times), len(times)
+def _survival(scoring: Evaluation, ipcw: Ipcw, times: Floats) -> tuple[Floats, Flags]:
+    return scoring.per_row(
+        lambda _: lambda forecast, rows: ipcw.survival(forecast, rows, times), len(times)
     )
 
 
-def _per_row(
-    predictor: Predictor, holdout: Holdout, work: Callable[[Forecast, slice], Floats], width: int
-) -> tuple[Floats, Flags]:
-    """Each row's values, and whether it has a prediction to be scored."""
-    blocks = predictor.blocks(
-        _request(holdout), lambda of, at: (work(of, at), ~of.undefined), width
-    )
-    values, scored = map(np.concatenate, zip(*blocks, strict=True))
-    _warn_of_unscored(scored)
-    return values, scored
-
-
-def _request(holdout: Holdout) -> Request:
-    return Request(holdout.queries, np.zeros(len(holdout.ipcw.rows), bool))
-
-
-def _warn_of_unscored(scored: Flags) -> None:
-    if not scored.all():
-        warn(
-            f"Left out of the score: {counted(int((~scored).sum()), 'row')} with a null "
-            "prediction, for want of a neighbor or of an out-of-bag tree."
-        )
+def _over_time(times: Floats, name: str, values: Floats) -> pl.DataFrame:
+    return pl.DataFrame([pl.Series("time", times), nullable(name, values)])

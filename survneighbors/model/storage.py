@@ -16,20 +16,21 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError
-from survneighbors.methods.base import METHODS, Fitted, Method
+from survneighbors.methods.base import METHODS, Fitted
+from survneighbors.methods.former_auto import former_recipe, holds_former_blend
+from survneighbors.model.migration import migrated
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.runtime.files import replacing
 from survneighbors.runtime.parallel import Workers
-from survneighbors.selection.plan import Plan
+from survneighbors.selection.plan import SETTINGS, Plan
 from survneighbors.table.columns import Columns, event_values, resolve
 from survneighbors.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "survneighbors model"
-_PLAN_FIELDS = ("seed", "criterion", "censoring", "censoring_floor", "horizon", "folds")
 _GIVEN_INBAG = "given_inbag"
 _FUNCTION = {"function": True}
 
@@ -45,9 +46,10 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "written_by": __version__,
         "method": type(method).__name__,
         "parameters": {name: _to_json(getattr(method, name)) for name in method._checks},
+        "recipe": {name: _to_json(getattr(fitted.recipe, name)) for name in method._checks},
         "account": fitted.account,
         "columns": asdict(training.columns),
-        "plan": {name: getattr(plan, name) for name in _PLAN_FIELDS},
+        "plan": {name: getattr(plan, name) for name in SETTINGS},
     }
     with (
         replacing(path) as file,
@@ -111,30 +113,42 @@ def _rebuild(
         for name in archive.namelist()
         if name.endswith(".npy")
     }
+    manifest = migrated(manifest, selection)
     columns = Columns(**manifest["columns"])
     columns = replace(columns, event_value=event_values(columns.event_value))
     training = Training.read(frame, resolve(frame, columns, list(columns.features)))
-    parameters = {name: _from_json(value, metric) for name, value in manifest["parameters"].items()}
-    if _GIVEN_INBAG in state:
-        parameters["inbag"] = state[_GIVEN_INBAG]
-    method: Method = METHODS[manifest["method"]](**parameters)
+    inbag = {"inbag": state[_GIVEN_INBAG]} if _GIVEN_INBAG in state else {}
+    method, recipe = (
+        METHODS[manifest["method"]](
+            **{name: _from_json(value, metric) for name, value in manifest[part].items()}, **inbag
+        )
+        for part in ("parameters", "recipe")
+    )
     plan = method._adapt(
-        Plan(workers=workers, **{name: manifest["plan"][name] for name in _PLAN_FIELDS})
+        Plan(workers=workers, **{name: manifest["plan"][name] for name in SETTINGS})
     )
     sample = training.sample.imputed(training.sample)
     if method._grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
     estimator = method._restore(sample, plan, state)
-    return Predictor(training, Fitted(method, estimator, selection, str(manifest["account"])), plan)
+    if holds_former_blend(state):
+        recipe = former_recipe(state, sample)
+    fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)
+    return Predictor(training, fitted, plan)
 
 
 def _to_json(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_to_json, value))
     if isinstance(value, Gaussian):
         return {"gaussian": value.sigma}
     return _FUNCTION if callable(value) else value
 
 
 def _from_json(value: Any, metric: DistanceFunction | None) -> Any:
+    if isinstance(value, list):
+        # A distance function that lost the selection is not asked for again.
+        return [_from_json(each, metric) for each in value if each != _FUNCTION or metric]
     if not isinstance(value, dict):
         return value
     return metric if value == _FUNCTION else Gaussian(value["gaussian"])

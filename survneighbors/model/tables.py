@@ -9,7 +9,7 @@ from survneighbors.curves.forecast import Forecast, cohorts_of
 from survneighbors.curves.paths import Paths, clip_cohorts
 from survneighbors.curves.risk_sets import risk_sets
 from survneighbors.curves.uncertainty import log_log_interval
-from survneighbors.errors import InputError, fraction
+from survneighbors.errors import InputError, Notices, fraction
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.memory import require_memory
@@ -39,6 +39,7 @@ def curves(
         asked = sample.event_times if sample.event.any() else np.unique(sample.time)
     else:
         asked = predictor.times(times)
+        predictor.check_reach(asked, Notices())
     names = _CURVE_COLUMNS + (() if level is None else _INTERVAL_COLUMNS)
     if level is not None:
         fraction("level", level)
@@ -133,19 +134,19 @@ def _frame(predictor: Predictor, data: Table | None) -> pl.DataFrame:
 
 def by_row(predictor: Predictor, data: Table | None) -> Labeled:
     frame, id_name = _frame(predictor, data), predictor.columns.id
-    request = predictor.request(feature_columns(frame, predictor.columns))
+    request = predictor.request(feature_columns(frame, predictor.columns), Notices())
     if id_name is not None and id_name in frame.schema:
         labels = frame.get_column(id_name)
     else:
         labels = pl.Series("row", np.arange(len(frame)))
     if data is None:
-        # A row that was dropped from training may belong to a subject that was not.
-        codes = subject_codes(labels)
-        subject_of_code = np.full(len(frame), NEW_SUBJECT, np.int32)
-        subject_of_code[codes[predictor.sample.position]] = predictor.sample.subject
-        request = request._replace(
-            queries=request.queries._replace(left_out=subject_of_code[codes])
-        )
+        # A row that was dropped from training may belong to a cluster that was not.
+        sample, cluster_name = predictor.sample, predictor.columns.cluster
+        codes = subject_codes(labels if cluster_name is None else frame.get_column(cluster_name))
+        cluster_of_code = np.full(len(frame), NEW_SUBJECT, np.int32)
+        cluster_of_code[codes[sample.position]] = sample.cluster
+        queries = request.queries._replace(left_out=cluster_of_code[codes])
+        request = request._replace(queries=queries)
     return Labeled(request, labels)
 
 

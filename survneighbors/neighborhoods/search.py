@@ -69,7 +69,7 @@ class TreeSearch:
         rows = self._rows[self._tree.order]
         norm = _NORMS.get(space.metric, traversal.SUM_OF_SQUARES)
         self._points = Points(
-            exact[rows], space.scales, self._tree.order, sample.subject[rows], norm, self._unit
+            exact[rows], space.scales, self._tree.order, sample.cluster[rows], norm, self._unit
         )
 
     def working_width(self) -> int:
@@ -128,7 +128,7 @@ class FunctionSearch:
         self._function = function
         self._scales = feature_scales(sample, True) if scale else np.ones(len(sample.features))
         self._rows = _tie_order(sample, seed)
-        self._subject = sample.subject[self._rows]
+        self._cluster = sample.cluster[self._rows]
         self._training = self._table(sample.queries())
 
     def working_width(self) -> int:
@@ -160,7 +160,7 @@ class FunctionSearch:
         )
 
     def _distances(self, queries: Queries) -> Floats:
-        """(queries, rows by rank), infinite for a subject that is left out."""
+        """(queries, rows by rank), infinite for a cluster that is left out."""
         shape = (len(queries.values), len(self._rows))
         if not shape[0]:
             return np.empty(shape)
@@ -176,5 +176,5 @@ class FunctionSearch:
                 "It must return finite distances of at least 0."
             )
         return np.where(
-            self._subject == queries.left_out[:, None], np.inf, distances[:, self._rows]
+            self._cluster == queries.left_out[:, None], np.inf, distances[:, self._rows]
         )

@@ -25,7 +25,7 @@ class Points(NamedTuple):
     scales: Floats
     rank: Indices
     """Of rows at the same distance, the lower rank is the nearer."""
-    subject: Indices
+    cluster: Indices
     norm: int
     unit: float
     """What a distance is multiplied by in the float32 copy."""
@@ -169,7 +169,7 @@ def _visit_leaf(
         while passed:
             place = tile * TILE + lanes.lowest_bit(passed)
             passed &= passed - 1
-            if place >= len(points.rank) or points.subject[place] == probes.left_out[query]:
+            if place >= len(points.rank) or points.cluster[place] == probes.left_out[query]:
                 continue
             distance = _exact_distance(points, place, probes.exact[query])
             if distance > probes.reach[query]:

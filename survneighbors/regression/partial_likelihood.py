@@ -81,16 +81,16 @@ class Likelihood:
         ]
         return exposure
 
-    def subject_scores(self) -> Floats:
-        """Each subject's part of the gradient."""
+    def cluster_scores(self) -> Floats:
+        """Each cluster's part of the gradient."""
         sample, x = self._sample, self._x
         exposure = self._exposure(self.baseline.means, self._jumps[:, None] * self._means)
         scores = self._risk[:, None] * exposure - self._expected[:, None] * x
         tied_means = self._by_time(self._time, self._means / self._tied[:, None])[self._time]
         scores[self._events] += x[self._events] - tied_means
-        by_subject = np.zeros((sample.subjects, x.shape[1]))
-        np.add.at(by_subject, sample.subject, sample.weight[:, None] * scores)
-        return by_subject
+        by_cluster = np.zeros((sample.clusters, x.shape[1]))
+        np.add.at(by_cluster, sample.cluster, sample.weight[:, None] * scores)
+        return by_cluster
 
 
 def inverse_information(likelihood: Likelihood, penalty: float) -> Floats:

@@ -8,6 +8,8 @@ Indices = NDArray[np.int32]
 Offsets = NDArray[np.int64]
 """Where each segment of a ragged array starts, and after the last one, its total length."""
 Flags = NDArray[np.bool_]
+Rows = slice | NDArray[np.int64]
+"""Some of the rows of an array."""
 
 
 def offsets_of(lengths: NDArray[np.integer]) -> Offsets:
@@ -19,6 +21,12 @@ def offsets_of(lengths: NDArray[np.integer]) -> Offsets:
 def owners(offsets: Offsets) -> Offsets:
     """The segment that each entry belongs to."""
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def members(group: NDArray[np.integer]) -> list[Offsets]:
+    """The positions of each group's entries."""
+    order = np.argsort(group, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 
 
 def segment_sums(offsets: Offsets, values: Floats) -> Floats:

@@ -27,6 +27,7 @@ class Purpose(IntEnum):
     SPLITS = 4
     SAMPLING = 5
     PERMUTING = 6
+    OWN_SCORE = 7
 
 
 @helper

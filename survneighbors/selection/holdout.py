@@ -1,83 +1,116 @@
-"""Scoring forecasts on one set of held-out rows."""
+"""Held-out rows, with the censoring weights and the horizon by which they are scored."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from survneighbors.curves.batches import Measure, Measured, Task, measure_queries
 from survneighbors.curves.estimator import Family
-from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.steps import times_from
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.metrics.concordance import PairCounter
+from survneighbors.metrics.concordance import PairsWithinFolds
 from survneighbors.metrics.ibs import Integrator
 from survneighbors.metrics.ipcw import Ipcw
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample
-from survneighbors.table.times import last_at_or_before
 
 
-def times_from(grid: Floats, times: Floats) -> Floats:
-    """How many of `times` lie at or after each grid time: what `Forecast.risk` takes."""
-    counts = np.bincount(last_at_or_before(grid, times) + 1, minlength=len(grid) + 1)[1:]
-    return np.cumsum(counts[::-1])[::-1].astype(np.float64)
+class Trained(NamedTuple):
+    """Candidates, with the rows that they were trained on."""
+
+    family: Family
+    sample: Sample
+
+
+def censoring_and_horizon(table: Sample, training: Sample, plan: Plan) -> tuple[Censoring, float]:
+    """G for scoring the rows of `table`, and the plan's horizon as far as G reaches."""
+    horizon = plan.horizon_for(training)
+    if plan.censoring != "marginal":
+        return Censoring(training), horizon
+    censoring = Censoring(table.episodes())
+    return censoring, min(horizon, censoring.follow_up)
 
 
 @dataclass(frozen=True, eq=False)
 class Holdout:
-    training: Sample
     ipcw: Ipcw
     queries: Queries
     horizon: float
     plan: Plan
-    risk_over: Floats | None = None
-    """The times over which a risk sums the hazard, if not the training event times."""
+    fold: Indices
+    """Which of several fits predicts each row."""
 
     @classmethod
-    def of_new_rows(
-        cls, training: Sample, rows: Sample, censoring: Censoring, horizon: float, plan: Plan
-    ) -> "Holdout":
+    def of(cls, rows: Sample, censoring: Censoring, horizon: float, plan: Plan) -> "Holdout":
+        """New rows, all predicted by one fit."""
         rows = rows.episodes()
-        return cls(training, Ipcw(rows, censoring, plan.floor), rows.queries(), horizon, plan)
+        ipcw = Ipcw(rows, censoring, plan.floor, by_row=plan.censoring == "training")
+        return cls(ipcw, rows.queries(), horizon, plan, np.zeros(len(rows), np.int32))
 
-    @classmethod
-    def of_training_rows(
-        cls, training: Sample, rows: Sample, censoring: Censoring, horizon: float, plan: Plan
-    ) -> "Holdout":
-        """For rows taken from `training`, each predicted without its own subject."""
-        new = cls.of_new_rows(training, rows, censoring, horizon, plan)
-        own = training.subject[np.searchsorted(training.position, new.ipcw.rows.position)]
-        return cls(training, new.ipcw, new.queries._replace(left_out=own), horizon, plan)
+    def within(self, training: Sample, fold: Indices) -> "Holdout":
+        """For rows taken from `training`, whose rows have these folds."""
+        return replace(self, fold=fold[self._places_in(training)])
+
+    def leaving_out(self, training: Sample) -> "Holdout":
+        """For rows taken from `training`, each to be predicted without its own cluster."""
+        left_out = training.cluster[self._places_in(training)]
+        return replace(self, queries=self.queries._replace(left_out=left_out))
+
+    def _places_in(self, training: Sample) -> np.ndarray:
+        return np.searchsorted(training.position, self.rows.position)
+
+    @property
+    def rows(self) -> Sample:
+        return self.ipcw.rows
 
     @lazy
-    def integrator(self) -> Integrator:
-        return Integrator(self.ipcw, self.training.grid, self.horizon)
+    def pairs(self) -> PairsWithinFolds:
+        return PairsWithinFolds(self.rows, self.fold)
 
     @lazy
-    def pairs(self) -> PairCounter:
-        return PairCounter(self.ipcw.rows)
+    def spans(self) -> Floats:
+        """IBS is the sum of the rows' losses over the sum of these."""
+        return self.ipcw.subject_weight * np.maximum(self.horizon - self.ipcw.entry, 0)
 
-    @lazy
-    def risk_times(self) -> Floats:
-        times = self.training.event_times if self.risk_over is None else self.risk_over
-        return times_from(self.training.grid, times)
+    def measure(
+        self,
+        fits: Sequence[Trained],
+        measure_for: Callable[[Sample], Measure],
+        columns: int = 1,
+        label: str = "Scoring",
+    ) -> Measured:
+        """Each row's values from its fold's fit; a single fit serves all folds."""
+        fold = self.fold * (len(fits) > 1)
+        tasks = (
+            Task(fit.family, np.flatnonzero(fold == number), measure_for(fit.sample))
+            for number, fit in enumerate(fits)
+        )
+        return measure_queries(tasks, self.queries, columns, self.plan.workers, label)
 
-    def scores(self, family: Family) -> tuple[Floats, float]:
-        """The family's scores under the criterion, and their weight in a mean over folds."""
-        by_ibs = self.plan.criterion == "ibs"
-        integrator = self.integrator if by_ibs else None
+    def risks(self, training: Sample, over: Floats | None = None) -> Measure:
+        """The hazard summed over some times, by default the training rows' event times."""
+        counts = times_from(training.grid, training.event_times if over is None else over)
+        return lambda forecast, _: forecast.risk(counts)[:, None]
 
-        def measure(forecast: Forecast, block: slice) -> Floats:
-            if integrator is None:
-                return forecast.risk(self.risk_times)
-            return integrator.losses(forecast, block)
+    def losses(self, training: Sample) -> Measure:
+        if self.plan.censoring == "training":
+            self.ipcw.censoring.require(self.horizon)
+        integrator = Integrator(self.ipcw, training.grid, self.horizon)
+        return lambda forecast, rows: integrator.losses(forecast, rows)[:, None]
 
-        def work(block: slice) -> list[Floats]:
-            return [measure(each, block) for each in family.forecasts(self.queries.take(block))]
+    def scores(self, fit: Trained) -> tuple[Floats, float]:
+        """The candidates' scores under the criterion, and their weight in a mean over folds."""
+        if self.plan.criterion == "ibs":
+            losses = self.measure([fit], self.losses, label="Selecting").values[..., 0]
+            span = float(self.spans.sum())
+            return losses.sum(axis=1) / (span or np.nan), span
+        risks = self.measure([fit], self.risks, label="Selecting").values[..., 0]
+        return np.array([self.pairs.concordance(risk) for risk in risks]), 1.0
 
-        blocks = self.plan.workers.blocks(work, len(self.ipcw.rows), family.width, "Selecting")
-        measures = np.concatenate(list(blocks), axis=1)
-        if integrator is not None:
-            span = float(integrator.spans.sum())
-            return measures.sum(axis=1) / (span or np.nan), span
-        return np.array([self.pairs.concordance(risk) for risk in measures]), 1.0
+
+def side_by_side(*measures: Measure) -> Measure:
+    return lambda forecast, rows: np.hstack([measure(forecast, rows) for measure in measures])

@@ -9,6 +9,8 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.table.sample import Sample
 
 CRITERIA = ("ibs", "concordance")
+SETTINGS = ("seed", "criterion", "censoring", "censoring_floor", "horizon", "folds")
+"""The arguments of `fit` that a plan holds as they are, and that a saved model keeps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,8 @@ class Plan:
     horizon: float | None = None
     folds: int = 5
     validation: Sample | None = None
+    resampled: bool = False
+    """Whether the training rows are a random part of the table, whose accidents stop nothing."""
 
     def __post_init__(self) -> None:
         one_of("criterion", self.criterion, CRITERIA)
@@ -36,11 +40,17 @@ class Plan:
 
     @property
     def floor(self) -> float | None:
-        """θ_LB under conditional censoring, and None under marginal."""
+        """θ_LB under conditional censoring, and else None."""
         return self.censoring_floor if self.censoring == "conditional" else None
 
     def horizon_for(self, sample: Sample) -> float:
         return default_horizon(sample) if self.horizon is None else self.horizon
+
+    def shortened_horizon(self, follow_up: float) -> str:
+        return (
+            f"The scored rows' follow-up ends at {follow_up:g}, so IBS is taken up to that time "
+            f"and not to {self.horizon:g}. Pass a horizon= within their follow-up."
+        )
 
     def within_task(self) -> "Plan":
         return replace(self, workers=self.workers.within_task())

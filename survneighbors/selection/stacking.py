@@ -1,13 +1,17 @@
-"""Judging a blend's members on held-out rows, and fitting their shares."""
+"""Stacking: a blend's shares, fitted on its members' predictions for held-out rows."""
 
-from itertools import product
+from collections.abc import Sequence
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
-from survneighbors.curves.estimator import Estimator, Family
+from survneighbors.curves.batches import Measure
+from survneighbors.curves.forecast import Forecast
 from survneighbors.metrics.ipcw import StatusWeights
-from survneighbors.runtime.arrays import Floats
-from survneighbors.selection.holdout import Holdout
+from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.selection.holdout import Holdout, Trained, side_by_side
+from survneighbors.table.sample import Sample
 
 _TIMES = 50
 _SHARE_STEPS = 10
@@ -16,45 +20,42 @@ _SHARE_STEPS = 10
 class Stacking:
     """IBS by the midpoint rule, in which a blend's score is a quadratic form in its shares."""
 
-    def __init__(self, holdout: Holdout, neighbors: Estimator) -> None:
+    def __init__(self, holdout: Holdout, neighbors: Trained) -> None:
         """Under conditional censoring G comes from `neighbors`, for all members alike."""
         self._holdout, ipcw = holdout, holdout.ipcw
         self._times = times = (np.arange(_TIMES) + 0.5) / _TIMES * holdout.horizon
+        if holdout.plan.censoring == "training":
+            ipcw.censoring.require(holdout.horizon)
+
+        def local(forecast: Forecast, rows: Offsets) -> Floats:
+            return np.hstack(ipcw.weights(times, rows, forecast))
+
         if ipcw.floor is None:
-            ipcw.censoring.require(holdout.horizon, inclusive=False)
+            weights = np.hstack(ipcw.weights(times, slice(None)))
+        else:
+            weights = holdout.measure([neighbors], lambda _: local, 2 * _TIMES, "Blending").values[
+                0
+            ]
+        span = ipcw.entered(times, np.ones(len(ipcw.rows), bool)).sum() or 1.0
+        self._weights = StatusWeights(*np.hsplit(weights / span, 2))
 
-        def weights(block: slice) -> StatusWeights:
-            if ipcw.floor is None:
-                return ipcw.weights(times, block)
-            return ipcw.weights(times, block, neighbors.forecast(holdout.queries.take(block)))
-
-        blocks = holdout.plan.workers.blocks(weights, len(ipcw.rows), neighbors.width, "Blending")
-        span = ipcw.entered(times, slice(None)).sum() or 1.0
-        self._weights = StatusWeights(*np.concatenate(list(blocks), axis=1) / span)
-
-    def predictions(self, family: Family) -> Floats:
+    def predictions(self, fits: Sequence[Trained]) -> Floats:
         """(candidates, rows, 1 + times): each row's risk, then its survival at each time."""
         holdout = self._holdout
 
-        def work(block: slice) -> list[Floats]:
-            return [
-                np.column_stack(
-                    [
-                        each.risk(holdout.risk_times),
-                        holdout.ipcw.survival(each, block, self._times),
-                    ]
-                )
-                for each in family.forecasts(holdout.queries.take(block))
-            ]
+        def survival(forecast: Forecast, rows: Offsets) -> Floats:
+            return holdout.ipcw.survival(forecast, rows, self._times)
 
-        blocks = holdout.plan.workers.blocks(work, len(holdout.ipcw.rows), family.width, "Blending")
-        return np.concatenate(list(blocks), axis=1)
+        def both(training: Sample) -> Measure:
+            return side_by_side(holdout.risks(training), survival)
+
+        return holdout.measure(fits, both, 1 + _TIMES, "Blending").values
 
     def scores(self, predictions: Floats, shares: Floats) -> Floats:
         """The criterion of the blend by each row of `shares`."""
         if self._holdout.plan.criterion == "concordance":
-            risks = shares @ predictions[:, :, 0]
-            return np.array([self._holdout.pairs.concordance(risk) for risk in risks])
+            risks = predictions[:, :, 0]
+            return np.array([self._holdout.pairs.concordance(each @ risks) for each in shares])
         survival = predictions[:, :, 1:]
         products = sum(
             np.einsum("art,brt->ab", errors * weights, errors)
@@ -68,9 +69,14 @@ class Stacking:
         return int(np.argmax(losses <= losses.min() + 1e-12))
 
     def best_shares(self, predictions: Floats) -> Floats:
-        """The best of all shares in tenths."""
-        counts = np.array(list(product(range(_SHARE_STEPS + 1), repeat=len(predictions))))
-        shares = counts[counts.sum(axis=1) == _SHARE_STEPS] / _SHARE_STEPS
-        # The most even first, which then wins where nothing tells the members apart.
-        shares = shares[np.argsort((shares**2).sum(axis=1).round(9), kind="stable")]
+        shares = _shares_in_tenths(len(predictions))
         return shares[self.best(predictions, shares)]
+
+
+@cache
+def _shares_in_tenths(members: int) -> Floats:
+    """The most even first, which then wins where nothing tells the members apart."""
+    places = _SHARE_STEPS + members - 1
+    dividers = np.array(list(combinations(range(places), members - 1)), np.int64)
+    shares = (np.diff(dividers, axis=1, prepend=-1, append=places) - 1) / _SHARE_STEPS
+    return shares[np.argsort((shares**2).sum(axis=1).round(9), kind="stable")]

@@ -1,6 +1,7 @@
 """The paper's protocol, for any table and any methods."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -9,14 +10,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, whole_number
+from survneighbors.errors import InputError, warn, whole_number
 from survneighbors.methods.base import Method, plain
-from survneighbors.model.fitting import checked_method, fit
+from survneighbors.model.evaluation import evaluation_of
+from survneighbors.model.fitting import checked_method, fit, prepare, train
 from survneighbors.model.model import Model
-from survneighbors.model.scores import holdout_of, score_table
+from survneighbors.model.scores import score_table
+from survneighbors.model.training import Training
+from survneighbors.runtime.arrays import Flags
 from survneighbors.runtime.parallel import Workers
+from survneighbors.selection.plan import Plan
 from survneighbors.table.frames import Table, as_frame
-from survneighbors.table.splitting import split
+from survneighbors.table.missing import Unseen, complete, unseen_warning
+from survneighbors.table.splitting import held_out_rows, split_units
 
 _SCHEMA = {
     "repeat": pl.Int64,
@@ -44,7 +50,8 @@ def compare(
     """Score methods on the same repeated splits, each choosing its parameters inside each.
 
     Repeat r uses `split(data, test, seed=seed + r)`. As in Chen (2019), the risk behind the
-    concordance sums the cumulative hazard over the test rows' observed times.
+    concordance sums the cumulative hazard over the test rows' observed times. A label that a
+    split leaves out of the training rows is imputed, with one warning.
 
     Args:
         data: The table.
@@ -56,7 +63,7 @@ def compare(
         seed: Fixes the splits and the fits.
         progress: As for `fit`.
         executor: Any `concurrent.futures` executor, to spread the fits over.
-        **fit_options: Further arguments of `fit`, such as `criterion`, `id` or `missing`.
+        **fit_options: Further arguments of `fit`, such as `criterion`, `id` or `cluster`.
 
     Returns:
         A row for each `repeat` and `method`, with the test rows' `concordance` and `ibs`, the
@@ -64,10 +71,23 @@ def compare(
     """
     named = _named(methods)
     tasks = [(r, *each) for r in range(whole_number("repeats", repeats)) for each in named.items()]
-    options = {"time": time, "event": event, "progress": False, **fit_options}
-    work = partial(_score_split, as_frame(data), test, whole_number("seed", seed, 0), options)
-    lines = list(Workers(None, executor, progress).tasks(work, tasks, "Comparing"))
-    return pl.DataFrame(lines, _SCHEMA, orient="row")
+    seed, first = whole_number("seed", seed, 0), next(iter(named.values()))
+    arguments = inspect.signature(fit).bind(data, first, time=time, event=event, **fit_options)
+    arguments.apply_defaults()
+    frame = arguments.arguments["data"] = as_frame(data)
+    table, plan = prepare(arguments.arguments)
+    units = split_units(frame, table.columns.id, table.columns.cluster)
+    plan = replace(plan.within_task(), seed=seed, resampled=True)
+    work = partial(_score_split, table, plan, partial(held_out_rows, units, test))
+    lines, labels = zip(
+        *Workers(None, executor, progress).tasks(work, tasks, "Comparing"), strict=True
+    )
+    unseen: Unseen = {}
+    for name, found in (pair for each in labels for pair in each.items()):
+        unseen[name] = sorted({*unseen.get(name, ()), *found})
+    if unseen:
+        warn(f"In some splits: {unseen_warning(unseen, 'impute')}")
+    return pl.DataFrame(list(lines), _SCHEMA, orient="row")
 
 
 def _named(methods: Any) -> dict[str, Method]:
@@ -91,18 +111,16 @@ def _named(methods: Any) -> dict[str, Method]:
 
 
 def _score_split(
-    frame: pl.DataFrame,
-    test: float,
-    seed: int,
-    options: dict[str, Any],
-    task: tuple[int, str, Method],
-) -> tuple[Any, ...]:
+    table: Training, plan: Plan, held_out: Callable[[int], Flags], task: tuple[int, str, Method]
+) -> tuple[tuple[Any, ...], Unseen]:
     repeat, name, method = task
-    train, held_out = split(frame, test, seed=seed + repeat, id=options.get("id"))
-    model = fit(train, method, seed=seed + repeat, **options)
-    holdout = holdout_of(model._predictor, held_out, None, None)
-    holdout = replace(holdout, risk_over=np.unique(holdout.ipcw.rows.time))
-    return repeat, name, *score_table(model._predictor, holdout).row(0), _chosen(model)
+    in_test = held_out(plan.seed + repeat)
+    predictor = train(method, table.take(~in_test), replace(plan, seed=plan.seed + repeat))
+    rows, rule = table.take(in_test).sample, method._label_rule("impute")
+    filled = complete(rows.features, rows.values, predictor.training.sample, "impute", rule)
+    scoring = evaluation_of(predictor, replace(rows, values=filled.values), None, None)
+    scores = score_table(scoring, np.unique(scoring.holdout.rows.time)).row(0)
+    return (repeat, name, *scores, _chosen(Model(predictor))), filled.unseen
 
 
 def _chosen(model: Model) -> str:

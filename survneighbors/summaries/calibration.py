@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, Indices, members
 from survneighbors.summaries.curves import curve_table
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
@@ -15,16 +15,21 @@ _SCHEMA = {
 
 
 def calibration_table(
-    rows: Sample, predicted: Floats, time: float, groups: int, level: float
+    rows: Sample, predicted: Floats, fold: Indices, time: float, groups: int, level: float
 ) -> pl.DataFrame:
-    """Equal predictions stay in one group, so there may be fewer groups than asked for."""
-    lower_rows = np.searchsorted(np.sort(predicted), predicted)
-    labels, group = np.unique(lower_rows * groups // max(len(rows), 1), return_inverse=True)
+    """Equal predictions stay in one group, so there may be fewer groups than asked for.
+
+    Rows are ranked within their folds, since predictions from different fits do not compare.
+    """
+    group = np.zeros(len(rows), np.int64)
+    for at in members(fold):
+        lower_rows = np.searchsorted(np.sort(predicted[at]), predicted[at])
+        group[at] = np.unique(lower_rows * groups // max(len(at), 1), return_inverse=True)[1]
     lines = []
-    for number in range(len(labels)):
-        members = rows.take(group == number)
-        mean = np.average(predicted[group == number], weights=members.weight)
-        lines.append((number + 1, len(members), mean, *_observed(members, time, level)))
+    for number in range(group.max(initial=-1) + 1):
+        chosen = rows.take(group == number)
+        mean = np.average(predicted[group == number], weights=chosen.weight)
+        lines.append((number + 1, len(chosen), mean, *_observed(chosen, time, level)))
     return pl.DataFrame(lines, _SCHEMA, orient="row")
 
 

@@ -3,13 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError
-from survneighbors.table import outcomes
 from survneighbors.table.frames import literal_column
-from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time, time_value
 
 Column = str | pl.Expr
@@ -18,12 +15,6 @@ Group = dict[str, pl.Series]
 
 def read_time(name: str, value: Time, group: Group) -> float:
     return time_value(name, value, durations=group["time"].dtype == pl.Duration)
-
-
-def read_outcomes(group: Group) -> Sample:
-    time, entry = outcomes.intervals(group["time"], group.get("entry"))
-    weight = outcomes.case_weights(group["weights"]) if "weights" in group else np.ones(len(time))
-    return Sample.of_outcomes(time, entry, outcomes.event_flags(group["event"]), weight)
 
 
 def per_group(

@@ -5,14 +5,15 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, one_of
+from survneighbors.errors import InputError, Notices, one_of
 from survneighbors.metrics.auc import weighted_auc
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.metrics.concordance import TIE_RULES, PairCounter, uno_emphasis
 from survneighbors.metrics.ipcw import Ipcw, StatusWeights
 from survneighbors.runtime.arrays import Floats
-from survneighbors.summaries.groups import Column, Group, per_group, read_outcomes, read_time
+from survneighbors.summaries.groups import Column, Group, per_group, read_time
 from survneighbors.table.frames import floats, refuse_rows
+from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time, time_value
 
@@ -81,16 +82,17 @@ def brier_score(
     """The mean squared error of a predicted `survival` past the time `at`.
 
     Censoring is made up for by weights 1 / G, from the reverse Kaplan-Meier curve of the same
-    rows. Null where their follow-up has ended in censoring by `at`.
+    rows. Null, with a warning, where their follow-up ends before `at`.
     """
     time_value("at", at)
+    notices = Notices()
 
     def score(group: Group) -> float:
         series = group["survival"]
         predicted = _predictions(series)
         outside = (predicted < 0) | (predicted > 1)
         refuse_rows(series, outside, "is not a probability", "Pass survival, from 0 to 1.")
-        rows, weights = _weights(group, at)
+        rows, weights = _weights(group, at, notices)
         if weights is None:
             return np.nan
         return float(weights.squared_errors(predicted[:, None]).sum() / rows.weight.sum())
@@ -107,23 +109,25 @@ def auc(
     This is the cumulative/dynamic AUC, weighted as `brier_score` is. Null without both kinds.
     """
     time_value("at", at)
+    notices = Notices()
 
     def score(group: Group) -> float:
-        risks, (_, weights) = _predictions(group["risk"]), _weights(group, at)
+        risks, (_, weights) = _predictions(group["risk"]), _weights(group, at, notices)
         if weights is None:
             return np.nan
-        return weighted_auc(risks, weights.dead[:, 0], weights.alive[:, 0])
+        return weighted_auc(risks, weights.event[:, 0], weights.event_free[:, 0])
 
     columns = {"time": time, "event": event, "risk": risk, "weights": weights}
     return _score_per_group(columns, score).alias("auc")
 
 
-def _weights(group: Group, at: Time) -> tuple[Sample, StatusWeights | None]:
+def _weights(group: Group, at: Time, notices: Notices) -> tuple[Sample, StatusWeights | None]:
     rows, time = read_outcomes(group), read_time("at", at, group)
     if not rows.weight.any():
         return rows, None
     censoring = Censoring(rows.take(rows.weight > 0))
-    if not censoring.usable(time, inclusive=True):
+    if not censoring.covers(time):
+        notices.once("follow-up", censoring.past_follow_up(time))
         return rows, None
     return rows, Ipcw(rows, censoring).weights(np.array([time]), slice(None))
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, counted, listing, one_of, warn
+from survneighbors.errors import InputError, listing, one_of, warn
+from survneighbors.runtime.arrays import Flags
 from survneighbors.table import outcomes
-from survneighbors.table.features import Feature, describe, encode, is_text, refuse_missing
-from survneighbors.table.frames import column, subject_codes
+from survneighbors.table.features import Feature, describe, encode, is_text
+from survneighbors.table.frames import column
+from survneighbors.table.missing import MISSING_RULES
 from survneighbors.table.sample import Sample
 
-MISSING_RULES = ("error", "drop", "impute")
 _ROW_LABELS = ("id", "", "row_name")
 _FEWEST_ROWS_TO_SPOT_LABELS = 5
 
@@ -30,10 +31,12 @@ class Columns:
     id: str | None = None
     weights: str | None = None
     missing: str = "error"
+    cluster: str | None = None
+    robust: bool = False
 
     def roles(self) -> dict[str, str]:
         """The columns that are no features, by the argument that named them."""
-        roles = ("id", "entry", "time", "event", "weights")
+        roles = ("id", "entry", "time", "event", "weights", "cluster")
         return {role: name for role in roles if (name := getattr(self, role)) is not None}
 
 
@@ -43,7 +46,10 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
     if frame.is_empty():
         raise InputError("The table has no rows. Fit on a table with at least one.")
     named = [column(frame, name, role).name for role, name in columns.roles().items()]
-    if len(set(named)) < len(named):
+    one_of("robust", columns.robust, (False, True))
+    if len(set(named)) < len(named) - (
+        columns.cluster is not None and columns.cluster == columns.id
+    ):
         raise InputError(
             f"One column is named for two parts: {columns.roles()}. Give each its own."
         )
@@ -112,43 +118,31 @@ def feature_columns(frame: pl.DataFrame, columns: Columns) -> list[pl.Series]:
 def read_sample(
     frame: pl.DataFrame, columns: Columns, features: tuple[Feature, ...], *, durations: bool = True
 ) -> Sample:
-    """Every row of the frame, checked. Missing features stay NaN, unless the plan refuses them."""
+    """Every row of the frame, checked. Missing features stay NaN."""
     named = {role: column(frame, name, role) for role, name in columns.roles().items()}
-    time, entry = outcomes.intervals(named["time"], named.get("entry"), durations=durations)
-    event = outcomes.event_flags(named["event"], columns.event_value)
-    weight = outcomes.case_weights(named["weights"]) if "weights" in named else np.ones(len(time))
-    sample = Sample.of_outcomes(time, entry, event, weight)
-    if "id" in named:
-        sample = replace(sample, subject=subject_codes(named["id"]))
-        outcomes.check_histories(named["id"], sample.subject, time, entry, event)
+    sample = outcomes.read_outcomes(named, columns.event_value, columns.robust, durations=durations)
     values = encode(features, feature_columns(frame, columns))
-    if columns.missing == "error":
-        refuse_missing(features, values)
     return replace(sample, features=features, values=values)
 
 
-def usable_rows(sample: Sample, columns: Columns) -> tuple[Sample, int]:
-    """The rows that count for something, and how many were dropped for missing values."""
-    incomplete = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
+def usable_rows(sample: Sample, incomplete: Flags) -> Sample:
     usable = sample.take(~incomplete & (sample.weight > 0))
     if not len(usable):
         raise InputError(
             "No row is usable: the table is empty, or each row has a weight of 0 or a missing "
             'feature. Pass other rows, or fit with missing="impute".'
         )
-    return usable, int(incomplete.sum())
+    return usable
 
 
-def read_scored_rows(
-    frame: pl.DataFrame, columns: Columns, features: tuple[Feature, ...], *, durations: bool
-) -> Sample:
-    """The rows of a validation or test table that count."""
-    if columns.id not in frame.schema and columns.entry is None:
+def for_scoring(frame: pl.DataFrame, columns: Columns) -> Columns:
+    """Without the parts that a validation or test table may lack."""
+    names = set(frame.columns)
+    if columns.id not in names and columns.entry is None:
         columns = replace(columns, id=None)
-    if columns.weights is not None and columns.weights not in frame.schema:
+    if columns.cluster not in names:
+        columns = replace(columns, cluster=None)
+    if columns.weights is not None and columns.weights not in names:
         warn(f"The table has no weights column {columns.weights!r}, so its rows count equally.")
         columns = replace(columns, weights=None)
-    rows, dropped = usable_rows(read_sample(frame, columns, features, durations=durations), columns)
-    if dropped:
-        warn(f"Left out of the score: {counted(dropped, 'row')} with a missing feature.")
-    return rows
+    return columns

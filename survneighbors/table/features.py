@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, counted, listing
+from survneighbors.errors import InputError, counted
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import floats, refuse_rows, unnamed
 
@@ -50,11 +50,6 @@ def _unseen(feature: Feature, series: pl.Series) -> list[str]:
 
 
 def _codes(feature: Feature, series: pl.Series) -> Floats:
-    if unseen := _unseen(feature, series):
-        raise InputError(
-            f"Feature {feature.name!r} has {listing(unseen)}, which no training row had. "
-            f"Recode to one of {listing(feature.levels)}, or fit on rows that include it."
-        )
     return floats(unnamed(series).cast(pl.String).cast(pl.Enum(feature.levels)).to_physical())
 
 

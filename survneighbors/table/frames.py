@@ -48,12 +48,13 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
             f"The {role} column is given by its name, not by a {type(name).__name__}. "
             "Add the column with with_columns first."
         )
-    if name not in frame.schema:
+    try:
+        return frame.get_column(name)
+    except pl.exceptions.ColumnNotFoundError:
         other_case = [each for each in frame.columns if each.lower() == name.lower()]
         close = other_case or get_close_matches(name, frame.columns, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(frame.columns, 20)}."
-        raise InputError(f"The table lacks the {role} column {name!r}. {hint}")
-    return frame.get_column(name)
+        raise InputError(f"The table lacks the {role} column {name!r}. {hint}") from None
 
 
 def literal_column(name: str) -> pl.Expr:
@@ -89,9 +90,9 @@ def nullable(name: str, values: Floats) -> pl.Series:
     return pl.Series(name, values.reshape(-1), dtype=pl.Float64, nan_to_null=True)
 
 
-def subject_codes(ids: pl.Series) -> Indices:
+def subject_codes(ids: pl.Series, noun: str = "subject's id") -> Indices:
     """0, 1, … in order of first appearance, so that nothing depends on how ids are spelled."""
-    refuse_rows(ids, is_missing(ids), "is missing", "Give every row its subject's id.")
+    refuse_rows(ids, is_missing(ids), "is missing", f"Give every row its {noun}.")
     first = (
         pl.DataFrame({"id": ids}).with_row_index().select(pl.col("index").min().over("id"))
     ).to_series()

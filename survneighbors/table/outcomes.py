@@ -1,5 +1,7 @@
 """Checking the outcome columns: times, events, entries, weights and ids."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,39 @@ import polars as pl
 
 from survneighbors.errors import InputError, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
-from survneighbors.table.frames import floats, is_missing, refuse_rows, unnamed
+from survneighbors.table.frames import floats, is_missing, refuse_rows, subject_codes, unnamed
+from survneighbors.table.sample import Sample
 from survneighbors.table.times import merge_near_ties, time_values
 
 _MEND = "Correct those rows or filter them out."
+
+
+def read_outcomes(
+    named: Mapping[str, pl.Series],
+    event_value: tuple[Any, ...] | None = None,
+    robust: bool = False,
+    *,
+    durations: bool = True,
+) -> Sample:
+    """Rows without features, from their columns by role."""
+    time, entry = intervals(named["time"], named.get("entry"), durations=durations)
+    event = event_flags(named["event"], event_value)
+    weight = case_weights(named["weights"]) if "weights" in named else np.ones(len(time))
+    sample = Sample.of_outcomes(time, entry, event, weight)
+    subject = sample.subject
+    if "id" in named:
+        subject = subject_codes(named["id"])
+        check_histories(named["id"], subject, time, entry, event)
+    cluster = cluster_codes(named["cluster"], subject) if "cluster" in named else subject
+    return replace(sample, subject=subject, cluster=cluster, robust=robust or "cluster" in named)
+
+
+def cluster_codes(clusters: pl.Series, subject: Indices) -> Indices:
+    codes = subject_codes(clusters, "cluster")
+    first_row = np.unique(subject, return_index=True)[1]
+    remedy = "Give all of a subject's rows the same cluster."
+    refuse_rows(clusters, codes != codes[first_row][subject], "changes within a subject", remedy)
+    return codes
 
 
 def checked_times(series: pl.Series, *, durations: bool = True) -> Floats:
@@ -101,7 +132,8 @@ def check_histories(
             "repeats an id",
             "If these are start/stop rows, name the start column with entry= (sn.start_stop "
             "makes them from visits). If each row holds one variable, pivot to one row a "
-            f'subject: data.pivot("variable", index=["{ids.name}", ...], values="value").',
+            f'subject: data.pivot("variable", index=["{ids.name}", ...], values="value"). If the '
+            f"rows only belong together, as two eyes do, pass cluster={ids.name!r} instead.",
         )
         return
     refuse(

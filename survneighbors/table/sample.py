@@ -22,7 +22,7 @@ class Queries(NamedTuple):
     features: tuple[Feature, ...]
     values: Floats
     left_out: Indices
-    """The training subject that each row's prediction may not use, or `NEW_SUBJECT`."""
+    """The training cluster that each row's prediction may not use, or `NEW_SUBJECT`."""
 
     def take(self, rows: Any) -> "Queries":
         return Queries(self.features, self.values[rows], self.left_out[rows])
@@ -39,8 +39,12 @@ class Sample:
     event: Flags
     weight: Floats
     subject: Indices
+    cluster: Indices
+    """The independent units, by which rows are drawn and left out: subjects, or groups of them."""
     position: Offsets
     """Each row's place in the table that it came from."""
+    robust: bool = False
+    """Whether standard errors take even whole-number weights for sampling weights."""
 
     @classmethod
     def of_outcomes(
@@ -48,7 +52,8 @@ class Sample:
     ) -> "Sample":
         """One subject a row, and no features."""
         rows = np.arange(len(time))
-        return cls((), np.empty((len(time), 0)), time, entry, event, weight, np.int32(rows), rows)  # type: ignore[arg-type]
+        own = rows.astype(np.int32)
+        return cls((), np.empty((len(time), 0)), time, entry, event, weight, own, own, rows)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -56,23 +61,22 @@ class Sample:
     def take(self, rows: Flags | Offsets) -> "Sample":
         if rows.dtype == bool and rows.all():
             return self
-        subject = self.subject[rows]
-        present = np.bincount(subject) > 0
-        return Sample(
-            self.features,
-            self.values[rows],
-            self.time[rows],
-            None if self.entry is None else self.entry[rows],
-            self.event[rows],
-            self.weight[rows],
-            (np.cumsum(present, dtype=np.int32) - 1)[subject],
-            self.position[rows],
+        return replace(
+            self,
+            values=self.values[rows],
+            time=self.time[rows],
+            entry=None if self.entry is None else self.entry[rows],
+            event=self.event[rows],
+            weight=self.weight[rows],
+            subject=_renumbered(self.subject[rows]),
+            cluster=_renumbered(self.cluster[rows]),
+            position=self.position[rows],
         )
 
-    def queries(self, *, honest: bool = False) -> Queries:
-        """These rows to predict for; with `honest`, each without its own subject."""
-        left_out = self.subject if honest else np.full(len(self), NEW_SUBJECT, np.int32)
-        return Queries(self.features, self.values, left_out)
+    def queries(self, *, left_out: bool = False) -> Queries:
+        """These rows to predict for; with `left_out`, each without its own cluster."""
+        clusters = self.cluster if left_out else np.full(len(self), NEW_SUBJECT, np.int32)
+        return Queries(self.features, self.values, clusters)
 
     def imputed(self, source: "Sample") -> "Sample":
         """With missing values filled from the rows of `source`."""
@@ -90,6 +94,31 @@ class Sample:
     @lazy
     def subjects(self) -> int:
         return int(self.subject.max(initial=-1)) + 1
+
+    @lazy
+    def clusters(self) -> int:
+        return int(self.cluster.max(initial=-1)) + 1
+
+    @lazy
+    def counted(self) -> bool:
+        """Whether a weight is a number of independent copies, as in R."""
+        return not self.robust and bool((self.weight == np.round(self.weight)).all())
+
+    @lazy
+    def copies(self) -> Floats:
+        """The independent copies that each row stands for."""
+        return self.weight if self.counted else np.ones(len(self))
+
+    @lazy
+    def seen_levels(self) -> dict[int, Flags]:
+        """For each category's position, the codes that some row has."""
+        seen = {}
+        for position, feature in enumerate(self.features):
+            if feature.levels:
+                codes = self.values[:, position]
+                present = codes[~np.isnan(codes)].astype(np.int64)
+                seen[position] = np.bincount(present, minlength=len(feature.levels)) > 0
+        return seen
 
     @lazy
     def _timeline(self) -> tuple[Floats, Indices]:
@@ -120,6 +149,11 @@ class Sample:
         return np.lexsort((self.time, self.subject))
 
     @lazy
+    def first_rows(self) -> Offsets:
+        """Each subject's earliest row."""
+        return self.history_order[np.diff(self.subject[self.history_order], prepend=-1) > 0]
+
+    @lazy
     def ending(self) -> Indices:
         """How each row ends."""
         ending = np.where(self.event, EVENT, CENSORED).astype(np.int32)
@@ -144,3 +178,7 @@ class Sample:
         closes = self.ending[order] != CONTINUED
         first, last = order[np.roll(closes, 1)], order[closes]
         return replace(self.take(first), time=self.time[last], event=self.event[last])
+
+
+def _renumbered(codes: Indices) -> Indices:
+    return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]

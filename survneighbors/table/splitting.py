@@ -6,11 +6,18 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted, fraction, warn, whole_number
+from survneighbors.runtime.arrays import Flags, Indices
 from survneighbors.table.frames import Table, as_frame, column, subject_codes
+from survneighbors.table.outcomes import cluster_codes
 
 
 def split(
-    data: Table, test: float = 0.3, *, seed: int = 0, id: str | None = None
+    data: Table,
+    test: float = 0.3,
+    *,
+    seed: int = 0,
+    id: str | None = None,
+    cluster: str | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Split a table at random into training and test rows, each in its original order.
 
@@ -22,14 +29,31 @@ def split(
         test: The share of subjects that go to the test table.
         seed: Fixes the split.
         id: The column that names subjects. A subject's rows stay together.
+        cluster: The column that names groups of rows, which are then split in place of subjects.
 
     Returns:
         The training table and the test table, as polars DataFrames.
     """
     frame = as_frame(data)
-    if id is None and "id" in frame.schema and frame.get_column("id").is_duplicated().any():
+    in_test = held_out_rows(split_units(frame, id, cluster), test, seed)
+    return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))
+
+
+def split_units(frame: pl.DataFrame, id: str | None, cluster: str | None) -> Indices:
+    """Each row's subject or cluster."""
+    if (
+        id is None
+        and cluster is None
+        and "id" in frame.schema
+        and frame.get_column("id").is_duplicated().any()
+    ):
         warn("Column 'id' repeats, so a subject may land on both sides. Pass id='id'.")
-    subject = np.arange(len(frame)) if id is None else subject_codes(column(frame, id, "id"))
+    rows = np.arange(len(frame), dtype=np.int32)
+    subject = rows if id is None else subject_codes(column(frame, id, "id"))
+    return subject if cluster is None else cluster_codes(column(frame, cluster, "cluster"), subject)
+
+
+def held_out_rows(subject: Indices, test: float, seed: int) -> Flags:
     subjects = int(subject.max(initial=-1)) + 1
     held_out = math.ceil(round(fraction("test", test) * subjects, 9))
     if held_out >= subjects:
@@ -38,5 +62,4 @@ def split(
             "Use a smaller share or a larger table."
         )
     order = np.random.RandomState(whole_number("seed", seed, 0) % 2**32).permutation(subjects)
-    in_test = np.isin(subject, order[:held_out])
-    return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))
+    return np.isin(subject, order[:held_out])

@@ -31,7 +31,7 @@ class GrownForest(Estimator):
 
     def forecast(self, queries: Queries) -> Forecast:
         honest = (queries.left_out != NEW_SUBJECT).any()
-        if honest and self.sample.subjects > 1 and self.grove.inbag.all():
+        if honest and self.sample.clusters > 1 and self.grove.inbag.all():
             raise InputError(
                 "Every tree has seen every training row, so there are no out-of-bag values. "
                 "Pass a table of other rows, or fit with bootstrap=True."

@@ -22,7 +22,7 @@ class Grove(NamedTuple):
     roots: Offsets
     """Tree t has the nodes `roots[t]:roots[t + 1]`; a child comes after its parent."""
     inbag: NDArray[np.uint8]
-    """(trees, subjects)"""
+    """(trees, clusters)"""
     members: Indices
     """(trees, rows): all training rows, in-bag or not, grouped by leaf."""
     ranges: Indices
@@ -90,13 +90,13 @@ class Grove(NamedTuple):
         mates = Neighborhoods(
             offsets_of(sizes.reshape(-1)), np.empty(room, np.int32), np.empty(room)
         )
-        rows = _Rows(sample.subject, sample.weight)
+        rows = _Rows(sample.cluster, sample.weight)
         used = _list_mates(self, rows, leaves, shares, queries.left_out, in_bag, mates)
         return Neighborhoods(mates.offsets, mates.rows[:used], mates.weights[:used])
 
 
 class _Rows(NamedTuple):
-    subject: Indices
+    cluster: Indices
     weight: Floats
 
 
@@ -169,9 +169,9 @@ def _list_mates(
             members, inbag = grove.members[tree], grove.inbag[tree]
             for place in range(grove.ranges[leaf, 0], grove.ranges[leaf, 1] if share > 0 else 0):
                 row = np.uint32(members[place])
-                subject = rows.subject[row]
+                cluster = rows.cluster[row]
                 copies = (
-                    inbag[np.uint32(subject)] if in_bag else np.uint8(subject != left_out[query])
+                    inbag[np.uint32(cluster)] if in_bag else np.uint8(cluster != left_out[query])
                 )
                 mates.rows[out], mates.weights[out] = row, copies * rows.weight[row]
                 total += mates.weights[out]

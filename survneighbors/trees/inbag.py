@@ -19,19 +19,19 @@ def checked_inbag(counts: Any) -> NDArray[np.uint8]:
     return array.astype(np.uint8, copy=False)
 
 
-def inbag_by_subject(counts: NDArray[np.uint8], sample: Sample, trees: int) -> NDArray[np.uint8]:
-    """From (table rows, trees) to (trees, subjects)."""
+def inbag_by_cluster(counts: NDArray[np.uint8], sample: Sample, trees: int) -> NDArray[np.uint8]:
+    """From (table rows, trees) to (trees, clusters)."""
     if trees > counts.shape[1]:
         raise InputError(
             f"inbag has {counts.shape[1]} columns, but trees={trees}. Leave trees out."
         )
     by_row = counts[sample.position, :trees].T
-    by_subject = np.zeros((trees, sample.subjects), np.uint8)
-    by_subject[:, sample.subject] = by_row
-    if (by_subject[:, sample.subject] != by_row).any():
+    by_cluster = np.zeros((trees, sample.clusters), np.uint8)
+    by_cluster[:, sample.cluster] = by_row
+    if (by_cluster[:, sample.cluster] != by_row).any():
         raise InputError(
-            "inbag differs between the rows of one subject. Give them the same counts."
+            "inbag differs between the rows of one subject or cluster. Make them equal."
         )
-    if not by_subject.any(axis=1).all():
+    if not by_cluster.any(axis=1).all():
         raise InputError("inbag leaves a tree without rows. Give each column a count above 0.")
-    return by_subject
+    return by_cluster

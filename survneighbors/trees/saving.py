@@ -27,13 +27,13 @@ def grove_from_state(state: State, sample: Sample, workers: Workers) -> Grove:
         stored(state, "left_levels", np.int64, (count, level_words(levels.max()))),
     )
     roots = stored(state, "roots", np.int64, (trees + 1,))
-    inbag = stored(state, "inbag", np.uint8, (trees, sample.subjects))
+    inbag = stored(state, "inbag", np.uint8, (trees, sample.clusters))
     _require(trees > 0 and roots[0] == 0 and roots[-1] == count, "the roots miss the nodes")
     _require((roots[1:] > roots[:-1]).all(), "the roots are out of order")
     _check_nodes(nodes, roots, levels)
     grove = Grove.settle(sample, nodes, roots, inbag, workers)
     for tree in range(trees):
-        drawn = np.append(0, np.cumsum(inbag[tree][sample.subject[grove.members[tree]]] > 0))
+        drawn = np.append(0, np.cumsum(inbag[tree][sample.cluster[grove.members[tree]]] > 0))
         first, end = grove.ranges[roots[tree] : roots[tree + 1]].T
         _require((drawn[end] > drawn[first]).all(), "a node has no in-bag row")
     return grove

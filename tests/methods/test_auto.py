@@ -24,7 +24,7 @@ def test_the_shares_follow_the_shape_of_the_truth(shape, leader):
 
 def test_a_small_table_gets_nearly_equal_shares():
     shares = fit(Simulation("linear", 30, 4, 0).table, sn.Auto()).selection["share"]
-    assert np.abs(shares.to_numpy() - 0.25).max() < 0.1
+    assert np.abs(shares.to_numpy() - 1 / len(shares)).max() < 0.1
 
 
 def test_it_names_its_neighbors_and_what_has_none(gbsg2):

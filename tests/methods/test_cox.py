@@ -60,3 +60,22 @@ def test_leave_one_out_is_close_to_refitting(gbsg2):
 def test_without_events_nothing_is_known(gbsg2):
     terms = fit(gbsg2[0].with_columns(event=0), sn.Cox()).coefficients()
     assert terms["std_error"].null_count() == terms["conf_low"].null_count() == len(terms)
+
+
+def test_more_columns_than_rows_are_solved_in_the_rows_space(monkeypatch):
+    generator = np.random.default_rng(0)
+    table = pl.DataFrame(generator.normal(size=(35, 50)))
+    table = table.with_columns(
+        time=generator.exponential(size=35), event=generator.random(35) < 0.8
+    )
+
+    def results():
+        model = fit(table.head(30), sn.Cox(5))
+        curves = model.curves(table.tail(5), [0.5, 1], 0.95)
+        return [*curves.to_numpy().ravel(), *model.coefficients().drop("term").to_numpy().ravel()]
+
+    reduced = results()
+    with refused("more terms .50. than rows .35."):
+        fit(table, sn.Cox())
+    monkeypatch.setattr("survneighbors.methods.cox._in_row_space", lambda x: (x, None))
+    close(reduced, results(), 1e-8)

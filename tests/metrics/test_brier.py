@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import survneighbors as sn
 from tests import plain
@@ -16,6 +17,7 @@ from tests.support import (
     overall,
     random_table,
     refused,
+    warned,
 )
 
 
@@ -31,13 +33,86 @@ def test_a_test_time_past_the_training_times_is_no_error():
     close(overall(outcomes("1 2 3 4")).brier(outcomes("1 3 9"), [2])["brier"], [0.25])
 
 
-def test_beyond_the_follow_up():
-    model = overall(outcomes("1 2 3+"))
-    for ask in (lambda rows: model.brier(rows, [4]), lambda rows: model.score(rows, 4)):
+def test_past_the_training_rows_follow_up():
+    model, rows = overall(outcomes("1 2 3+ 3+")), outcomes("1 5 6")
+    close(model.brier(rows, [4])["brier"], [0.25])
+    for ask in (
+        lambda **how: model.brier(rows, [4], **how),
+        lambda **how: model.score(rows, 4, **how),
+    ):
         with refused("usable horizon is 3"):
-            ask(outcomes("1 5 6"))
-    assert model.score(outcomes("1 5 6"), 3)["ibs"].is_finite().all()
-    assert outcomes("1 2 3+").select(sn.brier_score("time", "event", pl.lit(0.5), 4)).item() is None
+            ask(censoring="training")
+    assert model.score(rows, 3, censoring="training")["ibs"].is_finite().all()
+
+
+@pytest.mark.parametrize("spec", ["1 2 4 6+", "1 2+ 4 6"])
+def test_past_the_scored_rows_follow_up(spec):
+    model, rows = overall(outcomes("1 2 8 10 12 14+")), outcomes(spec)
+    asks = {
+        "brier": lambda: model.brier(rows, [3, 9]),
+        "auc": lambda: model.auc(rows, [3, 9]),
+        "ibs": lambda: model.score(rows, 9),
+        "observed": lambda: model.calibration(rows, 9),
+        "importance": lambda: model.importance(rows, 9),
+        "difference": lambda: sn.contrast(model, model, rows, 9),
+    }
+    for column, ask in asks.items():
+        with warned("follow-up ends at 6, so there is no score at 9"):
+            *earlier, last = ask()[column]
+        assert last is None
+        assert None not in earlier
+    for score in (sn.brier_score, sn.auc):
+        with warned("follow-up ends at 6"):
+            assert rows.select(score("time", "event", pl.lit(0.5), 9)).item() is None
+    assert model.score(rows).equals(model.score(rows, 6))
+
+
+def test_a_horizon_of_the_fit_is_shortened_with_a_warning(gbsg2):
+    short = gbsg2[1].filter(pl.col("time") <= 1000)
+    with warned("not to 2000"):
+        model = fit(gbsg2[0], sn.KNN([9, 90]), validation=short, horizon=2000)
+    with warned("not to 2000"):
+        close(model.score(short)["ibs"], [model.selection["ibs"].min()])
+
+
+@pytest.mark.parametrize("censoring", ["marginal", "training"])
+def test_the_last_day_of_a_study(censoring):
+    rows = outcomes("3 12 12+ 12+", risk=[4, 2, 3, 1])
+    close(overall(rows.drop("risk")).brier(rows, [12], censoring=censoring)["brier"], [0.25])
+    scores = sn.brier_score("time", "event", pl.lit(0.5), 12), sn.auc("time", "event", "risk", 12)
+    close(rows.select(scores).row(0), [0.25, 0.75])
+
+
+def cohort(seed, follow_up, pieces=1):
+    """With `pieces`, a subject's x is drawn anew at each of so many visits."""
+    generator, rows = np.random.default_rng(seed), 12_000
+    visits = np.sort(generator.uniform(0, 3, (rows, pieces)) * (np.arange(pieces) > 0))
+    x, ends = generator.normal(size=visits.shape), np.c_[visits[:, 1:], np.full(rows, np.inf)]
+    dies = visits + generator.exponential(2 * np.exp(-x))
+    death = np.where(dies < ends, dies, np.inf).min(axis=1, keepdims=True)
+    last = np.minimum(death, follow_up * (generator.uniform(size=(rows, 1)) + 1e-6))
+    table = {
+        "id": np.arange(rows).repeat(pieces),
+        "start": visits.ravel(),
+        "time": np.minimum(ends, last).ravel(),
+        "event": ((death == last) & (death < ends)).ravel(),
+        "x": x.ravel(),
+    }
+    return pl.DataFrame(table).filter(pl.col("time") - pl.col("start") > 1e-6)
+
+
+@pytest.mark.parametrize("pieces", [1, 3])
+@pytest.mark.parametrize(("training", "scored"), [(12, 3), (3, 12)])
+def test_another_cohort_scores_as_if_it_were_uncensored(training, scored, pieces):
+    model = fit(cohort(0, training, pieces).head(1500), sn.KNN(60), **START_STOP)
+
+    def scores(rows, **how):
+        at = (model.brier(rows, [2], **how)["brier"], model.auc(rows, [2], **how)["auc"])
+        return np.array([*np.ravel(at), model.score(rows, 2, **how)["ibs"].item()])
+
+    truth, rows = scores(cohort(1, np.inf, pieces)), cohort(1, scored, pieces)
+    np.testing.assert_allclose(scores(rows), truth, rtol=0.05)
+    assert abs(scores(rows, censoring="training")[0] / truth[0] - 1) > 0.15
 
 
 def test_brier_score_is_right_in_each_group():
@@ -50,10 +125,15 @@ def test_brier_score_is_right_in_each_group():
 
 
 @settings(max_examples=16)
-@given(SEEDS, KINDS)
-def test_brier_and_ibs_equal_the_definition(seed, kind):
+@given(SEEDS, KINDS, st.sampled_from(["marginal", "training"]))
+def test_brier_and_ibs_equal_the_definition(seed, kind, censoring):
     train, test = random_table(seed, 40, **kind), random_table(seed + 1, 8, **kind)
-    model, histories = fit(train, sn.KNN(12), **options_for(**kind)), kind["histories"]
+    # One subject outlasts the horizon.
+    test = test.with_columns(
+        time=pl.when(pl.int_range(pl.len()) == pl.len() - 1).then(14.0).otherwise("time")
+    )
+    model = fit(train, sn.KNN(12), censoring=censoring, **options_for(**kind))
+    histories, followed = kind["histories"], train if censoring == "training" else test
     found, weights = model.neighbors(test.drop("id")), np.zeros((len(test), len(train)))
     weights[found["row"], found["neighbor_row" if histories else "neighbor"]] = found["weight"]
 
@@ -65,7 +145,12 @@ def test_brier_and_ibs_equal_the_definition(seed, kind):
     # Nothing jumps between whole numbers, so these sums are the exact integrals.
     times = np.arange(9)
     errors, entered = np.array(
-        [plain.brier_terms(train, test, survival, t, histories=histories) for t in times]
+        [
+            plain.brier_terms(
+                followed, test, survival, t, histories=histories, by_row=censoring == "training"
+            )
+            for t in times
+        ]
     ).T
     close(
         model.brier(test, times[entered > 0])["brier"], errors[entered > 0] / entered[entered > 0]

@@ -1,8 +1,12 @@
 """The saved models that later releases must open. Run as a module, it writes a new format's."""
 
+from dataclasses import replace
+
 import polars as pl
 
 import survneighbors as sn
+from survneighbors.model.evaluation import evaluation_of
+from survneighbors.model.scores import score_table
 from survneighbors.model.storage import FORMAT
 from tests.support import DATA, fit, options_for, random_table
 
@@ -11,7 +15,15 @@ FOLDER = DATA / "models"
 
 def predictions(model):
     queries = model.training.head(6)
-    return model.curves(queries, [3, 8], 0.95).with_columns(honest=model.score()["ibs"].item())
+    return model.curves(queries, [3, 8], 0.95).with_columns(honest=left_out_ibs(model))
+
+
+def left_out_ibs(model):
+    """It depends on every training row's leave-one-out or out-of-bag curve."""
+    predictor = model._predictor
+    scoring = evaluation_of(predictor, predictor.sample, None, "training")
+    holdout = scoring.holdout.leaving_out(predictor.sample)
+    return score_table(replace(scoring, holdout=holdout))["ibs"].item()
 
 
 if __name__ == "__main__":

@@ -52,3 +52,13 @@ def test_contrasts_errors_match_the_spread_over_test_tables():
     assert np.array_equal(sn.contrast(first, first)["difference", "std_error"], np.zeros((2, 2)))
     with refused("different rows"):
         sn.contrast(first, fit(train.head(100), sn.KNN(6)))
+
+
+def test_the_forest_kernel_is_calibrated_for_a_rare_event():
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=(4000, 5))
+    time = generator.exponential(25 * np.exp(-0.5 * x[:, 0]))
+    table = pl.DataFrame(x).with_columns(time=np.minimum(time, 1), event=time < 1)
+    risk = table.head(500).select(1 - fit(table.tail(3500), sn.ForestKernel(100)).survival(1))
+    assert abs(risk.to_numpy().mean() / table.tail(3500)["event"].mean() - 1) < 0.1
+    assert sn.ForestKernel.paper_grid().weighting == "proximity"

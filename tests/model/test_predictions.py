@@ -1,9 +1,21 @@
+import warnings
+
 import numpy as np
 import polars as pl
 import pytest
 
 import survneighbors as sn
-from tests.support import assert_proper, close, curve, fit, outcomes, overall, random_table, refused
+from tests.support import (
+    assert_proper,
+    close,
+    curve,
+    fit,
+    outcomes,
+    overall,
+    random_table,
+    refused,
+    warned,
+)
 
 COLUMNS = [
     "row",
@@ -141,3 +153,20 @@ def test_printing(gbsg2):
         assert fact in repr(model)
     assert "&lt;b&gt;age" in model._repr_html_()
     assert "<b>" not in model._repr_html_()
+
+
+def test_a_time_past_the_training_rows_draws_one_warning():
+    table = sn.datasets.gbsg2()
+    model = fit(table, sn.KNN(30), event="cens")
+    for ask in (
+        lambda: table.select(model.survival(5000, given=3000)),
+        lambda: table.lazy().select(model.rmst(5000)).collect(engine="streaming"),
+        lambda: table.select(model.cumulative_hazard(pl.col("time") + 1)),
+        lambda: model.curves(table, [100, 5000]),
+    ):
+        with warned("training rows end at time 2659") as given:
+            ask()
+        assert len(given) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        table.select(model.survival("time"))

@@ -13,7 +13,7 @@ from r_compat.checks.suite import run_suite
 from r_compat.requirement import rpy2_requirement
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.trees import planting
-from tests.support import DATA, fit
+from tests.support import DATA, close, fit
 
 DEBIAN_PACKAGES = ("prodlim", "pec", "riskRegression", "ranger")
 
@@ -58,7 +58,7 @@ def test_the_command_fails_when_a_check_does(needs_r, monkeypatch):
     ],
 )
 def test_a_perturbed_result_fails(needs_r, gbsg2, monkeypatch, call, column, quantity):
-    needs_r("prodlim")
+    needs_r("prodlim", "pec")
     model = fit(gbsg2[0].head(80), sn.KNN(20, "triangle"))
     assert not failures(r_compat.crosscheck(model, gbsg2[1].head(30), rows=3))
     true = getattr(model, call)
@@ -69,10 +69,10 @@ def test_a_perturbed_result_fails(needs_r, gbsg2, monkeypatch, call, column, qua
 
 
 def test_a_wrong_censoring_curve_fails(needs_r, gbsg2, monkeypatch):
-    needs_r("prodlim", "pec")
+    needs_r("prodlim", "pec", "riskRegression")
     monkeypatch.setattr(Censoring, "before", Censoring.at)
     table = gbsg2[0].with_columns(pl.col("time") // 200 + 1)
-    assert {"IBS", "IBS of the training table"} <= failures(
+    assert {"IBS", "Brier score"} <= failures(
         r_compat.crosscheck(fit(table, sn.KNN(50)), table, rows=1)
     )
 
@@ -153,3 +153,34 @@ def test_a_broken_set_up_names_its_cure(monkeypatch, version, error, message):
     with pytest.raises(r_compat.RUnavailable, match=message):
         session.robjects.__wrapped__()
     assert rpy2_requirement((4, 4)) == "rpy2==3.5.17"
+
+
+def test_another_cohort_scores_as_in_riskregression(needs_r):
+    r = needs_r("riskRegression", "prodlim").r
+    rotterdam, gbsg = (r_compat.from_r(r(f"survival::{name}")) for name in ("rotterdam", "gbsg"))
+    rotterdam = rotterdam.with_columns(
+        event=pl.max_horizontal("recur", "death"),
+        time=pl.when(pl.col("recur") == 1).then("rtime").otherwise("dtime"),
+    )
+    gbsg = gbsg.rename({"rfstime": "time", "status": "event"})
+    model = fit(rotterdam, sn.Cox(), features=["age", "nodes", "pgr", "grade"])
+    close(
+        [model.brier(gbsg, [1825])[0, 1], model.auc(gbsg, [1825])[0, 1]], [0.232641, 0.677468], 1e-6
+    )
+    assert not failures(r_compat.crosscheck(model, gbsg, rows=1))
+
+
+def test_a_model_of_format_1_is_still_checked(needs_r):
+    needs_r()
+    model = sn.load(DATA / "models" / "format-1" / "Auto.model")
+    checks = r_compat.crosscheck(model, model.training.head(12), rows=3)
+    assert "survival" in checks.filter(status="pass")["quantity"]
+    assert not failures(checks)
+
+
+def test_default_forests_pass_on_veteran_and_a_blind_one_fails(needs_r, monkeypatch):
+    table = r_compat.from_r(needs_r("ranger").r("survival::veteran"))
+    model = fit(table, sn.Forest(5), event="status")
+    assert not failures(r_compat.crosscheck(model, table, rows=1))
+    monkeypatch.setattr("survneighbors.methods.forest.default_min_leaf", len)
+    assert "default forests' concordance" in failures(r_compat.crosscheck(model, table, rows=1))

@@ -4,6 +4,7 @@ import pytest
 
 import survneighbors as sn
 from tests import plain
+from tests.model.saved_models import left_out_ibs
 from tests.support import (
     START_STOP,
     close,
@@ -44,7 +45,7 @@ def test_as_many_folds_as_subjects_is_leave_one_out():
     selection = fit(table, sn.KNN([4, 9], scale=False), folds=25, **options).selection
     close(
         selection["ibs"],
-        [fit(table, sn.KNN(k, scale=False), **options).score()["ibs"].item() for k in (4, 9)],
+        [left_out_ibs(fit(table, sn.KNN(k, scale=False), **options)) for k in (4, 9)],
     )
 
 

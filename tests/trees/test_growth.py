@@ -16,7 +16,6 @@ from tests.support import (
     outcomes,
     random_table,
     refused,
-    warned,
 )
 
 
@@ -95,7 +94,10 @@ def test_candidates_read_off_one_forest_score_as_if_grown_alone(gbsg2, kind):
 
 def test_out_of_bag_values_follow_from_the_leaves():
     table = random_table(1, 60).select("time", "event", "x", "count")
-    kernel, forest = fit(table, sn.ForestKernel(25)), fit(table, sn.Forest(25))
+    kernel, forest = (
+        fit(table, sn.ForestKernel(25, weighting="proximity")),
+        fit(table, sn.Forest(25)),
+    )
     leaf, inbag = (kernel.leaves()[name].to_numpy().reshape(60, 25) for name in ("leaf", "inbag"))
     together = (leaf == leaf[0])[:, inbag[0] == 0]
     proximity = together.mean(axis=1) * (np.arange(60) > 0)
@@ -116,11 +118,10 @@ def test_leaves_keep_their_least_size(gbsg2):
 def test_rows_without_an_out_of_bag_tree():
     table = random_table(2).select("time", "event", "x")
     with refused("bootstrap=True"):
-        fit(table, sn.Forest(3, bootstrap=False)).score()
+        fit(table, sn.Forest(3, bootstrap=False)).curves()
     model = fit(table, sn.Forest(1))
     assert model.curves(times=[3])["survival"].is_null().equals(model.leaves()["inbag"] > 0)
-    with warned("null prediction"):
-        model.score()
+    model.score()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,38 @@
+"""Curves from cross-fitted relative risks and one baseline."""
+
+import numpy as np
+
+from survneighbors.curves.proportional import ProportionalHazards
+from survneighbors.regression.cross_fitting import CrossFitted
+from survneighbors.regression.efron import EfronLikelihood
+from survneighbors.regression.partial_likelihood import Baseline, relative_risk
+from survneighbors.runtime.arrays import Floats
+from survneighbors.table.sample import Queries
+
+
+class CrossFittedHazards(ProportionalHazards):
+    risks: CrossFitted
+
+    def __init__(self, risks: CrossFitted, without_fold: int | None = None) -> None:
+        """With `without_fold`, not even the baseline has seen that fold's rows."""
+        folds, self.risks = risks.folds, risks
+        sample, weight = folds.sample, folds.sample.weight if folds.sample.counted else folds.weight
+        weight = weight if without_fold is None else weight * folds.outside(without_fold)
+        likelihood = EfronLikelihood(sample, sample.event, weight, slice(None))
+        found, places = (
+            likelihood.at(relative_risk(risks.held_out)),
+            np.append(0, likelihood.places),
+        )
+        running = found.hazard[places], likelihood.variance(found)[places]
+        super().__init__(sample, Baseline(*running, np.empty((len(places), 0))))
+
+    def log_risk(self, queries: Queries) -> Floats:
+        return self.risks.log_risk(queries)
+
+    def terms_of(self, queries: Queries) -> Floats:
+        each = self.risks.by_fold(queries.values)
+        return each - each.mean(axis=1, keepdims=True)
+
+    def variance_of(self, slopes: Floats, means: Floats) -> Floats:
+        """The jackknife, whose replicates are the folds' fits."""
+        return (slopes**2).sum(axis=1) * (1 - 1 / slopes.shape[1])

@@ -1,0 +1,85 @@
+"""Relative risks fitted once for each fold, so that each training row has one that never saw it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from survneighbors.regression.efron import EfronLikelihood, Pass
+from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.parallel import Workers
+from survneighbors.selection.folds import cluster_places
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+
+FOLDS = 5
+_ROWS_FOR_THREADS = 5000
+
+
+class Folds:
+    """The training rows in time order, which keeps the likelihood's passes within the cache."""
+
+    def __init__(self, sample: Sample, seed: int, count: int = FOLDS) -> None:
+        self.sample, self.count = sample, min(count, sample.clusters)
+        self.of_cluster = (cluster_places(sample, seed) % self.count).astype(np.int32)
+        self.of_row = self.of_cluster[sample.cluster]
+
+    @lazy
+    def order(self) -> np.ndarray:
+        return np.argsort(self.sample.stop, kind="stable")
+
+    @lazy
+    def weight(self) -> Floats:
+        """At a mean of 1, so that a penalty means the same at any scale of the weights."""
+        relative = self.sample.weight / self.sample.weight.max()
+        return relative / relative.mean()
+
+    def workers(self, workers: Workers) -> Workers:
+        """On few rows, threads would only wait for each other's turn with Python."""
+        threads = workers.threads if len(self.sample) > _ROWS_FOR_THREADS else 1
+        return replace(workers.within_task(), threads=threads)
+
+    def outside(self, fold: int) -> Flags:
+        """A single cluster cannot be held out."""
+        return (self.of_row != fold) | (self.count == 1)
+
+    def likelihoods(self, event: Flags) -> list["HeldOutLikelihood"]:
+        whole = EfronLikelihood(self.sample, event, self.weight, self.order)
+        weights = (self.weight * self.outside(fold) for fold in range(self.count))
+        parts = (EfronLikelihood(self.sample, event, weight, self.order) for weight in weights)
+        return [HeldOutLikelihood(part, whole) for part in parts]
+
+
+class HeldOutLikelihood:
+    """Verweij and van Houwelingen's: that of all rows, less that of the rows outside the fold."""
+
+    def __init__(self, training: EfronLikelihood, whole: EfronLikelihood) -> None:
+        self.training, self._whole = training, whole
+
+    def value(self, log_risk: Floats, trained: Pass | None = None) -> float:
+        risk = relative_risk(log_risk)
+        seen = self.training.value(log_risk, trained or self.training.at(risk))
+        return self._whole.value(log_risk, self._whole.at(risk)) - seen
+
+
+class CrossFitted(ABC):
+    """A new row gets the mean of the folds' log risks, and a training row its own fold's."""
+
+    def __init__(self, folds: Folds) -> None:
+        self.folds = folds
+
+    @abstractmethod
+    def by_fold(self, values: Floats) -> Floats:
+        """The log risks, as (rows, folds). Each fold's are centered on the training rows."""
+
+    def log_risk(self, queries: Queries) -> Floats:
+        each, known = self.by_fold(queries.values), queries.left_out != NEW_SUBJECT
+        log_risk = each.mean(axis=1)
+        log_risk[known] = each[known, self.folds.of_cluster[queries.left_out[known]]]
+        return log_risk
+
+    @lazy
+    def held_out(self) -> Floats:
+        """The training rows' log risks."""
+        return self.log_risk(self.folds.sample.queries(left_out=True))

@@ -1,0 +1,161 @@
+"""A ridge Cox model whose penalty is chosen by cross-validation, for any number of columns."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
+from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.regression.terms import principal_axes
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.parallel import Workers
+from survneighbors.runtime.products import row_products
+from survneighbors.table.ranks import Ranks
+from survneighbors.table.sample import Sample
+
+_MOST_AXES = 1500
+"""Finding the axes costs the cube of this. Beyond it the solver does without them."""
+_PENALTY_STEP, _LEAST_PENALTY = 3.0, 0.25
+_NEGLIGIBLE = 0.01
+"""A gain in log likelihood."""
+_LEVEL_HEIGHT = 2**0.5
+"""Two levels then lie as far apart as the values of a balanced, standardized flag."""
+
+
+class Design:
+    """Numbers and their ranks, standardized; and a coefficient for each level of a category.
+
+    Levels are looked up, never spread into columns, and the penalty shrinks a rare one most.
+    """
+
+    def __init__(self, sample: Sample, ranks: Ranks) -> None:
+        self._ranks = ranks
+        counts = np.array([len(feature.levels) for feature in sample.features])
+        self._numbers, self._categories = np.flatnonzero(counts <= 2), np.flatnonzero(counts > 2)
+        self._first_level = np.cumsum(counts[self._categories]) - counts[self._categories]
+        self.levels = int(counts[self._categories].sum())
+        self._range = sample.values.min(axis=0), sample.values.max(axis=0)
+        raw = self._raw(sample.values)
+        self._center, self._scale = raw.mean(axis=0), ratio(np.ones(1), raw.std(axis=0), 0.0)
+        self._scale[np.ptp(raw, axis=0) == 0] = 0
+        self.size = len(self._center) + self.levels
+
+    def _raw(self, values: Floats) -> Floats:
+        # An effect is not carried on beyond the values that were seen.
+        seen = values.clip(*self._range) - self._range[0]
+        return np.hstack([seen[:, self._numbers], self._ranks.of_numbers(values)])
+
+    def numbers(self, values: Floats) -> Floats:
+        return (self._raw(values) - self._center) * self._scale
+
+    def codes(self, values: Floats) -> np.ndarray:
+        """As (categories, rows)."""
+        return np.ascontiguousarray(
+            (values[:, self._categories].astype(np.intp) + self._first_level).T
+        )
+
+
+class RidgeCox(CrossFitted):
+    def __init__(self, folds: Folds, design: Design, coefficients: Floats) -> None:
+        """`coefficients` is (terms and then an intercept, folds)."""
+        super().__init__(folds)
+        self._design, self.coefficients = design, coefficients
+
+    def by_fold(self, values: Floats) -> Floats:
+        x = self._design.numbers(values)
+        log_risk = row_products(x, self.coefficients[: x.shape[1]]) + self.coefficients[-1]
+        for codes in self._design.codes(values):
+            log_risk += self.coefficients[x.shape[1] + codes]
+        return log_risk
+
+
+class _Problem:
+    """The design along its principal axes, where the curvature is nearly diagonal.
+
+    With more columns than rows, that is also the rows' space.
+    """
+
+    def __init__(self, folds: Folds, design: Design) -> None:
+        values = folds.sample.values[folds.order]
+        x, self._codes, self._levels = design.numbers(values), design.codes(values), design.levels
+        self.axes = principal_axes(x) if 0 < min(x.shape) <= _MOST_AXES else None
+        self._x = np.asfortranarray(x if self.axes is None else x @ self.axes)
+        self.split = self._x.shape[1]
+        shares = np.bincount(self._codes.ravel(), minlength=design.levels) / len(x)
+        self.spread = np.append((self._x**2).mean(axis=0), shares * _LEVEL_HEIGHT**2)
+
+    def log_risk(self, solution: Floats) -> Floats:
+        log_risk = self._x @ solution[: self.split]
+        for codes in self._codes:
+            log_risk += _LEVEL_HEIGHT * solution[self.split :][codes]
+        return log_risk
+
+    def slopes(self, by_row: Floats) -> Floats:
+        by_level = np.zeros(self._levels)
+        for codes in self._codes:
+            by_level += np.bincount(codes, by_row, self._levels)
+        return np.append(by_row @ self._x, _LEVEL_HEIGHT * by_level)
+
+    def coefficients(self, solution: Floats) -> Floats:
+        numbers, levels = solution[: self.split], _LEVEL_HEIGHT * solution[self.split :]
+        numbers = numbers if self.axes is None else self.axes @ numbers
+        return np.concatenate([numbers, levels, [-self.log_risk(solution).mean()]])
+
+
+def fit_ridge(folds: Folds, design: Design, workers: Workers) -> tuple[RidgeCox, float]:
+    """The model and its penalty, which is lowered from infinity while held-out rows gain."""
+    problem, likelihoods = _Problem(folds, design), folds.likelihoods(folds.sample.event)
+    events = float(folds.weight @ folds.sample.event)
+    solutions = best = np.zeros((folds.count, len(problem.spread)))
+    best_value = sum(each.value(np.zeros(len(folds.sample))) for each in likelihoods)
+    penalty, best_penalty, idle = 10 * events * problem.spread.max(initial=0), np.inf, 0
+    while penalty > _LEAST_PENALTY and idle < 2 and folds.count > 1:
+        work = partial(_solve, problem, penalty, events)
+        tasks = list(zip(likelihoods, solutions, strict=True))
+        found, values = zip(*folds.workers(workers).threaded(work, tasks, ""), strict=True)
+        solutions, idle = np.array(found), idle + 1
+        if sum(values) > best_value + _NEGLIGIBLE:
+            best, best_value, best_penalty, idle = solutions, sum(values), penalty, 0
+        penalty /= _PENALTY_STEP
+    coefficients = np.column_stack([problem.coefficients(solution) for solution in best])
+    return RidgeCox(folds, design, coefficients), best_penalty
+
+
+def _solve(
+    problem: _Problem, penalty: float, events: float, task: tuple[HeldOutLikelihood, Floats]
+) -> tuple[Floats, float]:
+    likelihood = task[0].training
+
+    def objective(solution: Floats) -> tuple[float, Floats]:
+        log_risk = problem.log_risk(solution)
+        found = likelihood.at(relative_risk(log_risk))
+        value = likelihood.value(log_risk, found) - penalty / 2 * float(solution @ solution)
+        return value, problem.slopes(likelihood.gradient(found)) - penalty * solution
+
+    solution = _ascend(objective, task[1], 1 / (0.8 * events * problem.spread + penalty))
+    return solution, task[0].value(problem.log_risk(solution))
+
+
+def _ascend(
+    objective: Callable[[Floats], tuple[float, Floats]], point: Floats, inverse_curvature: Floats
+) -> Floats:
+    """The maximum of a concave function, by L-BFGS."""
+    value, slope = objective(point)
+    history: list[tuple[Floats, Floats, float]] = []
+    for _ in range(200):
+        step, factors = slope, []
+        for moved, turned, scale in reversed(history):
+            factors.append(scale * (moved @ step))
+            step = step - factors[-1] * turned
+        step = inverse_curvature * step
+        for (moved, turned, scale), factor in zip(history, reversed(factors), strict=True):
+            step = step + (factor - scale * (turned @ step)) * moved
+        while step @ slope > _NEGLIGIBLE and not (new := objective(point + step))[0] > value:
+            step = step / 4
+        if step @ slope <= _NEGLIGIBLE:
+            break
+        if (bend := float(step @ (slope - new[1]))) > 0:
+            history = [*history[-7:], (step, slope - new[1], 1 / bend)]
+        point, (value, slope) = point + step, new
+    return point

@@ -1,0 +1,62 @@
+"""The columns of a Cox model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.errors import listing
+from survneighbors.runtime.arrays import Flags, Floats, Offsets
+from survneighbors.runtime.memory import require_memory
+from survneighbors.table.sample import Sample
+
+
+class Terms(NamedTuple):
+    """The standardized columns of the model: numbers that vary, and levels but the first."""
+
+    sources: list[tuple[int, int | None]]
+    center: Floats
+    spread: Floats
+    lookup: Offsets
+    """The sources as two arrays, with the level -1 for a number."""
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Terms":
+        sources: list[tuple[int, int | None]] = []
+        for position, (feature, values) in enumerate(
+            zip(sample.features, sample.values.T, strict=True)
+        ):
+            if feature.levels:
+                sources += [(position, int(level)) for level in np.unique(values)[1:]]
+            elif np.ptp(values) > 0:
+                sources.append((position, None))
+        require_memory(
+            64.0 * len(sample) * len(sources),
+            f"A Cox model of {len(sample):,} rows and {len(sources):,} terms",
+            "Merge the rare levels of large categories, or use sn.ForestKernel.",
+        )
+        lookup = np.array([(at, -1 if level is None else level) for at, level in sources], np.int64)
+        plain = cls(sources, np.zeros(len(sources)), np.ones(len(sources)), lookup.reshape(-1, 2).T)
+        raw = plain.matrix(sample.values)
+        spread = raw.std(axis=0, ddof=min(len(sample) - 1, 1))
+        return plain._replace(center=raw.mean(axis=0), spread=spread)
+
+    def matrix(self, values: Floats) -> Floats:
+        positions, levels = self.lookup
+        x = values[:, positions]
+        x[:, levels >= 0] = x[:, levels >= 0] == levels[levels >= 0]
+        return (x - self.center) / self.spread
+
+    def feature_names(self, terms: Flags, sample: Sample) -> str:
+        chosen = (self.sources[term][0] for term in np.flatnonzero(terms))
+        return listing(dict.fromkeys(sample.features[position].name for position in chosen))
+
+
+def principal_axes(x: Floats) -> Floats:
+    """Orthonormal directions that span the rows of x, as (columns, directions).
+
+    With more columns than rows they come from the rows' inner products, the smaller matrix.
+    """
+    wide = x.shape[1] > len(x)
+    strengths, axes = np.linalg.eigh(x @ x.T if wide else x.T @ x)
+    kept = strengths > 1e-10 * strengths.max(initial=0)
+    return x.T @ (axes[:, kept] / np.sqrt(strengths[kept])) if wide else axes[:, kept]

@@ -1,0 +1,59 @@
+"""Features as ranks, which tame skewed ones and let an effect bend."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.runtime.arrays import Floats, Offsets, offsets_of
+from survneighbors.runtime.jit import jit
+from survneighbors.table.sample import Sample
+
+
+class Ranks(NamedTuple):
+    """The mid-rank, among the training rows, of each feature that is not a flag or a category."""
+
+    positions: Offsets
+    offsets: Offsets
+    values: Floats
+    """Each of those features' distinct values, ascending."""
+    ranks: Floats
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Ranks":
+        ordered, rows = np.sort(sample.values.T, axis=1), len(sample)
+        opens = np.diff(ordered, axis=1, prepend=-np.inf) > 0
+        numeric = np.array([not feature.levels for feature in sample.features])
+        positions = np.flatnonzero(numeric & (opens.sum(axis=1) > 2))
+        first = np.flatnonzero(opens[positions])
+        counts = np.diff(first, append=len(positions) * rows)
+        offsets = offsets_of(opens[positions].sum(axis=1))
+        return cls(positions, offsets, ordered[positions].ravel()[first], first % rows + counts / 2)
+
+    def of_numbers(self, values: Floats) -> Floats:
+        """The ranks of those features alone, interpolated between the training rows' values."""
+        out = np.empty((len(values), len(self.positions)))
+        return _interpolate(self, np.ascontiguousarray(values), out)
+
+    def in_place(self, values: Floats) -> Floats:
+        """All features, with those replaced by their ranks."""
+        ranked = values.copy()
+        ranked[:, self.positions] = self.of_numbers(values)
+        return ranked
+
+
+@jit
+def _interpolate(table: Ranks, values: Floats, out: Floats) -> Floats:
+    for column in range(len(table.positions)):
+        first, last = table.offsets[column], table.offsets[column + 1] - 1
+        for row in range(len(values)):
+            value, at, count = values[row, table.positions[column]], first, last - first + 1
+            while count > 1:
+                half = count >> 1
+                at += half * (table.values[at + half] <= value)
+                count -= half
+            rank = table.ranks[at]
+            if at < last and value > table.values[at]:
+                slope = (table.ranks[at + 1] - rank) / (table.values[at + 1] - table.values[at])
+                rank += slope * (value - table.values[at])
+            out[row, column] = rank
+    return out
