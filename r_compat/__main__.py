@@ -9,11 +9,13 @@ import polars as pl
 from r_compat.checks.referee import LiveR, Recorder
 from r_compat.checks.suite import run_suite
 from r_compat.session import RUnavailable, package_version
+from survneighbors.cli.output import prepare_console
 
 _PACKAGES = ("survival", "prodlim", "pec", "riskRegression", "ranger", "randomForestSRC")
 
 
 def main(arguments: list[str] | None = None) -> int:
+    prepare_console()
     parser = ArgumentParser(prog="python -m r_compat", description="Check survneighbors against R.")
     parser.add_argument(
         "--record", type=Path, metavar="FILE", help="keep R's answers; needs every package"

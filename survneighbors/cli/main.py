@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from survneighbors.cli.arguments import build_parser
+from survneighbors.cli.output import prepare_console
 from survneighbors.errors import InputError
 
 _ARGUMENTS = (
@@ -16,9 +17,8 @@ _ARGUMENTS = (
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    prepare_console()
     options = build_parser().parse_args(arguments)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -1,6 +1,10 @@
 """Writing results."""
 
+import codecs
+import io
+import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
@@ -15,14 +19,51 @@ _OTHER_FORMATS = (".xlsx", ".xls", ".parquet", ".arrow", ".feather", ".tsv", ".j
 _ROWS_A_WRITE = 100_000
 
 
+def prepare_console() -> None:
+    """Lose no character on a standard output that is not UTF-8.
+
+    A file or a pipe gets UTF-8, as `--out` does. A terminal keeps its encoding, since it would
+    garble any other, and shows an escape for a character that it lacks.
+    """
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+    sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    if codecs.lookup(encoding).name != "utf-8":
+        pl.Config.set_ascii_tables(True)
+
+
 def check_destination(out: str | None, *inputs: str | None) -> None:
     """Before the work, so that none is lost to a slip in a path."""
+    sources = [os.path.expanduser(path) for path in inputs if path]
     if out is None:
+        if source := next(filter(_is_standard_output, sources), None):
+            raise InputError(f"The output goes to the input {source}. Send it to another file.")
         return
-    if Path(out).resolve() in [Path(path).resolve() for path in inputs if path]:
+    if os.path.expanduser(Path(out)).startswith("~"):
+        raise InputError(f"--out {out} names an unknown home folder. Give the file's full path.")
+    target = Path(os.path.realpath(os.path.expanduser(out)))
+    if any(_is_same_file(target, source) for source in sources):
         raise InputError(f"--out {out} is also an input, and would be lost. Give another path.")
-    if not Path(out).resolve().parent.is_dir():
+    if not target.parent.is_dir():
         raise InputError(f"--out {out} lies in a folder that does not exist. Create it first.")
+    if target.is_dir():
+        raise InputError(f"--out {out} is a folder. Give the path of a file to write.")
+
+
+def _is_same_file(target: Path, source: str) -> bool:
+    """Only the file system knows about hard links, and whether it ignores case."""
+    with suppress(OSError):
+        return target.samefile(source)
+    return target == Path(os.path.realpath(source))
+
+
+def _is_standard_output(source: str) -> bool:
+    # A terminal may well be both input and output, and a captured stream has no descriptor.
+    with suppress(OSError, ValueError, AttributeError):
+        output = os.fstat(sys.stdout.fileno())
+        return os.path.isfile(source) and os.path.samestat(output, os.stat(source))
+    return False
 
 
 def check_csv_name(out: str | None) -> None:
@@ -39,7 +80,7 @@ def write_csv(table: pl.DataFrame, out: str | None) -> None:
             sys.stdout.write(table.slice(start, _ROWS_A_WRITE).write_csv(include_header=not start))
         sys.stdout.flush()
         return
-    replaced = Path(out).exists()
+    replaced = Path(out).expanduser().exists()
     with replacing(out) as file:
         table.write_csv(file)
     if replaced:
