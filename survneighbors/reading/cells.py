@@ -1,21 +1,29 @@
-"""From a text file or a workbook to rows of text cells."""
+"""From a text file to rows of text cells."""
 
 import codecs
 import csv
 import io
 import re
+import threading
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import contextmanager
 
-import polars as pl
-
-from survneighbors.errors import InputError, import_extra, listing, warn
+from survneighbors.errors import InputError, warn
+from survneighbors.reading.quoting import (
+    closed_comments,
+    doubled_quotes,
+    one_line_a_row,
+    swallows_rows,
+)
 
 Line = tuple[int, list[str]]
 """A row's line number, from 1, and its cells."""
 
 SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 2**22
+_SEPARATORS = "\t;|,"
+_FIELD_LIMIT_LOCK = threading.Lock()
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,40 +57,66 @@ def decode(content: bytes, encoding: str | None) -> str:
             "If it is not, pass encoding=."
         )
     if "\0" in text:
-        raise InputError("It is not a text, Parquet, Arrow or Excel file. Save it as one of those.")
+        raise InputError(
+            "It is not a text, Parquet, Arrow, Excel, Stata, SAS, SPSS or R file. "
+            "Save it as one of those."
+        )
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell's length, which the whole process shares."""
+    with _FIELD_LIMIT_LOCK:
+        former = csv.field_size_limit(2**31 - 1)
+        try:
+            yield
+        finally:
+            csv.field_size_limit(former)
 
 
 def text_lines(text: str, separator: str | None) -> tuple[Iterator[Line], str]:
     """The rows, and the separator: the one given, the one declared, or the one that fits best."""
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         text, separator = text[declared.end() :], separator or declared[1]
-    separator = "\t" if separator == "\\t" else separator or _likeliest_separator(text[: 2**18])
-    if len(separator) != 1:
+    separator = "\t" if separator == "\\t" else separator
+    if separator and len(separator) != 1:
         raise InputError(f"separator must be one character, not {separator!r}.")
+    text = doubled_quotes(closed_comments(text), separator or _SEPARATORS)
+    separator = separator or _likeliest_separator(text[:_SAMPLE_CHARACTERS])
     return _split(text, separator), separator
 
 
 def _split(text: str, separator: str) -> Iterator[Line]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    start, unpaired = 1, text.count('"') % 2
+    source = io.StringIO(text, newline="")
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    start, offset, unpaired = 1, 0, text.count('"') % 2 == 1
     try:
         for cells in reader:
-            # An unclosed quote swallows the rows after it, separators and all.
-            if reader.line_num > start and (
-                unpaired or max(cell.count(separator) for cell in cells) > 2 * len(cells)
+            end = source.tell()
+            if reader.line_num > start and swallows_rows(
+                text[offset:end], cells, separator, unpaired
             ):
                 raise csv.Error("a quoted cell holds whole rows")
             yield start, cells
-            start = reader.line_num + 1
+            start, offset = reader.line_num + 1, end
     except csv.Error as error:
         raise InputError(f"Line {start} cannot be split ({error}). Close its quote.") from None
 
 
 def _likeliest_separator(head: str) -> str:
+    # Comments are prose, whose commas say nothing about the table. The last may be the header.
+    comments: list[str] = []
+    lines: list[str] = []
+    for line in io.StringIO(one_line_a_row(head, _SEPARATORS), newline=""):
+        (comments if not lines and line.startswith("#") else lines).append(line)
+        if len(lines) == SAMPLE_LINES:
+            break
+    lines = comments[-1:] + lines
+
     def agreement(separator: str) -> float:
         """The share of lines that split into the commonest number of cells above 1."""
-        rows = csv.reader(islice(io.StringIO(head, newline=""), SAMPLE_LINES), delimiter=separator)
+        rows = csv.reader(lines, delimiter=separator)
         try:
             widths = [len(cells) for cells in rows if any(map(str.strip, cells))]
         except csv.Error:
@@ -91,33 +125,7 @@ def _likeliest_separator(head: str) -> str:
         return commonest[0][1] / len(widths) if commonest else 0.0
 
     # The comma comes last, since it is also a decimal mark; spaces are for R's write.table.
-    best = max("\t;|,", key=agreement)
+    best = max(_SEPARATORS, key=agreement)
     if agreement(best) >= 0.3:
         return best
     return " " if agreement(" ") >= 0.5 else ","
-
-
-def sheet_lines(content: bytes, sheet: str | None) -> Iterator[Line]:
-    fastexcel = import_extra("fastexcel", "excel")
-    try:
-        book = fastexcel.read_excel(content)
-        filled = [
-            name for name in book.sheet_names if book.load_sheet(name, header_row=None).height
-        ]
-    except fastexcel.FastExcelError as error:
-        raise InputError("It is not a readable workbook. Save it again, or as CSV.") from error
-    if sheet not in filled and (sheet is not None or len(filled) != 1):
-        raise InputError(f"Its sheets with data are: {listing(filled)}. Choose one with sheet=.")
-    texts, numbers = (
-        book.load_sheet(sheet or filled[0], header_row=None, skip_rows=0, dtypes=kind).to_polars()
-        for kind in ("string", "float")
-    )
-    # As text, a number comes rounded to nine decimals.
-    exact = pl.select(
-        pl.when((number != number.round()) & text.cast(pl.Float64, strict=False).is_not_null())
-        .then(number.cast(pl.String))
-        .otherwise(text)
-        .fill_null("")
-        for text, number in zip(texts, numbers, strict=True)
-    )
-    return ((number + 1, list(cells)) for number, cells in enumerate(exact.iter_rows()))

@@ -15,19 +15,27 @@ from survneighbors.reading.cells import SAMPLE_LINES, Line
 _SPACE = " \t\r\n\u00a0\u202f\u2007\u3000\u200b\ufeff"
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _ROWS_A_CHUNK = 50_000
+_NO_NAME = ("", ".", "NA", "N/A", "#N/A", "NULL", "<NA>", "NAN", "NONE")
 
 
 class Grid(NamedTuple):
     columns: list[pl.Series]
     """Text without stray spaces."""
     lines: pl.Series
+    positions: dict[str, int]
+    """Where each column stands among a row's cells, from 0."""
 
 
 def find_table(lines: Iterator[Line], header_line: int | None) -> Grid:
     rows = (row for row in lines if "".join(row[1]).strip(_SPACE) and row[0] >= (header_line or 0))
-    sample = [
-        (line, [c.strip(_SPACE) for c in cells]) for line, cells in islice(rows, SAMPLE_LINES)
-    ]
+    stripped = ((line, [cell.strip(_SPACE) for cell in cells]) for line, cells in rows)
+    sample = []
+    # Comments may be more than a sample holds.
+    for row in stripped:
+        sample.append(row)
+        if not row[1][0].startswith("#"):
+            break
+    sample += islice(stripped, SAMPLE_LINES - 1)
     if not sample:
         raise InputError("It is empty. A table needs a header with the columns' names.")
     at = 0 if header_line else _header_position([cells for _, cells in sample])
@@ -45,8 +53,9 @@ def find_table(lines: Iterator[Line], header_line: int | None) -> Grid:
     ):
         names = ["", *names]
     names = [unicodedata.normalize("NFC", name) for name in names]
-    grid = _gather(chain(body, rows), names)
-    return grid._replace(columns=_named(grid.columns, names, line))
+    columns, numbers = _gather(chain(body, rows), names)
+    named = _named(columns, names, line)
+    return Grid(list(named.values()), numbers, {series.name: at for at, series in named.items()})
 
 
 def _filled(cells: list[str]) -> int:
@@ -59,6 +68,8 @@ def _numbers(cells: list[str]) -> int:
 
 def _header_position(rows: list[list[str]]) -> int:
     """Titles and comments above the header fill fewer cells than it does."""
+    comments = _leading_comments(rows)
+    rows = rows[comments:]
     usual = Counter(map(_filled, reversed(rows))).most_common(1)[0][0]
     wide = [at for at, row in enumerate(rows) if _filled(row) > usual / 2 or _is_row_named(row)]
     at = next((at for at in wide if not _is_comment(rows[at], rows[-1])), wide[0])
@@ -70,7 +81,27 @@ def _header_position(rows: list[list[str]]) -> int:
         and _numbers(rows[-1])
     ):
         at += 1
-    return at
+    return comments + at
+
+
+def _leading_comments(rows: list[list[str]]) -> int:
+    """The rows that begin with #, except a last one that is the header, as in `#id,time`."""
+    count = next((at for at, row in enumerate(rows) if not row[0].startswith("#")), 0)
+    if not count:
+        return 0
+    first, body = rows[count], rows[count + 1 :]
+    numeric = Counter(at for row in body for at, cell in enumerate(row) if _NUMBER.fullmatch(cell))
+    above = [cell for at, cell in enumerate(first) if numeric[at] > len(body) / 2]
+    if above:
+        words = sum(cell.upper() not in _NO_NAME and not _NUMBER.fullmatch(cell) for cell in above)
+        has_header = words > len(above) / 2
+    else:
+        # Without numbers to go by, two rows as wide as the table cannot both be its header.
+        has_header = count > 1 and len(rows[count - 2]) == len(first) and not _numbers(first)
+    if has_header:
+        return count
+    # The header may have been followed by rows such as `#1,3.5`.
+    return next((at for at in range(count) if len(rows[at]) == len(first)), 0)
 
 
 def _is_row_named(row: list[str]) -> bool:
@@ -81,7 +112,7 @@ def _is_comment(row: list[str], data: list[str]) -> bool:
     return row[0].startswith("#") and len(row) != len(data)
 
 
-def _gather(rows: Iterator[Line], names: list[str]) -> Grid:
+def _gather(rows: Iterator[Line], names: list[str]) -> tuple[list[pl.Series], pl.Series]:
     width, needed = len(names), max(at for at, name in enumerate(names) if name) + 1
     chunks = [pl.DataFrame(schema={"line": pl.Int64} | {str(at): pl.String for at in range(width)})]
     while chunk := list(islice(rows, _ROWS_A_CHUNK)):
@@ -101,16 +132,16 @@ def _gather(rows: Iterator[Line], names: list[str]) -> Grid:
     frame = pl.concat(chunks)
     # An accent can be spelled in two ways that look the same, which would make two categories.
     columns = [series.str.strip_chars(_SPACE).str.normalize("NFC") for series in frame.drop("line")]
-    return Grid(columns, frame["line"])
+    return columns, frame["line"]
 
 
-def _named(columns: list[pl.Series], names: list[str], line: int) -> list[pl.Series]:
+def _named(columns: list[pl.Series], names: list[str], line: int) -> dict[int, pl.Series]:
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"Line {line} names {listing(repeated)} twice. Rename one of the columns.")
-    named = []
+    named = {}
     for at, (name, series) in enumerate(zip(names, columns, strict=True)):
         if name not in ("", "Unnamed: 0"):
-            named.append(series.alias(name))
+            named[at] = series.alias(name)
         elif (series == "").all():
             continue
         elif at > 0 or series.is_duplicated().any():
@@ -120,5 +151,5 @@ def _named(columns: list[pl.Series], names: list[str], line: int) -> list[pl.Ser
             )
         elif not series.str.contains(r"^\d+$").all():
             # Row numbers from R or pandas are no data, but row names are.
-            named.append(series.alias("row_name"))
+            named[at] = series.alias("row_name")
     return named

@@ -1,13 +1,11 @@
 """From columns of text to numbers, Booleans, dates and labels."""
 
-from collections.abc import Collection
-
 import polars as pl
 
 from survneighbors.errors import InputError, warn
 from survneighbors.reading.layout import Grid
+from survneighbors.reading.options import Options
 
-_MISSING = ["", "NA", "N/A", "#N/A", "NULL", "<NA>"]
 _MISSING_NUMBER = ["na", "n/a", "nan", "null", "none", "."]
 """In any case. Among labels, these may be labels."""
 _OTHER_MARK = {".": ",", ",": "."}
@@ -21,42 +19,48 @@ def _number_pattern(mark: str) -> str:
     return rf"(?i)^[-+−]?(({whole}({point}[0-9]*)?|{point}[0-9]+)(e[-+]?[0-9]+)?|inf)$"
 
 
-def typed(
-    grid: Grid, separator: str, decimal: str | None, text: Collection[str], null_values: list[str]
-) -> pl.DataFrame:
+def typed(grid: Grid, separator: str, options: Options) -> pl.DataFrame:
     """Every cell of a column counts towards its type, not just the first few."""
-    # Under its quoted name a series is ready for messages, and never taken for a pattern.
-    quoted = {series.name: series.alias(repr(series.name)) for series in grid.columns}
-    columns = {name: s.set(s.is_in(_MISSING + null_values), None) for name, s in quoted.items()}
+    columns = {series.name: without_missing(series, options) for series in grid.columns}
     numeric = {}
     for name, series in columns.items():
-        if name not in text and (numbers := _number_cells(series, grid.lines)) is not None:
-            numeric[name] = numbers
-    mark = decimal or _decimal_mark(list(numeric.values()), separator, grid.lines)
+        if not options.is_text(name) and (cells := number_cells(series, grid.lines)) is not None:
+            numeric[name] = cells
+    mark = options.decimal or decimal_mark(list(numeric.values()), separator, grid.lines)
     for name, series in columns.items():
         if name in numeric:
-            columns[name] = _numbers(numeric[name], mark, grid.lines)
-        elif name not in text:
-            columns[name] = _not_numbers(series)
+            columns[name] = parse_numbers(numeric[name], mark, grid.lines)
+        elif not options.is_text(name):
+            columns[name] = not_numbers(series)
     return pl.DataFrame(columns)
 
 
-def _first(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
+def without_missing(series: pl.Series, options: Options) -> pl.Series:
+    # Under its quoted name a series is ready for messages, and never taken for a pattern.
+    quoted = series.alias(repr(series.name))
+    return quoted.set(quoted.is_in(options.missing(series.name)), None)
+
+
+def without_missing_numbers(series: pl.Series) -> pl.Series:
+    return series.set(series.str.to_lowercase().is_in(_MISSING_NUMBER).fill_null(False), None)
+
+
+def spells_number(cells: pl.Series) -> pl.Series:
+    return cells.str.contains(_number_pattern(".")) | cells.str.contains(_number_pattern(","))
+
+
+def first_cell(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
     at = where.arg_true()[0]
     return f"{series[at]!r} (column {series.name}, line {lines[at]})"
 
 
-def _number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
+def number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
     """The cells of a numeric column, or None for another kind."""
-    cells = series.set(series.str.to_lowercase().is_in(_MISSING_NUMBER).fill_null(False), None)
-    fits = cells.str.contains(_number_pattern(".")) | cells.str.contains(_number_pattern(","))
+    cells = without_missing_numbers(series)
+    fits = spells_number(cells)
     if fits.sum() < cells.count() / 2 or (series.count() and not cells.count()):
         return None
-    if not fits.all():
-        raise InputError(
-            f"A column of numbers also holds {_first(cells, ~fits, lines)}. Correct it, name it as "
-            f"missing with null_values=, or read the column as labels with text=[{series.name}]."
-        )
+    refuse_words(cells, fits, lines)
     if cells.str.contains(r"^[0-9]+$").all() and cells.str.contains(r"^(0[0-9]|[0-9]{20})").any():
         warn(
             f"Column {series.name} has leading zeros or too many digits for a number, "
@@ -66,17 +70,26 @@ def _number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
     return cells
 
 
-def _decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> str:
+def refuse_words(cells: pl.Series, fits: pl.Series, lines: pl.Series) -> None:
+    if not fits.all():
+        raise InputError(
+            f"A column of numbers also holds {first_cell(cells, ~fits, lines)}. Correct it, name "
+            f"it as missing with null_values=, or read the column as labels with "
+            f"text=[{cells.name}]."
+        )
+
+
+def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> str:
     """One cell that can be read only one way settles it for the whole file."""
     proofs, doubts = {}, []
     for cells in columns:
         fits = {mark: cells.str.contains(_number_pattern(mark)) for mark in ".,"}
         for mark, other in _OTHER_MARK.items():
             if (only := fits[mark] & ~fits[other]).any():
-                proofs[mark] = _first(cells, only, lines)
+                proofs[mark] = first_cell(cells, only, lines)
         # In a file with semicolons, a point may well group thousands.
         if (marked := cells.str.contains("[.,]" if separator == ";" else ",")).any():
-            doubts.append(_first(cells, marked, lines))
+            doubts.append(first_cell(cells, marked, lines))
     if len(proofs) > 1:
         raise InputError(
             f"It mixes decimal marks: {proofs['.']} and {proofs[',']}. Use one throughout."
@@ -89,10 +102,10 @@ def _decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) ->
     return next(iter(proofs), ".")
 
 
-def _numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:
+def parse_numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:
     if (misfit := ~cells.str.contains(_number_pattern(mark))).any():
         raise InputError(
-            f"{_first(cells, misfit, lines)} is no number with the decimal mark {mark!r}. "
+            f"{first_cell(cells, misfit, lines)} is no number with the decimal mark {mark!r}. "
             "Correct it, or pass the other mark as decimal=."
         )
     plain = cells.str.replace_all(rf"\{_OTHER_MARK[mark]}|{_GROUPING}", "")
@@ -101,7 +114,7 @@ def _numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:
     return whole if whole.count() == cells.count() > 0 else plain.cast(pl.Float64)
 
 
-def _not_numbers(series: pl.Series) -> pl.Series:
+def not_numbers(series: pl.Series) -> pl.Series:
     lower = series.str.to_lowercase()
     if lower.is_in(["true", "false"]).all():
         return lower == "true"

@@ -1,6 +1,10 @@
+import bz2
+import csv
 import gzip
+import lzma
 import unicodedata
 
+import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
@@ -40,18 +44,16 @@ SAME = {
     "title with commas": "Trial, final, checked\n" + CLEAN,
     "accents apart": unicodedata.normalize("NFD", CLEAN),
     "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "cBioPortal": (
+        "#Time,Status,Height,Kind\n#Months,Dead,In cm,Kind\n#NUMBER,NUMBER,NUMBER,STRING\n"
+        "#1,1,1,1\n" + CLEAN
+    ).replace(",", "\t"),
+    "a comment as wide as the table": "# one, two, three, four\n" + CLEAN,
+    "many comments": "# exported, checked\n" * 300 + SEMICOLONS,
+    "a comment with an open quote": '# sizes,"in inches\n' + CLEAN,
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "table.csv").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
-        return sn.read_table(tmp_path / "table.csv", **options)
-
-    return read
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME.keys())
@@ -155,3 +157,84 @@ def test_a_workbook_with_a_title_a_stray_word_and_two_sheets(tmp_path):
         (2, 3),
         (3, None),
     ]
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "height"),
+    [
+        ("#id,time\n1,2\n3,4\n", ["#id", "time"], 2),
+        ("# a note\n#id,time\n1,2\n3,4\n", ["#id", "time"], 2),
+        ("#id,time\na,NA\nb,4\nc,5\n", ["#id", "time"], 3),
+        ("#,time\n#1,2\nb,4\nc,5\n", ["#", "time"], 3),
+        ("#id,kind\nann,x\nbob,y\n", ["#id", "kind"], 2),
+        ("#Id,Kind\n#STRING,STRING\nid,kind\nann,x\n", ["id", "kind"], 1),
+    ],
+)
+def test_a_header_or_a_row_may_begin_like_a_comment(read, content, columns, height):
+    table = read(content)
+    assert (table.columns, table.height) == (columns, height)
+
+
+def test_a_label_that_looks_missing(read):
+    content = "region,x\nNA,1\nEU,NA\n,3\nNULL,4\n"
+
+    def regions(**options):
+        return read(content, **options)["region"].to_list()
+
+    assert regions() == [None, "EU", None, None]
+    assert regions(text=["region"]) == ["NA", "EU", None, "NULL"]
+    assert regions(text=["region"], null_values=["NA"]) == [None, "EU", None, "NULL"]
+    assert regions(labels={"region": ["EU"]}) == [None, "EU", None, None]
+    assert regions(labels={"region": ["EU", "NA"]}) == ["NA", "EU", None, None]
+    assert read(content, labels={"x": ["1"]})["x"].to_list() == ["1", None, "3", "4"]
+
+
+@pytest.mark.parametrize("separator", " \t,;")
+@pytest.mark.parametrize("quote", ['\\"', '""'])
+@pytest.mark.parametrize("label", ['5" nail', '5"', '"a", "b"', 'C:\\new "x"', '"'])
+def test_quotes_escaped_or_doubled(read, separator, quote, label):
+    rows = [["item", "n"], ["1", label, 1], ["2", "C:\\dir\\", 2], ["3", "", 3]]
+    quoted = [
+        [str(c) if isinstance(c, int) else '"' + c.replace('"', quote) + '"' for c in row]
+        for row in rows
+    ]
+    content = "".join(separator.join(row) + "\n" for row in quoted)
+    assert read(content).rows() == [(label, 1), ("C:\\dir\\", 2), (None, 3)]
+
+
+@pytest.mark.parametrize("piece", ["word ", "well, then ", "seen, well, home\n", 'a "b"; c\r\n'])
+@pytest.mark.parametrize("separator", ",\t")
+def test_a_long_cell(read, piece, separator):
+    table = pl.DataFrame({"a": [1, 2], "notes": [piece * 60_000 + "end", "short"], "b": [3, 4]})
+    limit = csv.field_size_limit()
+    assert read(table.write_csv(separator=separator)).equals(table)
+    assert csv.field_size_limit() == limit
+
+
+@pytest.mark.parametrize("separator", [",", ", "])
+@pytest.mark.parametrize("end", ['9,z"\n', '9,"z"\n', '9,"z\n'])
+def test_two_stray_quotes_swallow_no_rows(read, separator, end):
+    with refused("Line 2.*quote"):
+        read(('a,b\n1,"x\n' + "2,y\n" * 8 + end).replace(",", separator))
+
+
+@pytest.mark.parametrize("write", ["to_parquet", "to_feather"])
+def test_an_unnamed_pandas_index_is_no_column(tmp_path, write):
+    frame, path = pd.DataFrame({"time": [3, 1, 2]}, index=[7, 2, 5]), tmp_path / "table"
+    getattr(frame, write)(path)
+    assert sn.read_table(path).columns == ["time"]
+    assert sn.read_table(path, only=lambda names: names).columns == ["time"]
+    assert sn.read_table(path, only=["__index_level_0__"]).to_series().to_list() == [7, 2, 5]
+    frame.index = ["a", "b", "c"]
+    getattr(frame, write)(path)
+    with warned("rename_axis"):
+        assert sn.read_table(path).columns == ["time"]
+    getattr(frame.rename_axis("id"), write)(path)
+    assert sn.read_table(path)["id"].to_list() == ["a", "b", "c"]
+
+
+def test_text_and_null_values_apply_to_parquet(tmp_path):
+    pl.DataFrame({"*": [1, -99], "kind": ["NA", "lost"]}).write_parquet(tmp_path / "table")
+    assert sn.read_table(tmp_path / "table").rows() == [(1, "NA"), (-99, "lost")]
+    table = sn.read_table(tmp_path / "table", text=["*"], null_values=["-99", "lost"])
+    assert table.rows() == [("1", "NA"), (None, None)]

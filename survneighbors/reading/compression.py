@@ -1,0 +1,57 @@
+"""Unpacking files, within limits that keep a small file from filling the memory."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+from collections.abc import Callable
+from typing import Any
+
+from survneighbors.errors import InputError
+from survneighbors.runtime.memory import require_memory
+
+ALWAYS_ALLOWED = 100_000_000
+"""The bytes to which a file of any size may inflate."""
+MOST_INFLATION = 200
+"""Real tables shrink by a factor of 3 to 30; gzip reaches 1,000 on a run of one byte."""
+CHUNK = 2**22
+
+_OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def check_inflation(size: float, stored: int, remedy: str) -> None:
+    """Refuse `size` bytes that come from a file of `stored` bytes, if they are too many."""
+    if size > (limit := max(ALWAYS_ALLOWED, MOST_INFLATION * stored)):
+        raise InputError(
+            f"Its {stored:,} bytes inflate to more than {limit / 1e6:,.0f} MB, "
+            f"the limit for a file of that size. {remedy}"
+        )
+    check_memory(size)
+
+
+def check_memory(size: float) -> None:
+    require_memory(size, "Reading it", "Split it, or save only the rows and columns that you need.")
+
+
+def unpack(content: bytes) -> bytes:
+    """The content of a gzip, bzip2 or xz file; any other file as it is."""
+    stored = len(content)
+    # R packs its files itself, and they may have been packed again.
+    for _ in range(2):
+        opener = next((each for mark, each in _OPENERS.items() if re.match(mark, content)), None)
+        if opener is None:
+            break
+        # The stated size can be false. Measuring keeps nothing, so a refusal takes no memory.
+        with opener(io.BytesIO(content)) as stream:
+            size = 0
+            while chunk := stream.read(CHUNK):
+                size += len(chunk)
+                check_inflation(size, stored, "If you trust it, unpack it and read the result.")
+        with opener(io.BytesIO(content)) as stream:
+            content = stream.read(size)
+    return content
