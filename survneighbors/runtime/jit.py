@@ -4,16 +4,17 @@ Compiled code allocates nothing: callers pass in what it fills. It then needs no
 counts, whose atomic updates the threads would fight over.
 
 Hot loops index with unsigned integers, which spares numba's test for negative positions.
-
-numba's cache does not notice an edit to a callee in another file, so a compiled function calls
-only helpers of its own file, and the primitives of `lanes.py` and `randomness.py`.
 """
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
+
+from survneighbors.errors import InputError
+from survneighbors.runtime.code_cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,11 +23,24 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 def jit(function: Function) -> Function:
     """Compile on first call, and keep the result on disk where any folder is writable."""
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    if numba.config.DISABLE_JIT:
+        return _refusing(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = CodeCache(function)
+    return cast(Function, dispatcher)
+
+
+def _refusing(function: Function) -> Function:
+    """Python has no SIMD lanes, and its integers overflow and mix otherwise than numba's."""
+
+    @wraps(function)
+    def refuse(*_: Any, **__: Any) -> None:
+        raise InputError(
+            "survneighbors cannot run without numba's compiler, which NUMBA_DISABLE_JIT has "
+            "switched off. Unset that variable, or set it to 0, and start Python again."
+        )
+
+    return cast(Function, refuse)
 
 
 def helper(function: Function) -> Function:
