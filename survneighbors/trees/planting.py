@@ -2,6 +2,7 @@
 
 import sys
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +52,10 @@ def plant(
         work = partial(_grow_trees, nursery, workers.within_task())
         grown = [tree for batch in workers.tasks(work, tasks, "Growing trees") for tree in batch]
     roots = offsets_of(np.array([len(nodes.feature) for nodes, _ in grown]))
-    for (nodes, _), root in zip(grown, roots, strict=False):
-        nodes.child[nodes.feature != LEAF] += root
     joined = Nodes(*map(np.concatenate, zip(*(nodes for nodes, _ in grown), strict=True)))
+    # An executor may share its results, so only the joined copy is written to.
+    for root, end in pairwise(roots):
+        joined.child[root:end][joined.feature[root:end] != LEAF] += root
     counts = np.stack([counts for _, counts in grown])
     del grown
     return Grove.settle(sample, joined, roots, counts, workers)
