@@ -1,16 +1,18 @@
 """Spreading work over threads or a user's executor. Results always come back in order."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
 
 from survneighbors.errors import InputError, whole_number
+from survneighbors.runtime.blas import one_blas_thread
+from survneighbors.runtime.executors import in_order, run_on
 from survneighbors.runtime.progress import tracked
 
 Task = TypeVar("Task")
@@ -42,6 +44,10 @@ class Workers:
     def __post_init__(self) -> None:
         if self.threads is not None:
             whole_number("threads", self.threads)
+        if isinstance(self.executor, type):
+            raise InputError(
+                f"executor must be an executor, not its class. Pass {self.executor.__name__}()."
+            )
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise InputError(
                 f"executor must be a concurrent.futures executor, not {self.executor!r}."
@@ -59,21 +65,23 @@ class Workers:
         """For work inside a task: an executor cannot be sent to its own workers."""
         return replace(self, executor=None, progress=False)
 
+    def one_blas_thread(self) -> AbstractContextManager[None]:
+        """For matrix algebra outside `tasks`, `threaded` and `blocks`, which hold it already."""
+        return one_blas_thread()
+
     def tasks(
         self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
     ) -> Iterable[Result]:
         """Large picklable tasks, which use threads themselves: on the executor, or one by one."""
-        results = (
-            map(work, tasks)
-            if self.executor is None
-            else _in_order(self.executor, work, tasks, ahead=len(tasks))
-        )
+        work = partial(_with_one_blas_thread, work)
+        results = map(work, tasks) if self.executor is None else run_on(self.executor, work, tasks)
         return tracked(results, len(tasks), label, self.progress)
 
     def threaded(
         self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str
     ) -> Iterable[Result]:
         """Small tasks that release the GIL."""
+        work = partial(_with_one_blas_thread, work)
         return tracked(_threaded(work, tasks, self.thread_count), len(tasks), label, self.progress)
 
     def blocks(
@@ -98,6 +106,11 @@ class Workers:
             yield from results
 
 
+def _with_one_blas_thread(work: Callable[[Task], Result], task: Task) -> Result:
+    with one_blas_thread():
+        return work(task)
+
+
 @cache
 def _keep_freed_memory() -> None:
     """glibc hands freed memory back to the system, to be faulted in again for the next block,
@@ -113,30 +126,7 @@ def _threaded(
         return
     pool = ThreadPoolExecutor(threads)
     try:
-        yield from _in_order(pool, work, tasks, ahead=4 * threads)
+        yield from in_order(pool, work, tasks, ahead=4 * threads)
     finally:
         # Not waiting lets Ctrl-C return at once.
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _in_order(
-    executor: Executor, work: Callable[[Task], Result], tasks: Sequence[Task], ahead: int
-) -> Iterator[Result]:
-    pending: deque[Future[Result]] = deque()
-    try:
-        for task in tasks:
-            pending.append(executor.submit(work, task))
-            if len(pending) > ahead:
-                yield _result(pending.popleft())
-        while pending:
-            yield _result(pending.popleft())
-    finally:
-        for future in pending:
-            future.cancel()
-
-
-def _result(future: Future[Result]) -> Result:
-    # Once polars is imported, Ctrl-C does not end a wait that has no timeout.
-    while not future.done():
-        wait([future], timeout=0.1)
-    return future.result()

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 import survneighbors as sn
 from survneighbors.runtime import parallel, progress
 from survneighbors.trees import planting
-from tests.support import close, fit, refused
+from tests.support import fit, refused
 
 
 @pytest.fixture(scope="module")
@@ -34,12 +34,8 @@ def assert_same_results(gbsg2, executor):
         assert spread.curves(test, [800]).equals(alone.curves(test, [800]))
     options = {"time": "time", "event": "event", "repeats": 2}
     methods = [sn.KNN(), sn.Cox()]
-    close(
-        *(
-            sn.compare(train, methods, executor=each, **options)["concordance", "ibs"]
-            for each in (executor, None)
-        )
-    )
+    spread = sn.compare(train, methods, executor=executor, **options)
+    assert spread.equals(sn.compare(train, methods, **options))
 
 
 def test_a_dask_cluster_gives_the_same_results(gbsg2, client):
@@ -49,6 +45,8 @@ def test_a_dask_cluster_gives_the_same_results(gbsg2, client):
 def test_a_process_pool_gives_the_same_results(gbsg2):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_same_results(gbsg2, pool)
+        with refused("cannot send the method.*top level of a module"):
+            fit(gbsg2[0], sn.KNN(metric=lambda queries, training: None), executor=pool)
 
 
 def test_a_model_scores_the_partitions_of_a_dask_frame(gbsg2, client):
