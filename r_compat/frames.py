@@ -26,7 +26,8 @@ def to_r(data: pl.DataFrame | pl.LazyFrame) -> Any:
 def from_r(frame: Any) -> pl.DataFrame:
     """An R data frame as a polars table; a factor becomes an Enum.
 
-    Row names other than numbers become the column `row_name`.
+    A level `NA`, as `addNA` makes, becomes null. Row names other than numbers become the
+    column `row_name`.
     """
     if not call("is_frame", frame)[0]:
         raise sn.InputError("from_r takes an R data frame. Convert it with as.data.frame first.")

@@ -7,6 +7,8 @@ import subprocess
 
 _FIRST_R_FOR_NEW_RPY2 = (4, 5)
 """rpy2 3.6 installs beside an older R, but then fails at import for want of `R_getVar`."""
+_FIRST_R_WITH_FEWER_SYMBOLS = (4, 6)
+"""It hides C functions that rpy2 called until 3.6.7."""
 
 
 def r_version() -> tuple[int, int] | None:
@@ -20,6 +22,8 @@ def r_version() -> tuple[int, int] | None:
 
 
 def rpy2_requirement(version: tuple[int, int]) -> str:
+    if version >= _FIRST_R_WITH_FEWER_SYMBOLS:
+        return "rpy2>=3.6.7"
     return "rpy2>=3.6" if version >= _FIRST_R_FOR_NEW_RPY2 else "rpy2==3.5.17"
 
 

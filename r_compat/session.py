@@ -1,5 +1,6 @@
 """The embedded R: starting it, and calling this package's R functions with data as arguments."""
 
+import threading
 from functools import cache
 from importlib import import_module
 from importlib.resources import files
@@ -7,14 +8,28 @@ from typing import Any
 
 from r_compat.requirement import r_version, rpy2_requirement
 
+_STARTING = threading.Lock()
+
 
 class RUnavailable(RuntimeError):
-    """R, rpy2 or an R package is missing. The message has the command that mends it."""
+    """R, rpy2 or an R package is missing or out of reach. The message has the remedy."""
+
+
+def robjects() -> Any:
+    """The module `rpy2.robjects`, whose import starts R."""
+    with _STARTING:
+        module = _start()
+    # rpy2 gives its converters only to the thread that imported it.
+    if module.conversion.get_conversion() is module.conversion.missingconverter:
+        raise RUnavailable(
+            "R was started by another thread, and serves only that one. "
+            "Call r_compat from that thread, or use a process for each piece of work."
+        )
+    return module
 
 
 @cache
-def robjects() -> Any:
-    """The module `rpy2.robjects`, whose import starts R."""
+def _start() -> Any:
     version = r_version()
     if version is None:
         raise RUnavailable(
@@ -33,9 +48,13 @@ def robjects() -> Any:
 @cache
 def _functions() -> Any:
     r = robjects().baseenv
-    environment = r["new.env"](parent=robjects().baseenv[".BaseNamespaceEnv"])
+    # As in a package, names are found among the imports and then in base. The chain ends there,
+    # so nothing that the user defines or attaches can mask them.
+    environment = r["new.env"](parent=r["new.env"](parent=r))
     for script in sorted((files("r_compat") / "R").iterdir(), key=lambda path: path.name):
         r["eval"](r["parse"](text=script.read_text(encoding="utf-8")), envir=environment)
+    for package in ("methods", "utils", "stats"):
+        environment["import_package"](package)
     return environment
 
 

@@ -36,7 +36,7 @@ def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
 
 def _overall_counts(model: sn.Model) -> pl.DataFrame:
     """The risk sets of a neighborhood that holds every training row."""
-    roles = {**vars(model.columns), "features": None, "missing": "error"}
+    roles: dict[str, Any] = {**vars(model.columns), "features": None, "missing": "error"}
     outcomes = [model.training.get_column(name) for name in model.columns.roles().values()]
     table = pl.DataFrame(outcomes).with_columns(pl.lit(0).alias("\0"))
     everyone = sn.fit(table, sn.Radius(1.0), **roles)

@@ -4,7 +4,20 @@ attach_package <- function(package) {
   found <- suppressMessages(suppressWarnings(
     require(package, character.only = TRUE, quietly = TRUE, warn.conflicts = FALSE)
   ))
-  if (found) utils::packageDescription(package)$Version else ""
+  if (!found) return("")
+  import_package(package)
+  utils::packageDescription(package)$Version
+}
+
+# Makes a package's exports, and those of the packages it attaches, visible to these functions.
+import_package <- function(package) {
+  imports <- parent.env(environment(import_package))
+  depends <- c(utils::packageDescription(package)$Depends, "")[1]
+  depends <- trimws(sub("[(].*", "", strsplit(depends, ",")[[1]]))
+  for (each in setdiff(depends, c("R", ""))) import_package(each)
+  exports <- getNamespaceExports(package)
+  list2env(sapply(exports, getExportedValue, ns = package, simplify = FALSE), imports)
+  invisible()
 }
 
 make_column <- function(kind, values, missing, detail) {
@@ -33,6 +46,8 @@ is_frame <- function(x) is.data.frame(x)
 describe_column <- function(x) {
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
   if (!is.atomic(x) || NCOL(x) > 1 || is.complex(x)) return(list("other", 0, 0, ""))
+  # addNA makes NA a level, which an Enum cannot have.
+  if (is.factor(x) && anyNA(levels(x))) x <- factor(x, levels(x), exclude = NA)
   missing <- is.na(x)
   kind <- c(intersect(class(x), c("factor", "Date", "POSIXct", "difftime")), typeof(x))[1]
   if (kind == "character") {
@@ -48,7 +63,8 @@ describe_column <- function(x) {
 describe_frame <- function(frame) {
   row_names <- attr(frame, "row.names")
   columns <- c(if (!all(grepl("^[0-9]+$", row_names))) list(row_name = row_names), as.list(frame))
-  c(list(enc2utf8(as.character(names(columns)))), unname(lapply(columns, describe_column)))
+  labels <- as.character(names(columns))
+  c(list(enc2utf8(replace(labels, is.na(labels), "NA"))), unname(lapply(columns, describe_column)))
 }
 
 # What a check returns: its names, then each answer as doubles, a matrix row after row.

@@ -2,11 +2,13 @@
 
 as_survfit <- function(table, level) {
   stratum <- factor(table$stratum, unique(table$stratum))
+  # The error of -log S, which survival too uses for the hazard where it has no other.
+  log_error <- table$std_error / table$survival
   fit <- list(
     n = as.vector(tapply(table$n_event + table$n_censor, stratum, sum)),
     time = table$time, n.risk = table$n_risk, n.event = table$n_event, n.censor = table$n_censor,
     surv = table$survival, cumhaz = table$cumulative_hazard,
-    std.err = table$std_error / table$survival, logse = TRUE,
+    std.err = log_error, std.chaz = log_error, logse = TRUE,
     lower = table$conf_low, upper = table$conf_high,
     type = "right", conf.type = "log-log", conf.int = level
   )

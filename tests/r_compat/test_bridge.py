@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -7,6 +8,7 @@ from polars.testing import assert_frame_equal
 
 import r_compat
 import survneighbors as sn
+from r_compat.requirement import rpy2_requirement
 from tests.support import close, curve, fit, refused
 
 EVERY_KIND = pl.DataFrame(
@@ -102,3 +104,58 @@ def test_their_forest_is_a_kernel(needs_r, gbsg2):
     proximity = (leaves == leaves[7]).mean(axis=1)
     found = fit(train, r_compat.forest_kernel(forest)).neighbors(train[7]).sort("neighbor")
     close(found["weight"], proximity[proximity > 0] / proximity.sum())
+
+
+@pytest.mark.parametrize("subjects", [1, 2])
+def test_r_plots_the_cumulative_hazard(needs_r, gbsg2, subjects):
+    r = needs_r().r
+    model, rows = fit(gbsg2[0], sn.KNN(40)), gbsg2[1].head(subjects)
+    draw = """function(fit) {
+        pdf(NULL); on.exit(dev.off())
+        plot(fit, fun = "cumhaz", conf.int = TRUE)
+        lines(fit[1], cumhaz = TRUE, conf.int = TRUE)
+        plot(fit, cumhaz = TRUE)$y
+    }"""
+    ends = r(draw)(r_compat.to_survfit(model, rows))
+    close(list(ends), curve(model, [gbsg2[0]["time"].max()], rows, "cumulative_hazard"))
+
+
+def test_na_as_a_level_or_a_name(needs_r):
+    r = needs_r().r
+    frame = r("""data.frame(
+        last = addNA(factor(c("b", NA, "NA"), c("b", "NA", "c"))),
+        first = factor(c(NA, "a", "b"), c(NA, "a", "b"), exclude = NULL, ordered = TRUE),
+        only = addNA(factor(c(NA, NA, NA)))
+    )""")
+    table = r_compat.from_r(frame)
+    assert table.rows() == [("b", None, None), (None, "a", None), ("NA", "b", None)]
+    assert table["last"].dtype == pl.Enum(["b", "NA", "c"])
+    assert r_compat.from_r(r("setNames(data.frame(1, 2), c('a', NA))")).columns == ["a", "NA"]
+
+
+@pytest.mark.parametrize("place", ["globalenv()", "attach(NULL, name = 'mine')"])
+def test_the_users_r_functions_mask_none_of_ours(needs_r, gbsg2, place):
+    r = needs_r().r
+    names = "c('concordance', 'Surv', 'survfit', 'coxph', 'coef', 'residuals', 'aeqSurv')"
+    model = fit(gbsg2[0].head(80), sn.Cox(penalty=0.1), features=["age", "pnodes"])
+    before = repr(r_compat.crosscheck(model, gbsg2[1].head(20)))
+    home = r(f"c({place})")[0]
+    r(f"function(home) for (name in {names}) home[[name]] <- function(...) stop('masked')")(home)
+    try:
+        assert repr(r_compat.crosscheck(model, gbsg2[1].head(20))) == before
+    finally:
+        r(f"function(home) rm(list = {names}, envir = home)")(home)
+        r("if ('mine' %in% search()) detach('mine')")
+
+
+def test_a_second_thread_is_told_to_use_the_first(needs_r):
+    frame = needs_r().r("data.frame(x = 1.5)")
+    with ThreadPoolExecutor(1) as pool:
+        for function, argument in ((r_compat.to_r, EVERY_KIND), (r_compat.from_r, frame)):
+            with pytest.raises(r_compat.RUnavailable, match="started by another thread"):
+                pool.submit(function, argument).result()
+    assert r_compat.from_r(frame).item() == 1.5
+
+
+def test_r_4_6_needs_a_newer_rpy2():
+    assert [rpy2_requirement((4, minor)) for minor in (5, 6)] == ["rpy2>=3.6", "rpy2>=3.6.7"]
