@@ -6,7 +6,8 @@ from survneighbors.errors import InputError, warn
 from survneighbors.reading.layout import Grid
 from survneighbors.reading.options import Options
 
-_MISSING_NUMBER = ["na", "n/a", "nan", "null", "none", "."]
+_SPREADSHEET_ERRORS = ["#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"]
+_MISSING_NUMBER = ["na", "n/a", "nan", "null", "none", ".", *_SPREADSHEET_ERRORS]
 """In any case. Among labels, these may be labels."""
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPING = r"[ \u00a0\u202f'’]"

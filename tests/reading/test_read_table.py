@@ -26,6 +26,7 @@ LINES = CLEAN.splitlines()
 SAME = {
     "clean": CLEAN,
     "NA": CLEAN.replace(",,", ",NA,"),
+    "spreadsheet error": CLEAN.replace(",,", ",#DIV/0!,"),
     "SAS missing": CLEAN.replace(",,", ",.,"),
     "R write.csv": "\n".join(f'"{n or ""}",{line}' for n, line in enumerate(LINES)),
     "R write.table": '"time" "event" "größe" "kind"\n"1" 1.5 1 170 "a b"\n'
