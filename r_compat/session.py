@@ -1,35 +1,40 @@
 """The embedded R: starting it, and calling this package's R functions with data as arguments."""
 
 import threading
-from functools import cache
+from collections.abc import Callable
+from functools import cache, wraps
 from importlib import import_module
 from importlib.resources import files
 from typing import Any
 
 from r_compat.requirement import r_version, rpy2_requirement
 
-_STARTING = threading.Lock()
-
 
 class RUnavailable(RuntimeError):
     """R, rpy2 or an R package is missing or out of reach. The message has the remedy."""
 
 
+def _once_for_one_thread(start: Callable[[], Any]) -> Callable[[], Any]:
+    started, starting = cache(start), threading.Lock()
+
+    @wraps(start)
+    def checked() -> Any:
+        with starting:
+            module = started()
+        # rpy2 gives its converters only to the thread that imported it.
+        if module.conversion.get_conversion() is module.conversion.missingconverter:
+            raise RUnavailable(
+                "R was started by another thread, and serves only that one. "
+                "Call r_compat from that thread, or use a process for each piece of work."
+            )
+        return module
+
+    return checked
+
+
+@_once_for_one_thread
 def robjects() -> Any:
     """The module `rpy2.robjects`, whose import starts R."""
-    with _STARTING:
-        module = _start()
-    # rpy2 gives its converters only to the thread that imported it.
-    if module.conversion.get_conversion() is module.conversion.missingconverter:
-        raise RUnavailable(
-            "R was started by another thread, and serves only that one. "
-            "Call r_compat from that thread, or use a process for each piece of work."
-        )
-    return module
-
-
-@cache
-def _start() -> Any:
     version = r_version()
     if version is None:
         raise RUnavailable(
