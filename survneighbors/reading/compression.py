@@ -24,12 +24,12 @@ _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 }
 
 
-def check_inflation(size: float, stored: int, remedy: str) -> None:
+def check_inflation(size: float, stored: float, remedy: str) -> None:
     """Refuse `size` bytes that come from a file of `stored` bytes, if they are too many."""
-    if size > (limit := max(ALWAYS_ALLOWED, MOST_INFLATION * stored)):
+    if size > max(ALWAYS_ALLOWED, MOST_INFLATION * stored):
         raise InputError(
-            f"Its {stored:,} bytes inflate to more than {limit / 1e6:,.0f} MB, "
-            f"the limit for a file of that size. {remedy}"
+            f"It would inflate to more than {ALWAYS_ALLOWED / 1e6:,.0f} MB and more than "
+            f"{MOST_INFLATION} times its size, which is the limit. {remedy}"
         )
     check_memory(size)
 
@@ -47,11 +47,13 @@ def unpack(content: bytes) -> bytes:
         if opener is None:
             break
         # The stated size can be false. Measuring keeps nothing, so a refusal takes no memory.
-        with opener(io.BytesIO(content)) as stream:
-            size = 0
+        source, size = io.BytesIO(content), 0
+        with opener(source) as stream:
             while chunk := stream.read(CHUNK):
                 size += len(chunk)
-                check_inflation(size, stored, "If you trust it, unpack it and read the result.")
+                # Held against the part read so far, a large file is refused as soon as a small.
+                used = stored * source.tell() / len(content)
+                check_inflation(size, used, "If you trust it, unpack it and read the result.")
         with opener(io.BytesIO(content)) as stream:
             content = stream.read(size)
     return content

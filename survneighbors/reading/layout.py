@@ -101,7 +101,8 @@ def _leading_comments(rows: list[list[str]]) -> int:
     if has_header:
         return count
     # The header may have been followed by rows such as `#1,3.5`.
-    return next((at for at in range(count) if len(rows[at]) == len(first)), 0)
+    fitting = [at for at in range(count) if len(rows[at]) == len(first) and not _numbers(rows[at])]
+    return fitting[-1] if fitting and above else 0
 
 
 def _is_row_named(row: list[str]) -> bool:

@@ -3,6 +3,7 @@
 rdata's own converter goes through pandas and stops at a column it does not know, such as `Surv`.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -15,6 +16,7 @@ from survneighbors.reading.stored import Variable
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _VECTORS = {"LGL": pl.Boolean, "INT": pl.Int64, "REAL": pl.Float64, "STR": pl.String}
+_MOST_MATRIX_COLUMNS = 1_000_000
 _LATIN1_FLAG, _UTF8_FLAG = 4, 8
 
 
@@ -99,9 +101,11 @@ def _variables(name: str, column: RValue) -> Iterator[tuple[str, Variable]]:
         )
         return
     values, shape = _values(column), column.listed("dim")
-    if len(shape) < 2 or shape[1] == 1:
+    if len(shape) != 2 or shape[1] == 1:
         yield "", Variable(values, _value_labels(column))
         return
+    if min(shape) < 0 or len(values) != math.prod(shape) or shape[1] > _MOST_MATRIX_COLUMNS:
+        raise InputError(f"Column {name!r} is a damaged or very wide matrix. Remove it in R.")
     dimensions = column.attribute("dimnames")
     last = [each for _, each in dimensions.members()][-1] if dimensions else None
     names = last.vector() if last and last.kind == "STR" else range(1, shape[1] + 1)

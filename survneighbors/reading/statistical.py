@@ -1,7 +1,8 @@
 """Reading the files of Stata, SAS and SPSS, through pyreadstat."""
 
-import io
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -10,6 +11,7 @@ from survneighbors.errors import InputError
 from survneighbors.reading.compression import check_inflation, check_memory
 from survneighbors.reading.libraries import failures_as, import_reader
 from survneighbors.reading.options import Options
+from survneighbors.reading.readstat_process import isolated_reader
 from survneighbors.reading.stored import Variable, labeled_table
 
 
@@ -39,17 +41,19 @@ def statistical_format(content: bytes) -> Format | None:
 
 
 def read_statistical(content: bytes, stored: int, form: Format, options: Options) -> pl.DataFrame:
-    library = import_reader("pyreadstat", "statfiles", form.kind)
-
-    def read(**settings: Any) -> tuple[dict[str, list[Any]], Any]:
-        reader = getattr(library, form.reader)
-        remedy = "If its text is in another code page, pass encoding=; otherwise write it again."
-        with failures_as(f"It is {form.kind} that cannot be read", remedy):
-            file = io.BytesIO(content)
-            return reader(file, output_format="dict", encoding=options.encoding, **settings)
-
+    import_reader("pyreadstat", "statfiles", form.kind)
     if form is _TRANSPORT:
         _check_transport(content)
+    remedy = "If its text is in another code page, pass encoding=; otherwise write it again."
+    with (
+        isolated_reader(form.reader, content) as read,
+        failures_as(f"It is {form.kind} that cannot be read", remedy),
+    ):
+        variables = _variables(partial(read, encoding=options.encoding), stored, form)
+    return labeled_table(variables, options)
+
+
+def _variables(read: Callable[..., Any], stored: int, form: Format) -> dict[str, Variable]:
     # The library makes room for as many rows as the file claims to have.
     header = read(metadataonly=True)[1]
     cells = (header.number_rows or 0) * header.number_columns
@@ -65,7 +69,7 @@ def read_statistical(content: bytes, stored: int, form: Format, options: Options
             micros = _series(ticks, "double") * (1e6 / form.ticks_a_second)
             values = micros.round().cast(pl.Int64).cast(pl.Duration("us"))
         variables[name] = Variable(values, metadata.variable_value_labels.get(name, {}))
-    return labeled_table(variables, options)
+    return variables
 
 
 def _check_transport(content: bytes) -> None:

@@ -165,6 +165,7 @@ def test_a_workbook_with_a_title_a_stray_word_and_two_sheets(tmp_path):
     [
         ("#id,time\n1,2\n3,4\n", ["#id", "time"], 2),
         ("# a note\n#id,time\n1,2\n3,4\n", ["#id", "time"], 2),
+        ("# made, checked\n#id,time\n1,2\n3,4\n", ["#id", "time"], 2),
         ("#id,time\na,NA\nb,4\nc,5\n", ["#id", "time"], 3),
         ("#,time\n#1,2\nb,4\nc,5\n", ["#", "time"], 3),
         ("#id,kind\nann,x\nbob,y\n", ["#id", "kind"], 2),

@@ -33,14 +33,17 @@ KINDS = {
 
 @pytest.mark.parametrize("name", KINDS)
 def test_what_r_wrote(read, name):
+    if name == "ascii.rds":
+        # Older versions, the only ones for Python 3.10, refuse a missing number in this form.
+        pytest.importorskip("rdata", minversion="1.0")
     table = read((FILES / name).read_bytes())
     if "SAS" in KINDS[name]:
         # SAS keeps value labels in another file.
         assert table.to_dict(as_series=False) == TRIAL | {"stage": [1, 3, None, 2]}
     else:
         assert (table.to_dict(as_series=False), table["stage"].dtype) == (TRIAL, STAGE)
-    assert read(gzip.compress((FILES / name).read_bytes())).equals(table)
-    some = sn.read_table(FILES / name, only=["event", "code"], text=["event"], null_values=["NA"])
+    packed = gzip.compress((FILES / name).read_bytes())
+    some = read(packed, only=["event", "code"], text=["event"], null_values=["NA"])
     assert some.rows() == [("1", "038.9"), ("0", None), (None, None), ("1", "Köln")]
 
 
@@ -121,3 +124,10 @@ def test_without_the_extra(monkeypatch, name, kind):
     monkeypatch.setitem(sys.modules, "rdata.parser", None)
     with pytest.raises(ImportError, match=rf"{kind}.*pip install.*\[statfiles\]"):
         sn.read_table(FILES / name)
+
+
+def test_a_file_that_crashes_the_library(read):
+    content = bytearray((FILES / "labels.sav").read_bytes())
+    content[514], content[662] = 0o377, 0o235
+    with refused("SPSS file that cannot be read"):
+        read(bytes(content))
