@@ -73,7 +73,7 @@ class CodeCache(caching.NullCache):
 
     def _locate(self, signature: Any, codegen: Any) -> tuple[Any, str]:
         """The function's files, whose index lapses when its source changes, and the entry's key."""
-        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        versions = numba.__version__, llvmlite.__version__, np.__version__
         source = fingerprint(self._function, _COMPILER_SOURCE, versions)
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
         # numba's names hold a line number, which would leave files behind at every edit.
