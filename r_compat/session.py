@@ -1,7 +1,9 @@
 """The embedded R: starting it, and calling this package's R functions with data as arguments."""
 
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, wraps
 from importlib import import_module
 from importlib.resources import files
@@ -43,11 +45,26 @@ def robjects() -> Any:
         )
     mend = f'Run: pip install "{rpy2_requirement(version)}"'
     try:
-        return import_module("rpy2.robjects")
+        with _keeping_library_path():
+            return import_module("rpy2.robjects")
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and (error.name or "").startswith("rpy2"):
             raise RUnavailable(f"rpy2 is not installed. {mend}") from None
         raise RUnavailable(f"This rpy2 does not fit R {version[0]}.{version[1]}. {mend}") from error
+
+
+@contextmanager
+def _keeping_library_path() -> Iterator[None]:
+    """rpy2 puts the system's libraries first in the environment. That affects only processes
+    started later, such as an executor's, which could then load another Python's library."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        if before is None:
+            os.environ.pop("LD_LIBRARY_PATH", None)
+        else:
+            os.environ["LD_LIBRARY_PATH"] = before
 
 
 @cache

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
 
@@ -155,6 +157,12 @@ def test_a_second_thread_is_told_to_use_the_first(needs_r):
             with pytest.raises(r_compat.RUnavailable, match="started by another thread"):
                 pool.submit(function, argument).result()
     assert r_compat.from_r(frame).item() == 1.5
+
+
+def test_processes_started_after_r_run_the_same_python(needs_r):
+    needs_r()
+    script = "import sys; print(sys.version)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == sys.version
 
 
 def test_r_4_6_needs_a_newer_rpy2():
