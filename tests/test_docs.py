@@ -1,4 +1,3 @@
-import os
 import re
 import subprocess
 import sys
@@ -7,8 +6,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ENVIRONMENT = dict(os.environ)
-"""As it is before another test starts R, which puts its own libraries first."""
 
 
 @pytest.mark.parametrize(
@@ -18,5 +15,5 @@ def test_the_examples_of_a_page_run(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     assert blocks
     command = [sys.executable, "-c", "\n".join(blocks)]
-    result = subprocess.run(command, cwd=tmp_path, env=ENVIRONMENT, capture_output=True, text=True)
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

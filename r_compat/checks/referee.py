@@ -53,7 +53,7 @@ class Recorder(LiveR):
     """Asks R, and keeps the answers with the packages' versions."""
 
     def __init__(self) -> None:
-        self._versions = {"R": str(robjects().r("as.character(getRversion())")[0])}
+        self._versions = {"R": str(robjects().r("base::as.character(base::getRversion())")[0])}
         self._answers: dict[str, list[dict[str, list[float]]]] = {}
 
     def version(self, package: str) -> str:

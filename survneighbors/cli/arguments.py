@@ -71,7 +71,9 @@ def build_parser() -> ArgumentParser:
 
 
 def _fit_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, Parquet, Arrow or Excel")
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R"
+    )
     parser.add_argument(
         "--out",
         required=True,
@@ -136,7 +138,7 @@ def _shared_arguments(parser: ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
     add("--encoding", help="such as utf-8 or cp1250")
     add("--header-line", type=int, metavar="N", help="the line with the columns' names")
-    add("--sheet", help="of a workbook")
+    add("--sheet", help="of a workbook; or a data frame of an R file")
     add("--text", nargs="+", default=[], metavar="COLUMN", help="read these as labels")
     add(
         "--null-values",

@@ -18,7 +18,7 @@ from survneighbors.reading.tables import ColumnChoice, read_table
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
 from survneighbors.table.features import is_text
-from survneighbors.table.frames import column
+from survneighbors.table.frames import column, unnamed
 
 _READING = ("null_values", "separator", "decimal", "encoding", "header_line", "sheet")
 _ROLES = ("time", "event", "entry", "id", "weights", "cluster")
@@ -45,8 +45,15 @@ def fit(options: Namespace) -> None:
         given = [name for name in names if name in roles.values()]
         return [*(options.features or names), options.time, options.event, *given]
 
-    data = _read(options.file, options, in_use, [])
-    labels = [series.name for series in data if is_text(series)]
+    data = _read(options.file, options, in_use, {})
+    labels = _labels(data)
+    # A declared category draws no warning for looking like numbers or dates.
+    data = pl.DataFrame(
+        [
+            s.cast(pl.Categorical) if s.name in options.text and s.dtype == pl.String else s
+            for s in data
+        ]
+    )
     codes = options.event_value
     if codes and not is_text(column(data, options.event, "event")):
         codes = _values(codes)
@@ -58,7 +65,7 @@ def fit(options: Namespace) -> None:
         **roles,
         **{name: getattr(options, name) for name in _SETTINGS},
     )
-    replaced = Path(options.out).exists()
+    replaced = Path(options.out).expanduser().exists()
     model.save(options.out)
     print(f"{model}\n{'Replaced' if replaced else 'Saved as'} {options.out}")
 
@@ -77,7 +84,7 @@ def score(options: Namespace) -> None:
 
 def study(options: Namespace) -> None:
     """Rerun the study of Chen (2019): a table of scores and its box plots."""
-    folder = Path(options.out)
+    folder = Path(options.out).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     scores = run_study(options.tables, options.repeats)
     write_csv(scores, str(folder / "scores.csv"))
@@ -123,10 +130,14 @@ def _value(word: str) -> Any:
 
 
 def _read(
-    path: str, options: Namespace, only: ColumnChoice | None, text: list[str]
+    path: str, options: Namespace, only: ColumnChoice | None, labels: dict[str, list[str]]
 ) -> pl.DataFrame:
     reading = {name: getattr(options, name) for name in _READING}
-    return read_table(path, only=only, text=[*text, *options.text], **reading)
+    return read_table(path, only=only, text=options.text, labels=labels, **reading)
+
+
+def _labels(table: pl.DataFrame) -> dict[str, list[str]]:
+    return {s.name: unnamed(s).drop_nulls().unique().to_list() for s in table if is_text(s)}
 
 
 def _model_and_table(options: Namespace, *, outcomes: bool) -> tuple[Model, pl.DataFrame]:
@@ -138,8 +149,7 @@ def _model_and_table(options: Namespace, *, outcomes: bool) -> tuple[Model, pl.D
         useful = ("id", "entry", "time") if "entry" in roles else ("id",)
         roles = {role: name for role, name in roles.items() if role in useful}
     # What was a label in training is one here, even if these rows' labels look like numbers.
-    labels = [series.name for series in model.training if is_text(series)]
-    labels += [roles["id"]] if "id" in roles else []
+    labels = ({roles["id"]: []} if "id" in roles else {}) | _labels(model.training)
 
     def in_use(names: list[str]) -> list[str]:
         needed = [roles["time"], roles["event"]] if outcomes else []

@@ -127,7 +127,7 @@ class CoxFit(ProportionalHazards):
     def coefficient_variances(self) -> Floats:
         if self._axes is None:
             return np.diag(self._covariance)
-        within = (self._axes @ self._covariance * self._axes).sum(axis=1)
+        within = (row_products(self._axes, self._covariance) * self._axes).sum(axis=1)
         return within + self._across * (1 - (self._axes**2).sum(axis=1))
 
     def state(self) -> State:

@@ -16,6 +16,7 @@ from survneighbors.errors import counted, one_of, warn
 from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.model.predictor import Predictor, fallback_warning
 from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose
@@ -124,7 +125,8 @@ def _cross_validate(predictor: Predictor) -> _Refits:
         inner = replace(
             plan.within_task(), folds=max(min(plan.folds, training.clusters), 2), resampled=True
         )
-        estimator = recipe._within(training)._fit(training, inner).estimator
+        with one_blas_thread():
+            estimator = recipe._within(training)._fit(training, inner).estimator
         estimator.coarsen()
         fits.append(Trained(estimator.alone(), estimator.sample))
         values[held_out] = complete(

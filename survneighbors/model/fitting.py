@@ -11,6 +11,7 @@ from survneighbors.methods.base import Method
 from survneighbors.model.model import Model
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
+from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.holdout import censoring_and_horizon
 from survneighbors.selection.plan import SETTINGS, Plan
@@ -121,7 +122,8 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
             f"inbag has {len(inbag):,} rows; give it one for each of the table's {rows:,}."
         )
     plan = method._adapt(plan)
-    fitted = method._fit(training.sample, plan)
+    with one_blas_thread():
+        fitted = method._fit(training.sample, plan)
     for message in fitted.warnings:
         warn(message)
     if fitted.account and plan.horizon is not None and plan.criterion == "ibs":

@@ -23,6 +23,7 @@ from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.files import replacing
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import SETTINGS, Plan
@@ -130,7 +131,8 @@ def _rebuild(
     sample = training.sample.imputed(training.sample)
     if method._grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
-    estimator = method._restore(sample, plan, state)
+    with one_blas_thread():
+        estimator = method._restore(sample, plan, state)
     if holds_former_blend(state):
         recipe = former_recipe(state, sample)
     fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)

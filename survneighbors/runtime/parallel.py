@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TypeVar
@@ -64,10 +63,6 @@ class Workers:
     def within_task(self) -> "Workers":
         """For work inside a task: an executor cannot be sent to its own workers."""
         return replace(self, executor=None, progress=False)
-
-    def one_blas_thread(self) -> AbstractContextManager[None]:
-        """For matrix algebra outside `tasks`, `threaded` and `blocks`, which hold it already."""
-        return one_blas_thread()
 
     def tasks(
         self, work: Callable[[Task], Result], tasks: Sequence[Task], label: str

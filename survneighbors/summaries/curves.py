@@ -1,5 +1,6 @@
 """The curve of a group of rows."""
 
+import numpy as np
 import polars as pl
 
 from survneighbors.curves.kaplan_meier import kaplan_meier as product_limit

@@ -26,8 +26,8 @@ Counts = NDArray[np.uint8]
 
 class _Nursery(NamedTuple):
     marks: Marks
-    subject: Indices
-    subjects: int
+    cluster: Indices
+    clusters: int
     rules: Rules
     seed: int
     inbag: Counts | None
@@ -36,13 +36,13 @@ class _Nursery(NamedTuple):
 def plant(
     sample: Sample, trees: int, rules: Rules, inbag: Counts | None, seed: int, workers: Workers
 ) -> Grove:
-    """`inbag` is (trees, subjects); without it, each tree draws a bootstrap sample of subjects."""
+    """`inbag` is (trees, clusters); without it, each tree draws a bootstrap sample of clusters."""
     require_memory(
         (5.0 + 40 / rules.min_leaf) * trees * len(sample),
         f"A forest of {trees:,} trees on {len(sample):,} rows",
-        "Use fewer trees or a larger min_leaf.",
+        "Use fewer trees or a larger min_leaf=.",
     )
-    nursery = _Nursery(*_marks(sample), sample.subjects, rules, seed, inbag)
+    nursery = _Nursery(*_marks(sample), sample.clusters, rules, seed, inbag)
     if workers.executor is None:
         grown = _grow_trees(nursery, workers, range(trees))
     else:
@@ -74,7 +74,7 @@ def _marks(sample: Sample) -> tuple[Marks, Indices]:
         (sample.event[rows] & exits).astype(np.uint8),
         exits / np.bincount(sample.subject)[subject],
     )
-    return marks, subject
+    return marks, sample.cluster[rows]
 
 
 def _grow_trees(nursery: _Nursery, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
@@ -87,13 +87,13 @@ def _grow_trees(nursery: _Nursery, workers: Workers, trees: range) -> list[tuple
 
 
 def _grow_tree(nursery: _Nursery, abandoned: Flags, tree: int) -> tuple[Nodes, Counts]:
-    marks, subjects = nursery.marks, nursery.subjects
+    marks, clusters = nursery.marks, nursery.clusters
     if nursery.inbag is None:
-        draws = below(stream(nursery.seed, Purpose.BOOTSTRAP, subjects, tree), subjects)
-        counts = np.bincount(draws, minlength=subjects).astype(np.uint8)
+        draws = below(stream(nursery.seed, Purpose.BOOTSTRAP, clusters, tree), clusters)
+        counts = np.bincount(draws, minlength=clusters).astype(np.uint8)
     else:
         counts = nursery.inbag[tree]
-    copies = counts.take(nursery.subject)
+    copies = counts.take(nursery.cluster)
     ids = np.flatnonzero(copies > 0).astype(np.int32)
     size = len(ids)
     bench = Bench._make(

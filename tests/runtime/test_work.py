@@ -123,4 +123,5 @@ def test_the_progress_bar_shows_where_someone_watches(gbsg2, monkeypatch, termin
 def test_importing_brings_in_no_extra():
     script = "import sys, survneighbors, r_compat; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"matplotlib", "sklearn", "rpy2", "pandas", "fastexcel", "tqdm"} & set(modules)
+    assert not {"matplotlib", "sklearn", "rpy2", "pandas", "tqdm"} & set(modules)
+    assert not {"python_calamine", "pyreadstat", "rdata"} & set(modules)

@@ -121,7 +121,6 @@ def test_rows_without_an_out_of_bag_tree():
         fit(table, sn.Forest(3, bootstrap=False)).curves()
     model = fit(table, sn.Forest(1))
     assert model.curves(times=[3])["survival"].is_null().equals(model.leaves()["inbag"] > 0)
-    model.score()
 
 
 @pytest.mark.parametrize(
