@@ -25,8 +25,9 @@ def table_names():
 
 
 def load(name):
-    """A pandas table, less its subjects' number."""
-    return SurvLoader().load_dataset(name)["df"].drop(columns="pid")
+    """A pandas table, less its subjects' number. In follic, either of two causes is the event."""
+    table = SurvLoader().load_dataset(name)["df"].drop(columns="pid")
+    return table.assign(event=table["event"].clip(upper=1))
 
 
 def run(name):

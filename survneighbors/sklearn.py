@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, import_extra, listing
+from survneighbors.errors import InputError, counted, import_extra, listing, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.model.fitting import fit
@@ -14,7 +14,7 @@ from survneighbors.model.model import Model
 from survneighbors.runtime.arrays import Floats
 from survneighbors.summaries.scores import concordance
 from survneighbors.table.frames import as_frame
-from survneighbors.table.times import last_at_or_before
+from survneighbors.table.times import last_at_or_before, time_values
 
 if not TYPE_CHECKING:
     import_extra("sklearn", "sklearn")
@@ -28,14 +28,24 @@ _TIME, _EVENT, _WEIGHT, _CLUSTER = "__time__", "__event__", "__weight__", "__clu
 
 @dataclass(frozen=True, eq=False)
 class StepFunction:
-    """A curve that is `y[i]` from `x[i]` on, and `start` before. Call it with any times."""
+    """A curve that is `a * y[i] + b` from `x[i]` on, with `start` for y before."""
 
     x: Floats
     y: Floats
     start: float
+    a: float = 1.0
+    b: float = 0.0
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        """The times that the training rows span, as in scikit-survival."""
+        return 0.0, float(self.x[-1])
 
     def __call__(self, times: Any) -> Any:
-        return np.append(self.start, self.y)[last_at_or_before(self.x, np.asarray(times)) + 1]
+        asked = np.asarray(times)
+        asked = time_values(pl.Series(asked.ravel())).reshape(asked.shape)
+        places = last_at_or_before(self.x, asked) + 1
+        return self.a * np.append(self.start, self.y)[places] + self.b
 
 
 class SurvivalEstimator(BaseEstimator):
@@ -65,6 +75,12 @@ class SurvivalEstimator(BaseEstimator):
         self.method = method
         self.missing, self.folds, self.criterion = missing, folds, criterion
         self.censoring, self.horizon, self.seed, self.threads = censoring, horizon, seed, threads
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "error"
+        tags.input_tags.string = tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The estimator's parameters; with `deep`, also its method's."""
@@ -102,10 +118,12 @@ class SurvivalEstimator(BaseEstimator):
         self.model_ = fit(table, method, time=_TIME, event=_EVENT, **options)
         # Here a new label comes from a random split, which must not end a search.
         self._model = Model(self.model_._predictor.imputing_labels())
-        self.unique_times_ = np.unique(table[_TIME].to_numpy().astype(np.float64))
+        self.unique_times_ = np.unique(time_values(table[_TIME]))
         self.n_features_in_ = features.width
         if hasattr(X, "columns"):
             self.feature_names_in_ = np.array(features.columns, object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
         return self
 
     def predict(self, X: Any) -> Floats:
@@ -126,6 +144,9 @@ class SurvivalEstimator(BaseEstimator):
         risk = pl.Series("risk", self.predict(X))
         table = pl.DataFrame([risk, *_outcomes(y, len(risk), sample_weight)])
         weights = None if sample_weight is None else _WEIGHT
+        if unscored := int(risk.is_nan().sum()):
+            warn(f"Left out of the score: {counted(unscored, 'row')} without a prediction.")
+            table = table.filter(risk.is_not_nan())
         return float(
             table.select(concordance(_TIME, _EVENT, "risk", weights=weights)).to_numpy()[0, 0]
         )
@@ -151,11 +172,17 @@ def _features(X: Any, names: tuple[str, ...] | None, *, named: bool = True) -> p
         array = X.toarray() if hasattr(X, "toarray") else np.asarray(X)
         if array.ndim != 2:
             raise InputError(f"X must have rows and columns, not the shape {array.shape}.")
-        columns = array.T.tolist() if array.dtype == object else array.T
+        columns = map(_cells, array.T) if array.dtype == object else array.T
         frame = pl.DataFrame({f"x{at}": values for at, values in enumerate(columns)}, strict=False)
     if names is not None and len(names) != frame.width:
         raise InputError(f"X has {frame.width} columns. Pass the {len(names)} of the fit.")
     return pl.DataFrame(dict(zip(names or frame.columns, frame, strict=True)))
+
+
+def _cells(column: np.ndarray) -> list[Any]:
+    """NaN and pandas' NA become None, which is missing among labels too."""
+    gaps = ("NAType", "NaTType")
+    return [None if type(cell).__name__ in gaps or cell != cell else cell for cell in column]
 
 
 def _outcomes(y: Any, rows: int, sample_weight: Any, cluster: Any = None) -> list[pl.Series]:

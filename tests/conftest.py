@@ -27,6 +27,12 @@ def method(request):
     return request.param
 
 
+@pytest.fixture
+def few_trees(monkeypatch):
+    """For tests that fit the default many times."""
+    monkeypatch.setattr("survneighbors.methods.forest.default_trees", lambda _: 40)
+
+
 @pytest.fixture(scope="session")
 def gbsg2():
     """Training and test rows, with the outcome under the names that `support.fit` expects."""

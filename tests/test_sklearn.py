@@ -5,13 +5,14 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import get_tags
 from sksurv import metrics
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
 
 import survneighbors as sn
 from survneighbors.sklearn import SurvivalEstimator
-from tests.support import close, fit, refused
+from tests.support import close, fit, refused, warned
 
 TABLE = sn.simulate.WeibullRegression((1, -1)).sample(300)
 X, Y = (
@@ -80,3 +81,26 @@ def test_frames_weights_and_mistakes(gbsg2):
         SurvivalEstimator().fit(X, Y["time"])
     with refused("has no 'method__h'"):
         estimator.set_params(method__h=1)
+
+
+def test_it_follows_scikit_learns_conventions():
+    gaps = np.where(np.arange(300)[:, None] < 5, np.nan, X)
+    assert not get_tags(SurvivalEstimator()).input_tags.allow_nan
+    estimator = SurvivalEstimator(sn.Cox(), missing="drop").fit(TABLE["x1", "x2"].to_pandas(), Y)
+    assert get_tags(estimator).input_tags.allow_nan
+    assert not hasattr(estimator.fit(X, Y), "feature_names_in_")
+    with warned("5 rows without a prediction"):
+        close(estimator.score(gaps, Y), estimator.score(X[5:], Y[5:]))
+    ours = estimator.predict_survival_function(X[:1])[0]
+    assert (ours.domain, ours.a, ours.b) == ((0, Y["time"].max()), 1, 0)
+
+
+def test_nan_among_labels_is_missing():
+    labels = np.array([["a"], ["b"], [np.nan]] * 100, object)
+    model = SurvivalEstimator(sn.Cox(), missing="impute").fit(labels, Y).model_
+    assert model.coefficients()["term"].to_list() == ["x0=b"]
+
+
+def test_it_takes_clusters():
+    model = SurvivalEstimator(sn.KNN()).fit(X, Y, cluster=np.arange(300) // 3).model_
+    assert "100 clusters" in repr(model)

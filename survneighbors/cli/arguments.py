@@ -70,6 +70,13 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
+def flag_names() -> list[str]:
+    """The library's arguments that some command has a flag for."""
+    names = {"times", "level", "help"}
+    _fit_arguments(parser := ArgumentParser())
+    return sorted(names | {action.dest for action in parser._actions})
+
+
 def _fit_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R"

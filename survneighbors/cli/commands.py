@@ -149,7 +149,9 @@ def _model_and_table(options: Namespace, *, outcomes: bool) -> tuple[Model, pl.D
         useful = ("id", "entry", "time") if "entry" in roles else ("id",)
         roles = {role: name for role, name in roles.items() if role in useful}
     # What was a label in training is one here, even if these rows' labels look like numbers.
-    labels = ({roles["id"]: []} if "id" in roles else {}) | _labels(model.training)
+    labels = _labels(model.training)
+    if "id" in roles:
+        labels.setdefault(roles["id"], [])
 
     def in_use(names: list[str]) -> list[str]:
         needed = [roles["time"], roles["event"]] if outcomes else []

@@ -1,19 +1,14 @@
 """Running a command, and turning a user's mistake into one message."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
 
 from survneighbors.cli.arguments import build_parser
+from survneighbors.cli.messages import in_flags
 from survneighbors.cli.output import prepare_console
 from survneighbors.errors import InputError
-
-_ARGUMENTS = (
-    "event_value|entry|id|features|missing|folds|validation|horizon|times|separator|decimal|"
-    "encoding|header_line|sheet|text|null_values|k|h"
-)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -40,13 +35,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _tell(kind: str, message: object) -> None:
-    print(f"survneighbors: {kind}: {_in_flags(str(message))}", file=sys.stderr)
-
-
-def _in_flags(message: str) -> str:
-    """The library's remedies name Python arguments; here they are flags."""
-
-    def flag(match: re.Match[str]) -> str:
-        return f"--{match[1].replace('_', '-')} {(match[2] or '').strip('[]')}".rstrip()
-
-    return re.sub(rf"""\b({_ARGUMENTS})=("[^"]*"|'[^']*'|\[[^\]]*\]|\d+)?""", flag, message)
+    print(f"survneighbors: {kind}: {in_flags(str(message))}", file=sys.stderr)

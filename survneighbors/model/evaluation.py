@@ -22,7 +22,7 @@ from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose
 from survneighbors.selection.folds import cluster_places, first_subjects, row_folds
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
-from survneighbors.table.frames import Table, as_frame
+from survneighbors.table.frames import Table
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time
@@ -73,7 +73,7 @@ def evaluation(
     if data is None:
         return evaluation_of(predictor, None, horizon, censoring)
     rule = predictor.label_rule
-    rows, unseen = predictor.training.scored_rows(as_frame(data), rule)
+    rows, unseen = predictor.training.scored_rows(data, rule)
     if unseen:
         warn(unseen_warning(unseen, rule))
     return evaluation_of(predictor, rows, horizon, censoring)

@@ -78,13 +78,16 @@ def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any
         features = [field(str(at)).alias(f) for at, f in enumerate(predictor.columns.features)]
         return nullable(name, _evaluate(predictor, features, arguments, compute, notices))
 
-    return pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True).alias(name)
+    values = pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True)
+    # The optimizer would run this on rows that an earlier filter or join removes. It leaves in
+    # place what it knows can fail, as this look-up could.
+    return pl.concat_list(values).list.get(0, null_on_oob=False).alias(name)
 
 
 def _time_column(predictor: Predictor, series: pl.Series) -> Floats:
     times = time_values(series, durations=predictor.training.durations)
     refuse_rows(series, times < 0, "is negative", "Times are at least 0.")
-    return times
+    return predictor.as_trained(times)
 
 
 def _evaluate(

@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from dataclasses import fields
 from typing import Any
 
+import polars as pl
+
 from survneighbors.errors import InputError, counted, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
@@ -17,8 +19,10 @@ from survneighbors.selection.holdout import censoring_and_horizon
 from survneighbors.selection.plan import SETTINGS, Plan
 from survneighbors.table.columns import Columns, event_values, resolve
 from survneighbors.table.frames import Table, as_frame
+from survneighbors.table.inspection import doubts
 from survneighbors.table.missing import unseen_warning
 from survneighbors.table.sample import Sample
+from survneighbors.table.summary_rows import naming_summary_rows
 from survneighbors.table.times import Time, time_value
 
 _OUTPUT_COLUMNS = (
@@ -92,18 +96,23 @@ def fit(
 
 def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
     """From all the arguments of `fit`, with a warning for whatever looks wrong in the table."""
-    frame = as_frame(arguments["data"])
     given = {field.name: arguments[field.name] for field in fields(Columns)}
     features, given["features"] = given["features"], ()
     given["event_value"] = event_values(given["event_value"])
     columns = Columns(**given)
-    training = Training.read(frame, resolve(frame, columns, features))
+    named = features is not None and not isinstance(features, pl.Expr)
+    features = [features] if isinstance(features, str) else list(features) if named else features
+    frame = as_frame(arguments["data"], [*columns.names(), *(features if named else ())])
+    with naming_summary_rows(frame):
+        training = Training.read(frame, resolve(frame, columns, features))
     if columns.id in _OUTPUT_COLUMNS:
         raise InputError(
             f"The id column {columns.id!r} has the name of an output column. Rename it."
         )
     if training.dropped:
         warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for a missing feature.")
+    for doubt in doubts(frame, training.columns, training.sample, named=named):
+        warn(doubt)
     workers = Workers(arguments["threads"], arguments["executor"], arguments["progress"])
     settings = {name: arguments[name] for name in SETTINGS}
     if (horizon := settings["horizon"]) is not None:
@@ -136,7 +145,7 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
 
 def _validation_rows(training: Training, method: Method, table: Table) -> Sample:
     rule = method._label_rule("impute")
-    rows, unseen = training.scored_rows(as_frame(table), rule)
+    rows, unseen = training.scored_rows(table, rule)
     if unseen:
         warn(unseen_warning(unseen, rule))
     return rows

@@ -19,7 +19,7 @@ from survneighbors.table.columns import Columns
 from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import NEW_SUBJECT, Queries
-from survneighbors.table.times import ROUND_OFF, time_list, time_value
+from survneighbors.table.times import ROUND_OFF, as_written, time_list, time_value
 
 Result = TypeVar("Result")
 
@@ -74,10 +74,18 @@ class Predictor:
         return self.plan.horizon_for(self.sample)
 
     def time(self, name: str, value: Any) -> float:
-        return time_value(name, value, durations=self.training.durations)
+        time = time_value(name, value, durations=self.training.durations)
+        return float(self.as_trained(np.array(time)))
 
     def times(self, values: Any) -> Floats:
+        return self.as_trained(self.times_as_asked(values))
+
+    def times_as_asked(self, values: Any) -> Floats:
         return time_list("times", values, durations=self.training.durations)
+
+    def as_trained(self, times: Floats) -> Floats:
+        """At the precision of the training rows' times, so that each finds its own events."""
+        return as_written(times, self.training.time_type)
 
     def check_reach(self, times: Floats, notices: Notices) -> None:
         last = self.sample.grid[-1]
@@ -127,5 +135,5 @@ class Predictor:
 def fallback_warning(count: int) -> str:
     return (
         f"{counted(count, 'row')} had no neighbor within h, and got the overall curve "
-        '(n_effective is 0). Use a larger h or KNN, or choose empty="null" or "one".'
+        '(n_effective is 0). Fit with a larger h=, with sn.KNN(), or with empty="null".'
     )

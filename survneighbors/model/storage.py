@@ -1,30 +1,27 @@
-"""The model file: a zip of `model.json`, two Parquet tables and `.npy` arrays. No pickle.
+"""Saving and loading a model.
 
 Only what was given or learned is stored. Search trees, leaves and every other index are rebuilt
 on loading, from a training table that passes the same checks as at the fit.
 """
 
-import io
-import json
 import os
-import zipfile
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Fitted
 from survneighbors.methods.former_auto import former_recipe, holds_former_blend
+from survneighbors.model.archive import Archive, write_archive
 from survneighbors.model.migration import migrated
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.runtime.blas import one_blas_thread
-from survneighbors.runtime.files import replacing
+from survneighbors.runtime.memory import TooLarge
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import SETTINGS, Plan
 from survneighbors.table.columns import Columns, event_values, resolve
@@ -52,31 +49,38 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "columns": asdict(training.columns),
         "plan": {name: getattr(plan, name) for name in SETTINGS},
     }
-    with (
-        replacing(path) as file,
-        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        archive.writestr("model.json", json.dumps(manifest, indent=1))
-        for name, table in (("training", training.frame), ("selection", fitted.selection)):
-            table.write_parquet(buffer := io.BytesIO())
-            archive.writestr(f"{name}.parquet", buffer.getvalue())
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+    write_archive(
+        path, manifest, {"training": training.frame, "selection": fitted.selection}, arrays
+    )
 
 
 def read_model(
     path: str | os.PathLike[str], metric: DistanceFunction | None, threads: int | None
 ) -> Predictor:
-    name, workers = repr(str(path)), Workers(threads, None, None)
-    content = io.BytesIO(Path(path).expanduser().read_bytes())
+    workers, content = Workers(threads, None, None), Path(path).expanduser().read_bytes()
     try:
-        archive = zipfile.ZipFile(content)
-        manifest = json.loads(archive.read("model.json"))
+        return _read(content, repr(str(path)), metric, workers)
+    except TooLarge as error:
+        raise InputError(f"Cannot open {str(path)!r}. {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"Cannot open {str(path)!r}: the model is too large for the memory that is free. "
+            "Open it on a machine with more."
+        ) from None
+
+
+def _read(
+    content: bytes, name: str, metric: DistanceFunction | None, workers: Workers
+) -> Predictor:
+    try:
+        archive = Archive(content)
+        manifest = archive.manifest()
         known = manifest["kind"] == _KIND and manifest["format"] >= 1
         needs_function = (
             manifest["format"] <= FORMAT and _FUNCTION in manifest["parameters"].values()
         )
+    except (TooLarge, MemoryError):
+        raise
     except Exception:
         known = False
     if not known:
@@ -92,28 +96,26 @@ def read_model(
     if needs_function and not callable(metric):
         raise InputError(
             f"{name} was fitted with a distance function, which a file cannot hold. "
-            "Pass it again: sn.load(path, metric=function)."
+            "It opens only from Python. In Python, pass it again: sn.load(path, metric=function)."
         )
     if metric is not None and not needs_function:
         raise InputError(f"{name} was not fitted with a distance function. Leave out metric=.")
     try:
         return _rebuild(archive, manifest, metric, workers)
+    except (TooLarge, MemoryError):
+        raise
     except (Exception, pl.exceptions.PanicException) as error:
         raise InputError(f"{name} is damaged ({error}). Save the model again.") from error
 
 
 def _rebuild(
-    archive: zipfile.ZipFile, manifest: Any, metric: DistanceFunction | None, workers: Workers
+    archive: Archive, manifest: Any, metric: DistanceFunction | None, workers: Workers
 ) -> Predictor:
-    frame, selection = (
-        pl.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
-        for name in ("training", "selection")
+    frame, selection, state = (
+        archive.table("training"),
+        archive.table("selection"),
+        archive.arrays(),
     )
-    state = {
-        name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-        for name in archive.namelist()
-        if name.endswith(".npy")
-    }
     manifest = migrated(manifest, selection)
     columns = Columns(**manifest["columns"])
     columns = replace(columns, event_value=event_values(columns.event_value))

@@ -14,9 +14,10 @@ from survneighbors.model.predictor import Predictor, Request
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.columns import feature_columns
-from survneighbors.table.frames import Table, as_frame, gather, nullable, refuse_rows, subject_codes
+from survneighbors.table.frames import Table, gather, nullable, refuse_rows, subject_codes
 from survneighbors.table.outcomes import checked_times
 from survneighbors.table.sample import NEW_SUBJECT
+from survneighbors.table.summary_rows import naming_summary_rows
 from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
 
 _IN_PARTS = "Pass the rows in slices"
@@ -38,17 +39,17 @@ def curves(
         sample = predictor.sample
         asked = sample.event_times if sample.event.any() else np.unique(sample.time)
     else:
-        asked = predictor.times(times)
-        predictor.check_reach(asked, Notices())
+        asked = predictor.times_as_asked(times)
+        predictor.check_reach(predictor.as_trained(asked), Notices())
     names = _CURVE_COLUMNS + (() if level is None else _INTERVAL_COLUMNS)
     if level is not None:
         fraction("level", level)
     require_memory(
         8.0 * (len(names) + 3) * request.count * len(asked),
         f"{request.count:,} curves at {len(asked):,} times",
-        f"{_IN_PARTS}, ask for fewer times=, or use an expression such as model.survival(t).",
+        f"{_IN_PARTS}, or ask for fewer times=. In Python, model.survival(t) needs no table.",
     )
-    places = last_at_or_before(predictor.sample.grid, asked)
+    places = last_at_or_before(predictor.sample.grid, predictor.as_trained(asked))
     values = [np.empty((request.count, len(asked))) for _ in names]
 
     def work(forecast: Forecast, block: slice) -> None:
@@ -129,13 +130,14 @@ def _require_room(predictor: Predictor, request: Request, what: str) -> None:
 
 
 def _frame(predictor: Predictor, data: Table | None) -> pl.DataFrame:
-    return predictor.training.frame if data is None else as_frame(data)
+    return predictor.training.frame if data is None else predictor.training.frame_of(data)
 
 
 def by_row(predictor: Predictor, data: Table | None) -> Labeled:
     frame, id_name = _frame(predictor, data), predictor.columns.id
-    request = predictor.request(feature_columns(frame, predictor.columns), Notices())
-    if id_name is not None and id_name in frame.schema:
+    with naming_summary_rows(frame, predictor.sample.features):
+        request = predictor.request(feature_columns(frame, predictor.columns), Notices())
+    if id_name is not None and id_name in frame.columns:
         labels = frame.get_column(id_name)
     else:
         labels = pl.Series("row", np.arange(len(frame)))

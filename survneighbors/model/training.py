@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,8 +18,10 @@ from survneighbors.table.columns import (
     usable_rows,
 )
 from survneighbors.table.features import Feature, extend, refuse_missing
+from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete
 from survneighbors.table.sample import Sample
+from survneighbors.table.summary_rows import naming_summary_rows
 
 
 class Training(NamedTuple):
@@ -35,31 +37,39 @@ class Training(NamedTuple):
         sample = read_sample(frame, columns, describe_features(frame, columns))
         if columns.missing == "error":
             refuse_missing(sample.features, sample.values)
-        incomplete = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
-        names = dict.fromkeys([*columns.roles().values(), *columns.features])
-        used = pl.DataFrame([frame.get_column(name) for name in names])
+        incomplete: Any = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
+        used = pl.DataFrame([frame.get_column(name) for name in columns.names()])
         return cls(used, columns, usable_rows(sample, incomplete), int(incomplete.sum()))
 
     def take(self, rows: Flags) -> "Training":
         """Some of the frame's rows."""
-        sample = usable_rows(self.sample, np.logical_not(rows.take(self.sample.position)))
+        sample = usable_rows(self.sample, np.isin(self.sample.position, np.flatnonzero(~rows)))
         sample = replace(sample, position=(np.cumsum(rows) - 1)[sample.position])
         return self._replace(frame=self.frame.filter(pl.Series(rows)), sample=sample)
+
+    def frame_of(self, data: Table) -> pl.DataFrame:
+        return as_frame(data, self.columns.names())
 
     def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
         return tuple(map(extend, self.sample.features, columns))
 
-    def scored_rows(self, frame: pl.DataFrame, labels: str) -> tuple[Sample, Unseen]:
+    def scored_rows(self, data: Table, labels: str) -> tuple[Sample, Unseen]:
         """The rows of a validation or test table that count, under a rule for unseen labels."""
+        frame = self.frame_of(data)
         columns = for_scoring(frame, self.columns)
-        features = self.features_for(feature_columns(frame, columns))
-        rows = read_sample(frame, columns, features, durations=self.durations)
-        filled = complete(features, rows.values, self.sample, columns.missing, labels)
+        with naming_summary_rows(frame, self.sample.features):
+            features = self.features_for(feature_columns(frame, columns))
+            rows = read_sample(frame, columns, features, durations=self.durations)
+            filled = complete(features, rows.values, self.sample, columns.missing, labels)
         usable = usable_rows(replace(rows, values=filled.values), filled.incomplete)
         if dropped := int(filled.incomplete.sum()):
             warn(f"Left out of the score: {counted(dropped, 'row')} with a missing feature.")
         return usable, filled.unseen
 
     @property
+    def time_type(self) -> pl.DataType:
+        return self.frame.get_column(self.columns.time).dtype
+
+    @property
     def durations(self) -> bool:
-        return self.frame.get_column(self.columns.time).dtype == pl.Duration
+        return self.time_type == pl.Duration

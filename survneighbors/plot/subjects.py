@@ -96,7 +96,7 @@ def neighbors(model: Model, subject: Table, *, most: int = 25, ax: Axes | None =
 
     Each line is a neighbor's follow-up, as thick as its weight.
     """
-    frame, columns = as_frame(subject), model.columns
+    frame, columns = as_frame(subject, model.columns.names()), model.columns
     if len(frame) != 1:
         raise InputError(
             f"The subject must be one row, not {len(frame):,}. Filter the table first."

@@ -1,7 +1,6 @@
 """Reading Parquet and Arrow files."""
 
 import io
-import re
 
 import polars as pl
 
@@ -9,15 +8,15 @@ from survneighbors.errors import warn
 from survneighbors.reading.compression import check_memory
 from survneighbors.reading.options import Options
 from survneighbors.reading.stored import as_text, without_null_values
+from survneighbors.table.frames import UNNAMED_INDEX
 
 ARROW_MARKS = (b"PAR1", b"ARROW1", b"\xff\xff\xff\xff")
-_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 _SAMPLE_ROWS = 64
 
 
 def read_arrow(content: bytes, options: Options) -> pl.DataFrame:
-    table = _whole_table(content)
-    index = list(filter(_UNNAMED_INDEX.fullmatch, table.columns))
+    table = whole_table(content)
+    index = list(filter(UNNAMED_INDEX.fullmatch, table.columns))
     chosen = options.chosen(table.columns, hidden=index)
     if options.only is None and not all(table[name].dtype.is_integer() for name in index):
         warn(
@@ -28,7 +27,7 @@ def read_arrow(content: bytes, options: Options) -> pl.DataFrame:
     return pl.DataFrame([as_text(each) if each.name in options.text else each for each in columns])
 
 
-def _whole_table(content: bytes) -> pl.DataFrame:
+def whole_table(content: bytes) -> pl.DataFrame:
     if content.startswith(b"PAR1"):
         query = pl.scan_parquet(io.BytesIO(content))
     elif content.startswith(b"ARROW1"):

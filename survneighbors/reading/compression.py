@@ -8,8 +8,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from survneighbors.errors import InputError
-from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.memory import TooLarge, require_memory
 
 ALWAYS_ALLOWED = 100_000_000
 """The bytes to which a file of any size may inflate."""
@@ -25,13 +24,17 @@ _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 
 
 def check_inflation(size: float, stored: float, remedy: str) -> None:
+    check_ratio(size, stored, remedy)
+    check_memory(size)
+
+
+def check_ratio(size: float, stored: float, remedy: str) -> None:
     """Refuse `size` bytes that come from a file of `stored` bytes, if they are too many."""
     if size > max(ALWAYS_ALLOWED, MOST_INFLATION * stored):
-        raise InputError(
+        raise TooLarge(
             f"It would inflate to more than {ALWAYS_ALLOWED / 1e6:,.0f} MB and more than "
             f"{MOST_INFLATION} times its size, which is the limit. {remedy}"
         )
-    check_memory(size)
 
 
 def check_memory(size: float) -> None:

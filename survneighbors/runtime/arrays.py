@@ -29,6 +29,13 @@ def members(group: NDArray[np.integer]) -> list[Offsets]:
     return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 
 
+def distinct_rows(values: Floats) -> tuple[Offsets, Offsets]:
+    """The first row of each kind, and each row's kind. NaN equals NaN."""
+    cells = np.ascontiguousarray(values + 0.0)
+    keys = cells.view(f"V{cells.shape[1] * 8}" if cells.shape[1] > 1 else np.int64).ravel()
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]
+
+
 def segment_sums(offsets: Offsets, values: Floats) -> Floats:
     sums = np.zeros(len(offsets) - 1)
     filled = np.diff(offsets) > 0

@@ -12,6 +12,10 @@ _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
+class TooLarge(InputError):
+    """Sound input that is beyond a limit of size."""
+
+
 def machine_memory() -> float:
     """The bytes of this machine or its container; infinite where the system does not tell."""
     limits = [float("inf")]
@@ -42,7 +46,7 @@ def _limit_files() -> Iterator[Path]:
 
 def require_memory(size: float, what: str, remedy: str) -> None:
     if size > _ALWAYS_FITS and size > 0.75 * (total := machine_memory()):
-        raise InputError(
+        raise TooLarge(
             f"{what} would take about {size / 1e9:,.1f} GB, "
             f"and this machine has {total / 1e9:,.1f} GB in all. {remedy}"
         )

@@ -74,7 +74,8 @@ def compare(
     seed, first = whole_number("seed", seed, 0), next(iter(named.values()))
     arguments = inspect.signature(fit).bind(data, first, time=time, event=event, **fit_options)
     arguments.apply_defaults()
-    frame = arguments.arguments["data"] = as_frame(data)
+    keys = [fit_options.get("id"), fit_options.get("cluster")]
+    frame = arguments.arguments["data"] = as_frame(data, [time, event, *keys])
     table, plan = prepare(arguments.arguments)
     units = split_units(frame, table.columns.id, table.columns.cluster)
     plan = replace(plan.within_task(), seed=seed, resampled=True)

@@ -3,18 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError
 from survneighbors.table.frames import literal_column
-from survneighbors.table.times import Time, time_value
+from survneighbors.table.times import Time, as_written, time_value
 
 Column = str | pl.Expr
 Group = dict[str, pl.Series]
 
 
 def read_time(name: str, value: Time, group: Group) -> float:
-    return time_value(name, value, durations=group["time"].dtype == pl.Duration)
+    dtype = group["time"].dtype
+    return float(
+        as_written(np.array(time_value(name, value, durations=dtype == pl.Duration)), dtype)
+    )
 
 
 def per_group(

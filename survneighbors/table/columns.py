@@ -1,5 +1,6 @@
 """Which column plays which part, and reading a frame by that plan."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,11 +12,10 @@ from survneighbors.errors import InputError, listing, one_of, warn
 from survneighbors.runtime.arrays import Flags
 from survneighbors.table import outcomes
 from survneighbors.table.features import Feature, describe, encode, is_text
-from survneighbors.table.frames import column
+from survneighbors.table.frames import UNNAMED_INDEX, column
 from survneighbors.table.missing import MISSING_RULES
 from survneighbors.table.sample import Sample
 
-_ROW_LABELS = ("id", "", "row_name")
 _FEWEST_ROWS_TO_SPOT_LABELS = 5
 
 
@@ -33,6 +33,9 @@ class Columns:
     missing: str = "error"
     cluster: str | None = None
     robust: bool = False
+
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.roles().values(), *self.features]))
 
     def roles(self) -> dict[str, str]:
         """The columns that are no features, by the argument that named them."""
@@ -57,8 +60,8 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
     names = _feature_names(frame, features, named)
     if not names:
         raise InputError(
-            "There are no features. Name some with features=; "
-            "sn.kaplan_meier gives the overall curve without any."
+            "There are no features. Name some with features=. "
+            "In Python, sn.kaplan_meier gives the overall curve without any."
         )
     return replace(columns, features=tuple(names))
 
@@ -78,22 +81,27 @@ def event_values(event_value: Any) -> tuple[Any, ...] | None:
 
 def _feature_names(frame: pl.DataFrame, features: Any, named: list[str]) -> list[str]:
     if features is None:
-        names = [name for name in frame.columns if name not in named]
+        names = _unnamed_columns(frame.columns, named)
         for name in names:
             _check_not_a_label(frame.get_column(name))
         return names
     if isinstance(features, pl.Expr):
         if not features.meta.is_column_selection():
             raise InputError("features takes names or a selector. Compute in with_columns first.")
-        return [name for name in frame.clear().select(features).columns if name not in named]
+        return _unnamed_columns(frame.clear().select(features).columns, named)
     given = [features] if isinstance(features, str) else features
     names = [column(frame, name, "feature").name for name in given]
-    if clashes := [name for name in names if name in named or names.count(name) > 1]:
+    counts = Counter(names)
+    if clashes := [name for name in names if name in named or counts[name] > 1]:
         raise InputError(
             f"{listing(dict.fromkeys(clashes))} is named twice, among the features or as an "
             "outcome, id or weight too. Take it out of features=."
         )
     return names
+
+
+def _unnamed_columns(names: list[str], named: list[str]) -> list[str]:
+    return [name for name in names if name not in named and not UNNAMED_INDEX.fullmatch(name)]
 
 
 def _check_not_a_label(series: pl.Series) -> None:
@@ -103,8 +111,6 @@ def _check_not_a_label(series: pl.Series) -> None:
             f"Column {series.name!r} has different text in every row, so it labels the rows and "
             f"cannot say which are alike. {remedy}"
         )
-    if series.name.lower() in _ROW_LABELS:
-        warn(f"Column {series.name!r} is used as a feature, but looks like a label. {remedy}")
 
 
 def describe_features(frame: pl.DataFrame, columns: Columns) -> tuple[Feature, ...]:

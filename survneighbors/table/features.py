@@ -1,5 +1,6 @@
 """Feature columns as one float64 matrix: categories as codes, missing values as NaN."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ def is_text(series: pl.Series) -> bool:
 def describe(series: pl.Series) -> Feature:
     """An Enum keeps its order of levels, as an R factor does; other labels are sorted."""
     if series.null_count() == len(series):
-        raise InputError(f"Feature {series.name!r} has no values. Leave it out of features=.")
+        raise InputError(f"Feature {series.name!r} has no values. List the others with features=.")
     if not is_text(series):
         return Feature(series.name)
     ordered = series if series.dtype == pl.Enum else series.cast(pl.String)
@@ -45,12 +46,24 @@ def encode(features: Sequence[Feature], columns: Sequence[pl.Series]) -> Floats:
     return matrix
 
 
+def _labels(feature: Feature, series: pl.Series) -> pl.Series:
+    """As text. A whole number is the same level with a point or without."""
+    values = unnamed(series)
+    text = (values.fill_nan(None) if values.dtype.is_float() else values).cast(pl.String)
+    known, respelled = set(feature.levels), {}
+    for label in set(text.drop_nulls().unique()) - known:
+        if re.fullmatch(r"-?\d+(\.0)?", label):
+            other = label.removesuffix(".0") if "." in label else f"{label}.0"
+            respelled[label] = other if other in known else label
+    return text.replace(respelled) if respelled else text
+
+
 def _unseen(feature: Feature, series: pl.Series) -> list[str]:
-    return sorted(set(unnamed(series).drop_nulls().unique().cast(pl.String)) - set(feature.levels))
+    return sorted(set(_labels(feature, series).drop_nulls().unique()) - set(feature.levels))
 
 
 def _codes(feature: Feature, series: pl.Series) -> Floats:
-    return floats(unnamed(series).cast(pl.String).cast(pl.Enum(feature.levels)).to_physical())
+    return floats(_labels(feature, series).cast(pl.Enum(feature.levels)).to_physical())
 
 
 def _numbers(series: pl.Series) -> Floats:
@@ -59,13 +72,13 @@ def _numbers(series: pl.Series) -> Floats:
     if is_text(series):
         raise InputError(
             f"Feature {series.name!r} is text here, but was numeric in the training rows. "
-            "Cast it to a number."
+            "Turn it into numbers."
         )
     if not series.dtype.is_numeric() and series.dtype != pl.Boolean:
         raise InputError(
             f"Feature {series.name!r} is {series.dtype}, but features are numbers, Booleans or "
-            "categories. Turn it into one (a date by .dt.year() or .dt.epoch('d')), "
-            "or leave it out of features=."
+            "categories. Turn it into one, or list the others with features=. In Python, "
+            ".dt.year() or .dt.epoch('d') turns a date into a number."
         )
     values = floats(series)
     refuse_rows(series, np.abs(values) > 1e150, "is infinite", "Replace those values.")

@@ -1,5 +1,9 @@
 """Taking in frames and naming their columns."""
 
+import re
+import sys
+from collections import Counter
+from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -9,18 +13,29 @@ import polars as pl
 from survneighbors.errors import InputError, counted, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+"""What pandas writes for an index without a name, which is no column."""
+
 Table = Any
 """A polars DataFrame or LazyFrame, a pandas DataFrame or an Arrow table."""
 
 
-def as_frame(data: Table) -> pl.DataFrame:
+def as_frame(data: Table, named: Sequence[Any] = ()) -> pl.DataFrame:
+    """A level of a pandas index becomes a column only if it is among the `named`."""
     if isinstance(data, pl.DataFrame):
         return data
     if isinstance(data, pl.LazyFrame):
         return data.collect()
-    if type(data).__module__.startswith("pandas") and hasattr(data, "columns"):
-        return pl.DataFrame([_from_pandas(str(name), each) for name, each in data.items()])
+    if is_pandas(data):
+        wanted = {name for name in named if isinstance(name, str)} - set(data.columns)
+        levels = [
+            (n, data.index.get_level_values(n).to_series()) for n in data.index.names if n in wanted
+        ]
+        columns = [(str(name), values) for name, values in (*levels, *data.items())]
+        _refuse_repeated([name for name, _ in columns])
+        return pl.DataFrame([_from_pandas(*each) for each in columns])
     if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
+        _refuse_repeated(getattr(data.schema, "names", []))
         return pl.DataFrame(data)
     raise InputError(
         f"Expected a table, not a {type(data).__name__}. Pass a polars DataFrame or LazyFrame, "
@@ -28,18 +43,27 @@ def as_frame(data: Table) -> pl.DataFrame:
     )
 
 
+def is_pandas(data: Table) -> bool:
+    """Subclasses too, without importing pandas."""
+    return isinstance(data, getattr(sys.modules.get("pandas"), "DataFrame", ()))
+
+
+def _refuse_repeated(names: list[str]) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"The table has more than one column {listing(repeated)}. Rename them.")
+
+
 def _from_pandas(name: str, values: Any) -> pl.Series:
     if values.dtype.name == "category":
         # polars would take levels that are numbers for numbers, and would lose their order.
         levels = pl.Series(name, [str(level) for level in values.cat.categories], pl.String)
         codes = pl.Series(values.cat.codes.to_numpy(), dtype=pl.Int64).replace(-1, None)
-        return gather(levels, codes).cast(pl.Enum(levels))
+        return gather(levels, codes).cast(pl.Enum(list(dict.fromkeys(levels))))
     try:
         return pl.Series(name, values)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"Column {name!r} cannot be converted ({error}). Give it one type, or drop it."
-        ) from None
+    except (TypeError, ValueError, OverflowError, NotImplementedError, pl.exceptions.PolarsError):
+        # It is refused only if it is used.
+        return pl.Series(name, values.tolist(), pl.Object)
 
 
 def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
@@ -49,12 +73,17 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
             "Add the column with with_columns first."
         )
     try:
-        return frame.get_column(name)
+        series = frame.get_column(name)
     except pl.exceptions.ColumnNotFoundError:
         other_case = [each for each in frame.columns if each.lower() == name.lower()]
         close = other_case or get_close_matches(name, frame.columns, n=1)
         hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(frame.columns, 20)}."
         raise InputError(f"The table lacks the {role} column {name!r}. {hint}") from None
+    if series.dtype == pl.Object:
+        raise InputError(
+            f"Column {name!r} has values of mixed types. Give it one type, or drop it."
+        )
+    return series
 
 
 def literal_column(name: str) -> pl.Expr:
@@ -83,6 +112,17 @@ def is_missing(series: pl.Series) -> Flags:
 def floats(series: pl.Series) -> Floats:
     """A fresh float64 array, with NaN for null."""
     return np.array(series.cast(pl.Float64).to_numpy(), dtype=np.float64)
+
+
+def category_numbers(series: pl.Series) -> pl.Series:
+    """A category of numbers or Booleans, as numbers; any other column as it is."""
+    if series.dtype not in (pl.Categorical, pl.Enum):
+        return series
+    text = unnamed(series).cast(pl.String).str.to_lowercase().replace({"true": "1", "false": "0"})
+    for dtype in (pl.Int64, pl.Float64):
+        if (numbers := text.cast(dtype, strict=False)).null_count() == series.null_count():
+            return numbers.alias(series.name)
+    return series
 
 
 def nullable(name: str, values: Floats) -> pl.Series:

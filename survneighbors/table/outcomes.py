@@ -9,7 +9,14 @@ import polars as pl
 
 from survneighbors.errors import InputError, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
-from survneighbors.table.frames import floats, is_missing, refuse_rows, subject_codes, unnamed
+from survneighbors.table.frames import (
+    category_numbers,
+    floats,
+    is_missing,
+    refuse_rows,
+    subject_codes,
+    unnamed,
+)
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import merge_near_ties, time_values
 
@@ -71,6 +78,8 @@ def intervals(
 
 def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -> Flags:
     refuse_rows(series, is_missing(series), "is missing", _MEND)
+    if not any(isinstance(value, str) for value in event_value or ()):
+        series = category_numbers(series)
     coded_as_numbers = series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Null)
     if event_value is not None:
         if any(isinstance(value, str) == coded_as_numbers for value in event_value):
@@ -82,8 +91,9 @@ def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -
         return values == 1
     raise InputError(
         f"Column {series.name!r} holds {_codes(series)}, but an event column is Boolean or 0/1. "
-        "Say which value marks the event with event_value=, or in an expression by a comparison "
-        "such as pl.col(...) == 2. Every other value then counts as censored."
+        "Fit with event_value= to say which value marks the event; every other value then counts "
+        "as censored. A table to be scored must be coded as the training rows were. In Python, an "
+        "expression takes a comparison such as pl.col(...) == 2."
     )
 
 
@@ -130,10 +140,10 @@ def check_histories(
         refuse(
             same,
             "repeats an id",
-            "If these are start/stop rows, name the start column with entry= (sn.start_stop "
-            "makes them from visits). If each row holds one variable, pivot to one row a "
-            f'subject: data.pivot("variable", index=["{ids.name}", ...], values="value"). If the '
-            f"rows only belong together, as two eyes do, pass cluster={ids.name!r} instead.",
+            "If these are start/stop rows, name the start column with entry=. If the rows only "
+            f"belong together, as two eyes do, pass cluster={ids.name!r} in place of id=. If each "
+            "row holds one variable, pivot to one row a subject. In Python, sn.start_stop makes "
+            "start/stop rows from visits.",
         )
         return
     refuse(

@@ -34,7 +34,7 @@ def split(
     Returns:
         The training table and the test table, as polars DataFrames.
     """
-    frame = as_frame(data)
+    frame = as_frame(data, [id, cluster])
     in_test = held_out_rows(split_units(frame, id, cluster), test, seed)
     return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))
 

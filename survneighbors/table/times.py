@@ -29,20 +29,35 @@ def time_values(series: pl.Series, *, durations: bool = True) -> Floats:
         return floats(unnamed(series).to_physical()) / _TICKS_A_DAY[dtype.time_unit]
     if dtype.is_temporal():
         raise InputError(
-            f"Column {series.name!r} holds dates, not lengths of time. Subtract the start: "
-            f'with_columns(follow_up=pl.col("{series.name}") - pl.col("start_date")).'
+            f"Column {series.name!r} holds dates, not lengths of time. Subtract the start. "
+            f'In Python, with_columns(days=pl.col("{series.name}") - pl.col("start")) does that.'
         )
     if not dtype.is_numeric() and dtype != pl.Null:
         raise InputError(
             f"Column {series.name!r} is {dtype}, but times must be numbers or Durations. "
-            "Cast it, or name another column."
+            "Convert it, or name another column."
         )
+    if dtype.is_float() and dtype != pl.Float64:
+        return as_written(floats(series), dtype)
     return floats(series)
+
+
+def as_written(times: Floats, dtype: Any) -> Floats:
+    """The times as a column of this type would hold them, each as its shortest decimal.
+
+    In single precision 0.1 is a little more than 0.1, and its event would come too late.
+    """
+    if not dtype.is_float() or dtype == pl.Float64:
+        return times
+    narrow = pl.Series(times.ravel()).cast(dtype)
+    return floats(narrow.cast(pl.String).cast(pl.Float64)).reshape(times.shape)
 
 
 def time_value(name: str, value: Any, *, durations: bool = True) -> float:
     if isinstance(value, np.timedelta64):
         value = value.astype("timedelta64[us]").item()
+    if isinstance(value, np.floating):
+        value = float(str(value))
     if isinstance(value, timedelta):
         if not durations:
             raise _unknown_unit(f"{name} is a timedelta")
@@ -58,6 +73,8 @@ def time_value(name: str, value: Any, *, durations: bool = True) -> float:
 
 
 def time_list(name: str, values: Any, *, durations: bool = True) -> Floats:
+    if isinstance(values, pl.Series) and values.dtype.is_float():
+        values = time_values(values)
     several = isinstance(values, Iterable) and not isinstance(values, str | pl.DataFrame)
     each = values if several else [values]
     return np.array([time_value(name, value, durations=durations) for value in each], np.float64)

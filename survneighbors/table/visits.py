@@ -29,7 +29,7 @@ def start_stop(
         and the other columns. `visit`, `time` and `event` are used up: as features they would
         tell the future. Fit with `entry="start", time="stop", event="event"` and the `id`.
     """
-    frame = as_frame(data)
+    frame = as_frame(data, [id, visit, time, event])
     roles = {"id": id, "visit": visit, "time": time, "event": event}
     ids, visits, ends, events = (column(frame, name, role) for role, name in roles.items())
     others = [series for series in frame if series.name not in roles.values()]

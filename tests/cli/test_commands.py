@@ -36,7 +36,7 @@ def test_fit_predict_and_score_equal_the_library(run):
     [
         (FIT.replace("lung.csv", "none.csv"), "No such file or directory: none.csv"),
         (FIT.replace("--event-value 2", ""), "--event-value"),
-        (FIT.replace("--missing impute", ""), '--missing "impute"'),
+        (FIT.replace("--missing impute", ""), "--missing impute"),
         (FIT.replace("lung.model", "lung.csv"), "also an input"),
         (FIT.replace("lung.model", "no/lung.model"), "does not exist"),
         (f"{FIT} --method cox --k 3", "takes no --k"),

@@ -36,6 +36,7 @@ def test_values_do_not_depend_on_the_times_asked_for():
         ("1+ 2+ 3+", 5, 1, 0),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*marks no event")
 def test_worked_by_hand(spec, t, survival, hazard):
     model = overall(outcomes(spec))
     close(
@@ -57,6 +58,7 @@ def test_a_row_is_not_at_risk_at_its_entry():
     close(curve(overall(outcomes("2 3 4", start=[0, 0, 2]), entry="start"), [2]), [0.5])
 
 
+@pytest.mark.filterwarnings("ignore:.*marks no event")
 def test_all_censored_has_the_usual_shape(method):
     table = random_table(0).with_columns(event=False)
     curves = fit(table, method, **options_for(histories=False, weights=False)).curves(

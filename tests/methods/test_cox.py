@@ -1,5 +1,6 @@
 import numpy as np
 import polars as pl
+import pytest
 
 import survneighbors as sn
 from tests.support import (
@@ -57,6 +58,7 @@ def test_leave_one_out_is_close_to_refitting(gbsg2):
     assert np.abs(honest - refitted).mean() < np.abs(naive - refitted).mean() / 2
 
 
+@pytest.mark.filterwarnings("ignore:.*marks no event")
 def test_without_events_nothing_is_known(gbsg2):
     terms = fit(gbsg2[0].with_columns(event=0), sn.Cox()).coefficients()
     assert terms["std_error"].null_count() == terms["conf_low"].null_count() == len(terms)

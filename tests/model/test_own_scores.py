@@ -16,7 +16,7 @@ def noise(kind, seed, rows=120):
     generator = np.random.default_rng(seed)
     features = {
         "wide": {f"x{at}": generator.normal(size=rows) for at in range(rows + 10)},
-        "levels": {"x": generator.integers(40, size=rows).astype(str)},
+        "levels": {"x": [f"c{code}" for code in generator.integers(40, size=rows)]},
         "flag": {"x": generator.random(rows) < 0.5},
     }[kind]
     outcome = {"time": generator.exponential(size=rows), "event": generator.random(rows) < 0.8}
@@ -25,6 +25,7 @@ def noise(kind, seed, rows=120):
 
 @pytest.mark.parametrize("kind", ["wide", "levels", "flag"])
 @pytest.mark.parametrize("method", [sn.KNN(), sn.Forest(30), sn.Cox(1), sn.Auto()], ids=repr)
+@pytest.mark.usefixtures("few_trees")
 def test_noise_scores_one_half(kind, method):
     scores = [fit(noise(kind, seed), method).score()["concordance"].item() for seed in range(5)]
     assert abs(np.mean(scores) - 0.5) < 0.05
@@ -67,8 +68,9 @@ def test_own_scores_are_close_to_repeated_splits():
     close(own["concordance", "ibs"], splits["concordance", "ibs"].mean(), 0.02)
 
 
+@pytest.mark.usefixtures("few_trees")
 def test_a_category_of_noise_does_little_harm():
-    levels = np.random.default_rng(0).integers(200, size=len(GBSG2)).astype(str)
+    levels = pl.Series([f"s{code}" for code in np.random.default_rng(0).integers(200, size=686)])
     plain, noisy = (fit(t, sn.Auto()).score() for t in (GBSG2, GBSG2.with_columns(site=levels)))
     assert -0.03 < (noisy - plain)["concordance"].item() < 0.01
 

@@ -12,6 +12,7 @@ import pytest
 import survneighbors as sn
 from survneighbors.methods.base import METHODS as ALL_METHODS
 from survneighbors.model.storage import FORMAT
+from survneighbors.runtime import memory
 from tests.model.saved_models import FOLDER, predictions
 from tests.support import close, fit, outcomes, random_table, refused
 
@@ -120,3 +121,39 @@ def test_flipped_bytes_never_change_a_prediction(path):
         except sn.InputError:
             refusals += 1
     assert refusals > len(content) / 61 / 2
+
+
+def test_a_file_that_inflates_is_refused_as_such(path):
+    path.write_bytes((FOLDER / "format-1" / "Cox.model").read_bytes())
+    with (
+        zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("x.npy", "w") as x,
+    ):
+        for _ in range(110):
+            x.write(bytes(10**6))
+    with refused("would inflate"):
+        sn.load(path)
+
+
+def test_an_array_that_claims_too_much_is_damage(path):
+    path.write_bytes((FOLDER / "format-1" / "Cox.model").read_bytes())
+    with zipfile.ZipFile(path, "a") as archive, archive.open("x.npy", "w") as member:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**13,)}
+        np.lib.format.write_array_header_1_0(member, header)
+    with refused("damaged .an array is shorter"):
+        sn.load(path)
+
+
+def test_a_sound_model_that_is_too_large_is_not_called_damaged(monkeypatch):
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "machine_memory", lambda: 1000)
+    with refused("Cannot open .* The model would take .* more memory"):
+        sn.load(FOLDER / "format-1" / "Forest.model")
+
+
+def test_the_own_score_of_format_1_repeats_its_tuning():
+    model = sn.load(FOLDER / "format-1" / "KNN.model")
+    again = sn.fit(model.training, sn.KNN([9, 20]), **vars(model.columns))
+    assert model.score().equals(again.score())
+    assert repr(model) == repr(again)
+    assert 0 < sn.load(FOLDER / "format-1" / "Auto.model").score()["ibs"].item() < 0.5

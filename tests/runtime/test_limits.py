@@ -5,6 +5,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from survneighbors.runtime import blas, memory
+from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.parallel import Workers
 
 
@@ -43,7 +44,7 @@ def test_tasks_have_one_blas_thread_and_the_same_bits(two_blas_threads):
     x, workers = np.random.default_rng(0).normal(size=(3000, 40)), Workers(2)
     for spread in (workers.tasks, workers.threaded):
         assert list(spread(blas_threads, range(3), "")) == [{1}] * 3
-    with workers.one_blas_thread():
+    with one_blas_thread():
         product = (x.T * x[:, 0]) @ x
     assert blas_threads() == {2}
     with threadpool_limits(1, "blas"):
@@ -51,7 +52,7 @@ def test_tasks_have_one_blas_thread_and_the_same_bits(two_blas_threads):
 
 
 def test_the_last_of_overlapping_fits_restores_blas(two_blas_threads):
-    first, second = blas.one_blas_thread(), blas.one_blas_thread()
+    first, second = one_blas_thread(), one_blas_thread()
     with ThreadPoolExecutor(1) as other:
         other.submit(first.__enter__).result()
         with second:

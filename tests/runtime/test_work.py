@@ -82,12 +82,12 @@ def test_blocks_that_prove_too_large_are_halved(gbsg2, method, monkeypatch):
 
 def test_output_that_cannot_fit_is_refused_at_once():
     table = pl.DataFrame({"x": np.arange(400_000.0), "time": np.arange(400_000.0), "event": 1})
-    model = fit(table, sn.Radius(9.0))
+    model = fit(table, sn.Radius(9.0), features="x")
     for ask in (model.curves, model.neighbors, model.risk_sets):
         with refused(r"would take about [\d,.]+ GB.*slices"):
             ask(table)
     with refused("fewer trees"):
-        fit(table, sn.Forest(10**7))
+        fit(table, sn.Forest(10**7), features="x")
 
 
 def test_ctrl_c_stops_the_growing(gbsg2, monkeypatch):

@@ -84,6 +84,7 @@ def test_the_edge_of_a_bounded_grid_is_reported(method, name, monkeypatch):
     assert "scoring 10,000 subjects" in " ".join(repr(model).split())
 
 
+@pytest.mark.filterwarnings("ignore:.*marks no event")
 def test_folds_without_pairs_or_without_a_category_go_on():
     table = outcomes(
         "1 2+ 3+ 4+ 5+ 6+ 7+ 8+ 9+ 10+", x=np.arange(10.0), kind=["a"] + ["b", "c"] * 4 + ["d"]

@@ -214,7 +214,10 @@ def test_the_full_pbc_needs_one_argument():
 def test_a_weight_is_a_number_of_copies(method):
     table = random_table(0).select("time", "event", "x", "kind", w="count")
     copies = table[np.repeat(np.arange(len(table)), table["w"])].drop("w")
-    weighted, repeated = fit(table, method, weights="w"), fit(copies, method)
+    weighted = fit(table, method, weights="w")
+    with warned("repeat another"):
+        repeated = fit(copies, method)
+    close(*(m.curves(table, [3, 8], 0.95)["std_error"] for m in (weighted, repeated)))
     close(curve(weighted, [3, 8], table), curve(repeated, [3, 8], table))
     close(weighted.score(table, 9)["ibs"], repeated.score(copies, 9)["ibs"])
 

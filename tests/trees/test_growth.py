@@ -64,7 +64,11 @@ def test_the_root_split_has_the_largest_statistic(seed, kind, thresholds):
 def test_levels_split_as_sets_whatever_their_spelling():
     level = np.arange(700) % 70
     table = pl.DataFrame(
-        {"kind": level.astype(str), "time": 1 + 9 * (level % 2) + np.arange(700) / 1e3, "event": 1}
+        {
+            "kind": [f"k{code}" for code in level],
+            "time": 1 + 9 * (level % 2) + np.arange(700) / 1e3,
+            "event": 1,
+        }
     )
     leaf = fit(table, sn.Forest(1, 1, thresholds="all")).leaves()["leaf"].to_numpy()
     assert ((leaf == leaf[0]) == (level % 2 == 0)).mean() > 0.9

@@ -1,0 +1,213 @@
+"""Signs that a table will mislead a fit. Each is a warning, since the table may be as meant."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import counted, listing
+from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
+from survneighbors.table.columns import Columns
+from survneighbors.table.features import is_text
+from survneighbors.table.frames import unnamed
+from survneighbors.table.sample import Sample
+
+_PROBED_ROWS = 1000
+_FEWEST_ROWS = 20
+"""In fewer, any of these patterns can be chance."""
+_ROW_LABEL = re.compile(r"id|row_name|unnamed: \d+|", re.IGNORECASE)
+_CENSORING_FLAG = re.compile(
+    r"(^|[^a-z])(cnsr|(is|right)?censor(ed|ing)?|(is|still)?alive|survived)([^a-z]|$)"
+)
+_NEGATION = re.compile(r"(^|[^a-z])(not?|non|un)([^a-z]|$)")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = (
+    r"(?i)^\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}"
+    rf"|\d\d?[-. ]*{_MONTH}[-., ]*\d{{2,4}}|{_MONTH}\.? \d\d?,? \d{{4}})([T :].*)?$"
+)
+_AMOUNT = r"^\s*[<>]?=?\s*\p{Sc}?[-+−]?(0|[1-9][\d, ]*)?([.,]\d+)?([eE][-+]?\d+)?\s?[%\p{Sc}]?\s*$"
+
+
+def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool) -> Iterator[str]:
+    """With `named`, the user listed the features one by one, and so meant each."""
+    yield from _about_events(frame.get_column(columns.event), columns, sample)
+    for feature in sample.features:
+        if feature.levels:
+            yield from _about_labels(frame.get_column(feature.name), feature.levels)
+    if not named:
+        probed = sample.take(np.arange(0, len(sample), len(sample) // _PROBED_ROWS + 1))
+        yield from _row_counters(sample, probed)
+        yield from _restated_outcomes(probed, columns)
+    if columns.cluster is None:
+        yield from _repeated_rows(sample)
+    elif is_text(clusters := frame.get_column(columns.cluster)):
+        yield from _spellings(columns.cluster, _labels(clusters))
+
+
+def _about_events(series: pl.Series, columns: Columns, sample: Sample) -> Iterator[str]:
+    if not sample.event.any():
+        yield (
+            f"Column {series.name!r} marks no event, so every curve is 1. If its 0 marks the "
+            "event, pass event_value=0; otherwise name another column as event=."
+        )
+    elif columns.event_value is None:
+        name = re.sub("([a-z])([A-Z])", r"\1 \2", series.name).lower()
+        by_name = _CENSORING_FLAG.search(name) and not _NEGATION.search(name)
+        if by_name or _study_ends_in_events(sample):
+            why = "by its name" if by_name else "since it is 1 for all who reach the last time"
+            yield (
+                f"Column {series.name!r} is read as 1 for the event, but {why} it may mark "
+                "censoring. If it does, pass event_value=0; if not, confirm with event_value=1."
+            )
+    elif is_text(series) and all(isinstance(value, str) for value in columns.event_value):
+        marks = set(map(_plain_spelling, columns.event_value))
+        alike = (label for label in _labels(series) if _plain_spelling(label) in marks)
+        if missed := [label for label in alike if label not in columns.event_value]:
+            yield (
+                f"Column {series.name!r} also has {listing(missed)}, which counts as censored. "
+                f"If it is the event too, pass event_value={[*columns.event_value, *missed]}."
+            )
+
+
+def _study_ends_in_events(sample: Sample) -> bool:
+    """Where a study ends on one day, it is the censored rows that pile up there."""
+    last = sample.stop == len(sample.grid) - 1
+    usual = np.median(np.unique(sample.stop, return_counts=True)[1])
+    return bool(last.sum() >= max(10, 3 * usual) and sample.event[last].all() > sample.event.all())
+
+
+def _labels(series: pl.Series) -> list[str]:
+    return sorted(unnamed(series).drop_nulls().unique().cast(pl.String))
+
+
+def _about_labels(series: pl.Series, levels: tuple[str, ...]) -> Iterator[str]:
+    yield from _spellings(series.name, levels)
+    if series.dtype != pl.String or len(levels) < 3:
+        return
+    labels = pl.Series(levels)
+    amounts = labels.str.contains(_AMOUNT) & labels.str.contains(r"\d")
+    if labels.str.contains(_DATE).sum() > 0.7 * len(levels):
+        kind, remedy = "dates", "If it is known at the start, turn it into a number; else drop it."
+    elif amounts.sum() > max(8, 0.7 * len(levels)):
+        odd = labels.filter(~amounts)
+        kind = f"numbers, beside {listing(odd, 3)}," if len(odd) else "numbers"
+        remedy = "Turn it into numbers, with missing values for the other cells."
+    else:
+        return
+    yield (
+        f"Feature {series.name!r} holds {kind} as text, so it is a category of "
+        f"{counted(len(levels), 'label')}. {remedy} In Python, a Categorical type confirms labels."
+    )
+
+
+def _plain_spelling(label: str) -> str:
+    letters = (c for c in unicodedata.normalize("NFKD", label) if not "\u0300" <= c <= "\u036f")
+    return " ".join("".join(letters).replace("_", " ").casefold().split())
+
+
+def _spellings(name: str, labels: Iterable[str]) -> Iterator[str]:
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(_plain_spelling(label), []).append(label)
+    # The genotypes AA, Aa and aa differ by case on purpose.
+    alike = [each for key, each in spellings.items() if len(each) > 1 and key != key[:1] * 2]
+    if alike:
+        yield (
+            f"Column {name!r} has {listing(alike[0])}, which count as different labels. "
+            "If they are one, spell them alike; if not, rename one."
+        )
+
+
+def _row_counters(sample: Sample, probed: Sample) -> Iterator[str]:
+    whole = (probed.values == np.round(probed.values)).all(axis=0) & (len(sample) >= _FEWEST_ROWS)
+    for position, feature in enumerate(sample.features):
+        counts = whole[position] and not feature.levels and _counts_rows(sample.values[:, position])
+        if counts or _ROW_LABEL.fullmatch(feature.name):
+            yield (
+                f"Column {feature.name!r} is used as a feature, but looks like a label or a row "
+                f"counter. Pass id={feature.name!r}, or list the features with features=."
+            )
+
+
+def _counts_rows(values: Floats) -> bool:
+    """Whole numbers that rise down the table, or lie too close not to repeat by chance."""
+    if len(np.unique(values[:_PROBED_ROWS])) < len(values[:_PROBED_ROWS]):
+        return False
+    dense = len(values) * (len(values) - 1) > 18 * np.ptp(values)
+    return bool((np.diff(values) > 0).all() or (dense and len(np.unique(values)) == len(values)))
+
+
+def _restated_outcomes(probed: Sample, columns: Columns) -> Iterator[str]:
+    if len(probed) < _FEWEST_ROWS:
+        return
+    events = probed.event.sum()
+    restated = {
+        columns.time: _follows_time(probed),
+        columns.event: _tells_event(probed) & (min(events, len(probed) - events) >= 8),
+    }
+    for outcome, found in restated.items():
+        if names := [probed.features[position].name for position in np.flatnonzero(found)]:
+            yield (
+                f"The outcome {outcome!r} is restated by the feature {listing(names)}, which no "
+                "new subject will have. Drop it, or list the features with features=."
+            )
+
+
+def _follows_time(probed: Sample) -> Flags:
+    """The numbers that, in time order, move almost only one way: a unit, a logarithm, a band."""
+    order = np.argsort(probed.time)
+    values = probed.values[order][np.diff(probed.time[order], prepend=-1) > 0]
+    lag = len(values) // 10 + 1
+    with np.errstate(invalid="ignore"):
+        moves = values[lag:] - values[:-lag]
+        up, down = (moves > 0).sum(axis=0), (moves < 0).sum(axis=0)
+    numeric = np.array([not feature.levels for feature in probed.features])
+    return (
+        numeric
+        & (up + down >= max(10, len(moves) / 4))
+        & (np.minimum(up, down) <= (up + down) / 50)
+    )
+
+
+def _tells_event(probed: Sample) -> Flags:
+    """The features whose size, level or being missing parts the events from the other rows."""
+    events, others = probed.values[probed.event], probed.values[~probed.event]
+    low, high = (
+        [extreme.reduce(side, initial=start) for side in (events, others)]
+        for extreme, start in ((np.fmin, np.inf), (np.fmax, -np.inf))
+    )
+    gaps_on_both_sides: Any = np.isnan(events).any(axis=0) & np.isnan(others).any(axis=0)
+    known = np.isnan(probed.values).mean(axis=0) < 0.2
+    found = ((low[0] > high[1]) | (low[1] > high[0])) & (known | ~gaps_on_both_sides)
+    for position, feature in enumerate(probed.features):
+        if 0 < len(feature.levels) <= len(probed) / 10:
+            shared = np.isin(events[:, position], others[:, position]).any()
+            found[position] |= not shared and not gaps_on_both_sides[position]
+    return found
+
+
+def _repeated_rows(sample: Sample) -> Iterator[str]:
+    """Against the pairs that would be alike if features and outcomes tied independently."""
+    # Copies share their time, so all rows of some of the times hold a fair share of them.
+    stride = len(sample) // (5 * _PROBED_ROWS) + 1
+    rows = sample.take(sample.stop % stride == 0)
+    outcome = (rows.stop * 2.0 + rows.event)[:, None]
+    if len(rows) < _FEWEST_ROWS or not _alike_pairs(outcome):
+        return
+    features = distinct_rows(rows.values)[1].astype(np.float64)[:, None]
+    both = np.hstack([features, outcome])
+    expected = _alike_pairs(features) * _alike_pairs(outcome) / (len(rows) * (len(rows) - 1) / 2)
+    share = 1 - len(distinct_rows(both)[0]) / len(rows)
+    if share >= 0.05 and _alike_pairs(both) > max(8 * expected, _alike_pairs(features) / 4) + 4:
+        yield (
+            f"About {share:.0%} of the rows repeat another, times included, which flatters every "
+            "score. Drop the copies, or name what they belong to with cluster=."
+        )
+
+
+def _alike_pairs(values: Floats) -> float:
+    counts = np.bincount(distinct_rows(values)[1])
+    return float((counts * (counts - 1)).sum() / 2)
