@@ -1,14 +1,13 @@
 """Curves between a model and R's `survfit` objects."""
 
+import warnings
 from typing import Any
 
 import polars as pl
 
 import survneighbors as sn
-from r_compat.frames import from_r, to_r
-from r_compat.session import call, package_version
-
-_COUNTS = ("time", "n_risk", "n_event", "n_censor")
+from r_compat.frames import doubles, from_r, to_r
+from r_compat.session import call, package_version, robjects
 
 
 def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
@@ -16,6 +15,7 @@ def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
 
     R's `summary`, `plot`, `quantile` and `[` work on it. The numbers at risk are the model's
     `risk_sets`; for a method without them, those of all training rows, as with `coxph`.
+    A model with competing causes gives a multi-state `survfit`.
     """
     package_version("survival")
     subjects = model.curves(data, [0]).drop_nulls("survival")
@@ -26,32 +26,51 @@ def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
         counts = model.risk_sets(data)
     else:
         counts = subjects.select(label).join(_overall_counts(model), how="cross")
-    curves = model.curves(data, counts["time"].unique().sort(), level).drop_nulls("survival")
+    by_cause, times = counts, counts["time"].unique().sort()
+    counts = counts.group_by(label, "time", maintain_order=True).agg(
+        pl.first("n_risk", "n_censor"), pl.sum("n_event")
+    )
+    curves = model.curves(data, times, level).drop_nulls("survival")
     table = curves.join(counts, on=[label, "time"], maintain_order="left")
     table = table.select(
         pl.format("{}={}", pl.lit(label), label).alias("stratum"), pl.exclude(label)
     )
-    return call("as_survfit", to_r(table), level)
+    if (causes := model.columns.causes) is None:
+        return call("as_survfit", to_r(table), level)
+    incidences = model.incidences(data, times, level).drop_nulls("incidence")
+    # One cause after another, as R lays out a matrix.
+    joined = incidences.join(by_cause, on=[label, "cause", "time"], maintain_order="left")
+    joined = pl.concat(joined.filter(cause=cause) for cause in causes)
+    names = ("n_event", "incidence", "std_error", "conf_low", "conf_high")
+    matrices = (call("make_matrix", doubles(joined[name]), len(table)) for name in names)
+    states = robjects().StrVector(list(map(str, causes)))
+    return call("as_multistate", to_r(table), level, states, *matrices)
 
 
 def _overall_counts(model: sn.Model) -> pl.DataFrame:
     """The risk sets of a neighborhood that holds every training row."""
     roles: dict[str, Any] = {**vars(model.columns), "features": None, "missing": "error"}
-    outcomes = [model.training.get_column(name) for name in model.columns.roles().values()]
+    outcomes = [model.training.get_column(name) for name in set(model.columns.roles().values())]
     table = pl.DataFrame(outcomes).with_columns(pl.lit(0).alias("\0"))
-    everyone = sn.fit(table, sn.Radius(1.0), **roles)
-    return everyone.risk_sets(pl.DataFrame({"\0": [0]})).select(_COUNTS)
+    with warnings.catch_warnings():
+        # The model has given these already.
+        warnings.simplefilter("ignore", sn.SurvivalWarning)
+        everyone = sn.fit(table, sn.Radius(1.0), **roles)
+    return everyone.risk_sets(pl.DataFrame({"\0": [0]})).drop("row")
 
 
 def from_survfit(fit: Any) -> pl.DataFrame:
     """An R `survfit` as a long table, with the columns of `sn.kaplan_meier`.
 
+    A multi-state one of competing risks gets those of `sn.aalen_johansen`.
+
     A fit with strata gets a first column `stratum`, and one for several rows of `newdata` a
     column `row`, counted from 0. `std_error` is on the scale of the survival.
     """
     package_version("survival")
-    if not call("is_plain_survfit", fit)[0]:
+    kind = call("survfit_kind", fit)[0]
+    if kind == "other":
         raise sn.InputError(
-            "from_survfit takes a survfit with one kind of event. Pass one of those."
+            "from_survfit takes a survfit of one kind of event, or of competing risks. Pass one."
         )
-    return from_r(call("survfit_table", fit))
+    return from_r(call("survfit_table" if kind == "single" else "incidence_table", fit))

@@ -19,7 +19,7 @@ from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.reading.tables import read_table
 from survneighbors.study.comparison import compare
-from survneighbors.summaries.curves import kaplan_meier
+from survneighbors.summaries.curves import aalen_johansen, kaplan_meier
 from survneighbors.summaries.scores import (
     auc,
     brier_score,
@@ -45,6 +45,7 @@ __all__ = [
     "Radius",
     "SurvivalWarning",
     "__version__",
+    "aalen_johansen",
     "auc",
     "bounds",
     "brier_score",

@@ -35,5 +35,6 @@ class SurvNamespace:
 
     fit, split, compare, start_stop = map(_function, (fit, split, compare, start_stop))
     curves, neighbors, risk_sets = map(_model_table, ("curves", "neighbors", "risk_sets"))
+    incidences = _model_table("incidences")
     score, brier, auc = map(_model_table, ("score", "brier", "auc"))
     calibration, importance = map(_model_table, ("calibration", "importance"))

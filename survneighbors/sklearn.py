@@ -53,7 +53,8 @@ class SurvivalEstimator(BaseEstimator):
 
     `X` is an array or a table; `y` is a structured array of the event, then the time. The
     method's parameters can be searched as `method__k` and so on. The other arguments are those
-    of `fit`. A label that no training row had is imputed, with a warning.
+    of `fit`. A label that no training row had is imputed, with a warning. With `causes`, the
+    event in `y` holds their values, and `predict` and `score` are for `cause`.
 
     Attributes:
         model_: The fitted `Model`.
@@ -71,8 +72,10 @@ class SurvivalEstimator(BaseEstimator):
         horizon: float | None = None,
         seed: int = 0,
         threads: int | None = None,
+        causes: Any = None,
+        cause: Any = None,
     ) -> None:
-        self.method = method
+        self.method, self.causes, self.cause = method, causes, cause
         self.missing, self.folds, self.criterion = missing, folds, criterion
         self.censoring, self.horizon, self.seed, self.threads = censoring, horizon, seed, threads
 
@@ -110,7 +113,7 @@ class SurvivalEstimator(BaseEstimator):
         `cluster` has a label for each row, and names the rows that belong together.
         """
         features = _features(X, None)
-        table = features.hstack(_outcomes(y, len(features), sample_weight, cluster))
+        table = features.hstack(_outcomes(y, self.causes, len(features), sample_weight, cluster))
         options = self.get_params(deep=False)
         options["weights"] = None if sample_weight is None else _WEIGHT
         options["cluster"] = None if cluster is None else _CLUSTER
@@ -129,7 +132,7 @@ class SurvivalEstimator(BaseEstimator):
     def predict(self, X: Any) -> Floats:
         """The risk score: higher means an earlier event."""
         table = self._table(X)
-        return np.array(table.select(self._model.risk()).to_series())
+        return np.array(table.select(self._model.risk(cause=self.cause)).to_series())
 
     def predict_survival_function(self, X: Any, return_array: bool = False) -> Any:
         """A `StepFunction` for each row; or with `return_array`, values at `unique_times_`."""
@@ -142,14 +145,20 @@ class SurvivalEstimator(BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Harrell's concordance; NaN where no pair is comparable."""
         risk = pl.Series("risk", self.predict(X))
-        table = pl.DataFrame([risk, *_outcomes(y, len(risk), sample_weight)])
+        table = pl.DataFrame([risk, *_outcomes(y, self.causes, len(risk), sample_weight)])
         weights = None if sample_weight is None else _WEIGHT
         if unscored := int(risk.is_nan().sum()):
             warn(f"Left out of the score: {counted(unscored, 'row')} without a prediction.")
             table = table.filter(risk.is_not_nan())
-        return float(
-            table.select(concordance(_TIME, _EVENT, "risk", weights=weights)).to_numpy()[0, 0]
+        # Without a cause, the risk is that of any event.
+        event = (
+            pl.col(_EVENT).is_in(list(self.causes))
+            if self.causes and self.cause is None
+            else _EVENT
         )
+        named = {} if self.cause is None else {"causes": self.causes, "cause": self.cause}
+        share = concordance(_TIME, event, "risk", weights=weights, **named)
+        return float(table.select(share).to_numpy()[0, 0])
 
     def _table(self, X: Any) -> pl.DataFrame:
         check_is_fitted(self)
@@ -185,9 +194,11 @@ def _cells(column: np.ndarray) -> list[Any]:
     return [None if type(cell).__name__ in gaps or cell != cell else cell for cell in column]
 
 
-def _outcomes(y: Any, rows: int, sample_weight: Any, cluster: Any = None) -> list[pl.Series]:
+def _outcomes(
+    y: Any, causes: Any, rows: int, sample_weight: Any, cluster: Any = None
+) -> list[pl.Series]:
     names = list(getattr(getattr(y, "dtype", None), "names", None) or ())
-    if len(names) != 2 or y.dtype[0] != np.bool_:
+    if len(names) != 2 or (y.dtype[0] != np.bool_ and causes is None):
         raise InputError(
             "y must be a structured array of a Boolean event and a time: "
             "numpy.rec.fromarrays([event, time]), or sksurv.util.Surv.from_arrays(event, time)."

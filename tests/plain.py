@@ -113,3 +113,18 @@ def brier_terms(train, test, survival, t, *, histories, by_row):
                 w * survival(row, e, t) ** 2 * current / staying(*rows, 1, followed[followed < y])
             )
     return errors, entered
+
+
+def incidence(entry, time, cause, weight, t, which):
+    """Aalen-Johansen. `cause` is 0 for no event. The weights may be complex."""
+    survival, total = 1.0, 0.0
+    for s in np.unique(time[(cause > 0) & (weight.real > 0) & (time <= t)]):
+        at_risk = weight[(entry < s) & (time >= s)].sum()
+        total += survival * weight[(time == s) & (cause == which)].sum() / at_risk
+        survival *= 1 - weight[(time == s) & (cause > 0)].sum() / at_risk
+    return total
+
+
+def jackknife(estimate, weight, cluster):
+    slopes = [np.imag(estimate(weight * (1 + 1e-30j * (cluster == c)))) for c in np.unique(cluster)]
+    return np.linalg.norm(np.array(slopes) / 1e-30)

@@ -87,6 +87,14 @@ def random_table(seed, rows=40, *, histories=False, weights=False):
     return pl.DataFrame(lines, names, orient="row")
 
 
+def competing_table(seed, rows=60, **kind):
+    """As `random_table`, with the event "death", "relapse" or "none"."""
+    table = random_table(seed, rows, **kind)
+    relapse = pl.Series(np.random.default_rng(seed).normal(size=len(table))) < table["x"]
+    cause = pl.when(relapse).then(pl.lit("relapse")).otherwise(pl.lit("death"))
+    return table.with_columns(event=pl.when("event").then(cause).otherwise(pl.lit("none")))
+
+
 def options_for(*, histories, weights):
     options = {"features": ["x", "count", "kind"], "id": "id"}
     return (

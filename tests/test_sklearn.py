@@ -104,3 +104,14 @@ def test_nan_among_labels_is_missing():
 def test_it_takes_clusters():
     model = SurvivalEstimator(sn.KNN()).fit(X, Y, cluster=np.arange(300) // 3).model_
     assert "100 clusters" in repr(model)
+
+
+def test_it_takes_causes():
+    status = Y["event"] * (1 + np.arange(300) % 2)
+    y = np.rec.fromarrays([status, Y["time"]])
+    estimator = clone(SurvivalEstimator(sn.Cox(), causes=[1, 2], cause=2)).fit(X, y)
+    table = TABLE.with_columns(event=status)
+    close(
+        estimator.score(X, y),
+        fit(table, sn.Cox(), causes=[1, 2]).score(table, cause=2)[0, "concordance"],
+    )

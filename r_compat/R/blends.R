@@ -7,9 +7,10 @@ with_ranks <- function(features, x) {
 }
 
 # The blend keeps its Cox baseline at no more than 1,024 event times, counted from the last.
+coarse <- function(events) rev(rev(events)[seq(1, length(events), ceiling(length(events) / 1024))])
+
 thinned <- function(curve) {
-  events <- which(curve$n.event > 0)
-  kept <- rev(rev(events)[seq(1, length(events), ceiling(length(events) / 1024))])
+  kept <- coarse(which(curve$n.event > 0))
   lapply(unclass(curve)[c("time", "surv", "cumhaz", "std.err", "lower", "upper")], `[`, kept)
 }
 
@@ -25,7 +26,7 @@ features_change <- function(tables) {
 
 mean_hazard_curve <- function(curves, shares) {
   on_log_scale <- lapply(curves, function(curve) {
-    curve$std_error <- ifelse(curve$survival > 0, curve$std_error / curve$survival, 0)
+    if (length(curve$std_error)) curve$std_error <- ifelse(curve$survival > 0, curve$std_error / curve$survival, 0)
     curve
   })
   mean <- mean_curve(on_log_scale, shares)
@@ -33,15 +34,30 @@ mean_hazard_curve <- function(curves, shares) {
   list(survival = survival, hazard = mean$hazard, std_error = survival * mean$std_error)
 }
 
-# The curve of weighted rows whose log risks, relative to the subject's, are an offset.
-offset_curve <- function(rows, weight, log_risk, ties) {
-  rows$weight <- weight
-  rows$log_risk <- log_risk
-  rows <- rows[weight > 0, ]
-  fit <- coxph(Surv(entry, time, event) ~ offset(log_risk), rows, weights = weight, ties = ties,
-               robust = FALSE, model = TRUE, timefix = FALSE)
-  survfit(fit, data.frame(log_risk = 0), ctype = if (ties == "efron") 2 else 1, stype = 2, conf.type = "log-log")
+# The curve of weighted rows whose log risks, relative to the subject's, are an offset: a column
+# for each cause. Each drop of the survival goes to the causes in proportion to their hazards.
+offset_curve <- function(rows, weight, log_risk, ties, times, kept_times = identity) {
+  used <- rows[weight > 0, ]
+  used$weight <- weight[weight > 0]
+  jumps <- kept_times(sort(unique(used$time[used$event > 0])))
+  hazards <- matrix(vapply(seq_len(ncol(log_risk)), function(cause) {
+    used$relative <- log_risk[weight > 0, cause]
+    used$event <- used$cause == cause
+    if (!any(used$event)) return(0 * jumps)
+    fit <- coxph(Surv(entry, time, event) ~ offset(relative), used, weights = weight, ties = ties,
+                 robust = FALSE, model = TRUE, timefix = FALSE)
+    curve <- survfit(fit, data.frame(relative = 0), ctype = if (ties == "efron") 2 else 1, se.fit = FALSE)
+    held(curve, curve$cumhaz, jumps, 0)
+  }, jumps), ncol = ncol(log_risk))
+  rises <- diff(rbind(0, hazards))
+  survival <- exp(-rowSums(hazards))
+  drops <- -diff(c(1, survival)) * rises / pmax(rowSums(rises), 1e-300)
+  at <- function(values, first) held(list(time = jumps), values, times, first)
+  c(list(survival = at(survival, 1), hazard = at(rowSums(hazards), 0)),
+    if (competing(rows)) list(incidence = unlist(lapply(seq_len(ncol(drops)), function(j) at(cumsum(drops[, j]), 0)))))
 }
+
+relative_log_risk <- function(risks, query) sweep(risks$log_risk, 2, risks$query_log_risk[query, ])
 
 ranked_tables <- function(tables) {
   wide <- with_ranks(tables$x, tables$x)
@@ -68,10 +84,9 @@ blend_curves <- function(training, data, columns, method, hints, times, horizon)
   curves <- lapply(seq_len(tables$count), function(q) {
     members <- Map(function(member, weights) {
       if (!length(member$log_risk)) return(neighbor_curve(tables$rows, weights[q, ], method, times))
-      relative <- member$log_risk - member$query_log_risk[q]
-      curve_of(thinned(offset_curve(tables$rows, tables$rows$weight, relative, "efron")), times)
+      offset_curve(tables$rows, tables$rows$weight, relative_log_risk(member, q), "efron", times, coarse)
     }, method$members, weights)
-    blend(members, method$shares)[c("survival", "hazard")]
+    replace(blend(members, method$shares), "std_error", NULL)
   })
   local <- lengths(weights) > 0
   c(stack_curves(curves), list(weights = pooled_weights(tables, weights[local], method$shares[local])))

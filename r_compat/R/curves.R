@@ -1,6 +1,6 @@
 # Curves by survfit, for each method. A "curve" here is a list of vectors over `times`.
 
-weighted_fit <- function(rows, weight, stratum = NULL) {
+weighted_rows <- function(rows, weight, stratum = NULL) {
   counts <- if (rows$robust[1] || any(rows$count != round(rows$count))) rep(1, nrow(rows)) else rows$count
   rows$weight <- weight / counts
   rows$stratum <- stratum
@@ -10,6 +10,13 @@ weighted_fit <- function(rows, weight, stratum = NULL) {
   rows$id <- paste(rows$id, sequence(counts))
   # The robust variance needs clusters numbered from 1.
   rows$id <- match(rows$id, unique(rows$id))
+  rows
+}
+
+competing <- function(rows) nlevels(rows$cause) > 2
+
+weighted_fit <- function(rows, weight, stratum = NULL) {
+  rows <- weighted_rows(rows, weight, stratum)
   if (length(stratum)) {
     return(survfit(Surv(entry, time, event) ~ stratum, rows, weights = weight, se.fit = FALSE, timefix = FALSE))
   }
@@ -42,7 +49,8 @@ stack_curves <- function(curves) {
 }
 
 mean_curve <- function(curves, shares) {
-  sapply(c("survival", "hazard", "std_error"), function(name) {
+  shared <- Reduce(intersect, lapply(curves, names), c("survival", "hazard", "std_error", "incidence"))
+  sapply(shared, function(name) {
     Reduce(`+`, Map(function(curve, share) share * curve[[name]], curves, shares))
   }, simplify = FALSE)
 }
@@ -61,7 +69,9 @@ neighbor_curve <- function(rows, weight, method, times, horizon = NULL) {
   }
   seen <- fit$n.event + fit$n.censor > 0
   counts <- list(risk_sets = rbind(fit$time, fit$n.risk, fit$n.event, fit$n.censor)[, seen])
-  c(curve_of(fit, times), if (length(horizon)) c(counts, summaries_of(fit, horizon)))
+  if (competing(rows)) counts <- NULL
+  c(curve_of(fit, times), if (length(horizon)) c(counts, summaries_of(fit, horizon)),
+    if (competing(rows)) weighted_incidence(rows, if (any(weight > 0)) weight else rows$weight, times))
 }
 
 leaf_mean_curve <- function(tables, forest, query, times) {
@@ -73,7 +83,9 @@ leaf_mean_curve <- function(tables, forest, query, times) {
     parts <- Map(function(time, each) held(list(time = time), each, times, first), split(fit$time, tree), split(values, tree))
     Reduce(`+`, parts) / length(parts)
   }
-  list(survival = mean_of(fit$surv, 1), hazard = mean_of(fit$cumhaz, 0))
+  by_tree <- function(tree) weighted_incidence(tables$rows, weights[, tree], times, FALSE)$incidence
+  c(list(survival = mean_of(fit$surv, 1), hazard = mean_of(fit$cumhaz, 0)),
+    if (competing(tables$rows)) list(incidence = rowMeans(rbind(sapply(seq_len(ncol(weights)), by_tree)))))
 }
 
 method_weights <- function(tables, method, hints) {
@@ -108,6 +120,7 @@ path_curve <- function(training, data, columns, method, hints, times) {
     rows <- tables$rows
     if (any(weights[q, ] > 0)) rows$weight <- weights[q, ]
     rows$event <- rows$event * (rows$time <= changes[q + 1])
+    rows$cause[rows$event == 0] <- "0"
     rows$entry <- pmax(rows$entry, changes[q])
     rows$time <- pmin(rows$time, changes[q + 1])
     rows[rows$entry < rows$time, ]

@@ -49,10 +49,27 @@ pec_ibs <- function(rows, survival, times, horizon) {
   list(ibs = crps(found, times = horizon, start = 0)[1])
 }
 
-scores_at <- function(rows, survival, times) {
-  found <- Score(list(model = 1 - round(survival, 12)), Hist(time, event) ~ 1, rows[c("time", "event")], times = times,
-                 metrics = c("auc", "brier"), cens.model = "km", null.model = FALSE, se.fit = FALSE)
+score_of <- function(rows, risk, times, cause, ...) {
+  Score(list(model = risk), Hist(time, cause) ~ 1, rows[c("time", "cause")], times = times, cause = cause,
+        null.model = FALSE, se.fit = FALSE, ...)
+}
+
+# Predictions that differ by round-off are ties.
+scores_at <- function(rows, survival, times, cause) {
+  found <- score_of(rows, 1 - round(survival, 12), times, cause)
   list(auc = found$AUC$score$AUC, brier = found$Brier$score$Brier)
+}
+
+cause_ibs <- function(rows, survival, times, horizon, cause) {
+  found <- score_of(rows, 1 - survival, times, cause, metrics = "brier")
+  list(ibs = integrated(found$Brier$score$Brier, times, horizon))
+}
+
+# As Wolbers et al. (2009) compute it: a competing event is a censoring after all other times.
+wolbers_concordance <- function(rows, cause) {
+  rows$time[rows$cause > 0 & rows$cause != cause] <- 2 * max(rows$time) + 1
+  rows$event <- rows$cause == cause
+  list(concordance = ranking_scores(rows, max(rows$time))$harrell)
 }
 
 # Every candidate's IBS on `data`, from neighborhoods found here.

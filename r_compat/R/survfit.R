@@ -16,7 +16,48 @@ as_survfit <- function(table, level) {
   structure(fit, class = "survfit")
 }
 
-is_plain_survfit <- function(fit) inherits(fit, "survfit") && !inherits(fit, "survfitms")
+# `table` has a row for each stratum and time; the matrices have a column for each cause.
+as_multistate <- function(table, level, causes, events, incidence, errors, lower, upper) {
+  fit <- unclass(as_survfit(table, level))
+  fit[c("surv", "cumhaz", "std.chaz")] <- NULL
+  states <- c("(s0)", causes)
+  start <- c(1, numeric(length(causes)))
+  fit <- modifyList(fit, list(
+    n.risk = cbind(table$n_risk, 0 * events), n.event = cbind(0, events), pstate = cbind(table$survival, incidence),
+    std.err = cbind(table$std_error, errors), lower = cbind(table$conf_low, lower), upper = cbind(table$conf_high, upper),
+    p0 = if (length(fit$strata)) matrix(start, length(fit$strata), length(states), byrow = TRUE) else start,
+    logse = FALSE, states = states, type = "mright"
+  ))
+  structure(fit, class = c("survfitms", "survfit"))
+}
+
+survfit_kind <- function(fit) {
+  if (!inherits(fit, "survfit")) return("other")
+  if (!inherits(fit, "survfitms")) return("single")
+  leaves_only_first <- is.null(fit$transitions) || all(fit$transitions[-1, , drop = FALSE] == 0)
+  if (leaves_only_first) "competing" else "other"
+}
+
+# The long table of a multi-state fit, whose values are (times, rows of newdata, states).
+incidence_table <- function(fit) {
+  states <- length(fit$states)
+  curves <- length(fit$pstate) / length(fit$time) / states
+  at <- expand.grid(time = seq_along(fit$time), state = seq_len(states)[-1], row = seq_len(curves))
+  stratum <- if (length(fit$strata)) rep(seq_along(fit$strata), fit$strata)[at$time] else 0 * at$time
+  at <- cbind(at, stratum)[order(at$row, stratum), ]
+  column <- function(x) {
+    if (!length(x)) return(NA_real_)
+    values <- array(x, c(length(fit$time), curves, states))[cbind(at$time, at$row, at$state)]
+    replace(values, is.nan(values), NA)
+  }
+  labels <- list(stratum = names(fit$strata)[at$stratum], row = if (curves > 1) at$row - 1L)
+  numbers <- list(
+    time = fit$time[at$time], cause = fit$states[at$state], n_risk = as.double(fit$n.risk[at$time, 1]),
+    n_event = as.double(fit$n.event[cbind(at$time, at$state)]), incidence = column(fit$pstate),
+    std_error = column(fit$std.err), conf_low = column(fit$lower), conf_high = column(fit$upper)
+  )
+  as.data.frame(c(Filter(length, labels), numbers), stringsAsFactors = FALSE)
+}
 
 survfit_table <- function(fit) {
   curves <- NCOL(fit$surv)

@@ -13,7 +13,9 @@ read_outcomes <- function(table, columns) {
     if (length(name) && name %in% names(table)) table[[match(name, names(table))]] else otherwise
   }
   event <- get_or(columns$event)
-  event <- if (length(columns$event_value)) event %in% columns$event_value else event == 1
+  cause <- if (length(columns$causes)) match(event, columns$causes, 0)
+           else if (length(columns$event_value)) event %in% columns$event_value else event == 1
+  event <- cause > 0
   time <- days(get_or(columns$time))
   # Near ties are merged once, for the whole table; every later call has timefix = FALSE.
   y <- aeqSurv(if (length(columns$entry)) Surv(days(get_or(columns$entry)), time, event) else Surv(time, event))
@@ -21,6 +23,7 @@ read_outcomes <- function(table, columns) {
   subject <- get_or(columns$id, seq_len(nrow(table)))
   data.frame(
     entry = if (ncol(y) == 3) y[, 1] else -1, time = y[, ncol(y) - 1], event = y[, ncol(y)],
+    cause = factor(cause + 0, 0:max(length(columns$causes), 1)),
     weight = as.double(get_or(columns$weights, 1)), id = match(id, id), subject = match(subject, subject),
     robust = columns$robust || length(columns$cluster) > 0, position = seq_len(nrow(table))
   )

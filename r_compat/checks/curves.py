@@ -8,7 +8,7 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.members import blend_for_r, is_former_blend
 from r_compat.checks.referee import Answers
-from r_compat.checks.report import NotInR, Report, Skipped
+from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped
 from r_compat.checks.subject import Subject, leaf_matrix, method_for_r
 
 _TIMES = 12
@@ -30,6 +30,10 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
             raise Skipped("No row of the table has a curve to check.")
         function = _R_FUNCTIONS.get(type(model.method), "neighbor_curves")
         function = "former_blend_curves" if is_former_blend(model) else function
+        if subject.competing and isinstance(model.method, sn.Cox):
+            if model.method.penalty:
+                raise NotInR("The multi-state coxph takes no penalty.")
+            function = "multistate_cox_curves"
         theirs = report.ask(function, **_question(subject, queries, times), horizon=model.horizon)
         if "weights" in theirs:
             report.compare(
@@ -43,6 +47,7 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
             ours = model.coefficients()["coefficient", "std_error"].to_numpy()
             report.compare("coefficients and their errors", ours, theirs["coefficients"])
         _compare_curves(report, model.curves(queries, times, 0.95), theirs)
+        _compare_incidences(report, model, queries, times, theirs)
         if "quantiles" in theirs:
             quartiles = queries.select(model.quantile(p).alias(str(p)) for p in (0.25, 0.5, 0.75))
             report.compare("quantiles", quartiles.to_numpy(), theirs["quantiles"])
@@ -60,6 +65,8 @@ def check_path(subject: Subject, report: Report) -> None:
     with report.section("curve along a path", "survival::survfit"):
         if isinstance(model.method, sn.Forest | sn.Auto):
             raise NotInR("R has no curve along a path for a mean of curves.")
+        if subject.competing and isinstance(model.method, sn.Cox):
+            raise NotInR("The multi-state coxph has no curve along a path.")
         if getattr(model.method, "empty", "marginal") != "marginal":
             raise Skipped('Paths are checked under empty="marginal".')
         ids, times = data.get_column(columns.id), subject.times(_TIMES)
@@ -72,6 +79,7 @@ def check_path(subject: Subject, report: Report) -> None:
             "cox_path_curve" if isinstance(model.method, sn.Cox) else "path_curve", **question
         )
         _compare_curves(report, model.curves(history, times, 0.95), theirs, " along a path")
+        _compare_incidences(report, model, history, times, theirs, " along a path")
 
 
 def _compare_curves(report: Report, ours: pl.DataFrame, theirs: Answers, suffix: str = "") -> None:
@@ -82,6 +90,24 @@ def _compare_curves(report: Report, ours: pl.DataFrame, theirs: Answers, suffix:
     if "low" in theirs:
         ends = [ours["conf_low"], ours["conf_high"]]
         report.compare("interval" + suffix, np.array(ends), [theirs["low"], theirs["high"]])
+
+
+def _compare_incidences(
+    report: Report,
+    model: sn.Model,
+    data: pl.DataFrame,
+    times: np.ndarray,
+    theirs: Answers,
+    suffix: str = "",
+) -> None:
+    if "incidence" not in theirs:
+        return
+    ours = model.incidences(data, times, 0.95)
+    report.compare("incidence" + suffix, ours["incidence"], theirs["incidence"])
+    if "incidence_error" in theirs:
+        # Squared, since near 0 a root would magnify round-off.
+        variances = ours["std_error"] ** 2, theirs["incidence_error"] ** 2
+        report.compare("variance of the incidence" + suffix, *variances, VARIANCE)
 
 
 def _question(subject: Subject, queries: pl.DataFrame, times: np.ndarray) -> dict[str, Any]:

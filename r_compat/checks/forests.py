@@ -26,6 +26,10 @@ _OUTCOME: dict[str, Any] = {"time": "time", "event": "event"}
 
 
 def check_forests(subject: Subject, report: Report) -> None:
+    if subject.competing:
+        with report.section("incidence on given leaves", "randomForestSRC::rfsrc"):
+            _check_given_leaves(_plain_rows(subject, "cause"), subject.times(12), report)
+        return
     with report.section("root split", "survival::survdiff"):
         rows = _plain_rows(subject).head(_ROWS_FOR_SURVDIFF)
         leaves = sn.fit(rows, _exhaustive(rows, trees=1, max_depth=1), **_OUTCOME).leaves()
@@ -43,7 +47,7 @@ def check_forests(subject: Subject, report: Report) -> None:
             _check_default_forest(_plain_rows(subject), package, report)
 
 
-def _plain_rows(subject: Subject) -> pl.DataFrame:
+def _plain_rows(subject: Subject, event: str = "event") -> pl.DataFrame:
     """Complete rows, with categories as numbers: the packages split sets of levels differently."""
     columns = subject.model.columns
     if columns.entry is not None or columns.weights is not None:
@@ -53,11 +57,9 @@ def _plain_rows(subject: Subject) -> pl.DataFrame:
         f"x{at}": series if series.dtype.is_numeric() else series.cast(pl.String).rank("dense")
         for at, series in enumerate(subject.features(training))
     }
-    rows = (
-        pl.DataFrame(features).cast(pl.Float64).hstack(subject.outcomes(training)["time", "event"])
-    )
+    rows = pl.DataFrame(features).cast(pl.Float64).hstack(subject.outcomes(training)["time", event])
     rows = rows.fill_nan(None).drop_nulls().head(_MOST_ROWS)
-    if len(rows) < 4 * _NODE_SIZE or rows["event"].sum() < _NODE_SIZE:
+    if len(rows) < 4 * _NODE_SIZE or (rows[event] > 0).sum() < _NODE_SIZE:
         raise Skipped(f"This needs {4 * _NODE_SIZE} complete rows with {_NODE_SIZE} events.")
     return rows
 
@@ -72,13 +74,40 @@ def _exhaustive(rows: pl.DataFrame, **settings: Any) -> sn.ForestKernel:
     return sn.ForestKernel(thresholds="all", weighting="leaf", **shared, **settings)
 
 
-def _check_same_forest(rows: pl.DataFrame, times: np.ndarray, report: Report) -> None:
-    # Its samples must be of one size. Rows that no tree draws serve as new subjects.
-    drawable = len(rows) - _QUERIES
-    inbag = np.zeros((len(rows), _TREES))
-    inbag[:drawable] = (
-        np.random.RandomState(0).multinomial(drawable, [1 / drawable] * drawable, _TREES).T
+def _inbag(rows: int) -> np.ndarray:
+    """Its samples must be of one size. The last rows, never drawn, serve as new subjects."""
+    drawable = rows - _QUERIES
+    drawn = np.random.RandomState(0).multinomial(drawable, [1 / drawable] * drawable, _TREES).T
+    return np.vstack([drawn, np.zeros((_QUERIES, _TREES))])
+
+
+def _check_given_leaves(rows: pl.DataFrame, times: np.ndarray, report: Report) -> None:
+    """Its split rule differs, so the rows in each of its leaves are taken as a neighborhood."""
+    inbag, causes = _inbag(len(rows)), sorted(set(rows["cause"]) - {0})
+    if len(causes) < 2:
+        raise Skipped("This needs two causes among the first complete rows.")
+    rows = rows.with_columns(
+        pl.col("cause").replace_strict([0.0, *causes], list(range(len(causes) + 1)))
     )
+    queries = np.arange(len(rows) - _QUERIES, len(rows)) + 1
+    theirs = report.ask("forest_incidence", rows=rows, inbag=inbag, queries=queries, times=times)
+    options: dict[str, Any] = {
+        "time": "time",
+        "event": "cause",
+        "causes": range(1, len(causes) + 1),
+    }
+    ours = []
+    for leaves, counts in zip(theirs["leaves"].reshape(inbag.shape).T, inbag.T, strict=True):
+        table = rows.select("time", "cause", leaf=leaves, count=counts)
+        leaf_mates = sn.fit(table, sn.Radius(0.5, scale=False), weights="count", **options)
+        ours.append(leaf_mates.incidences(table.tail(_QUERIES), times)["incidence"])
+    report.compare(
+        "incidence on given leaves", np.mean(ours, axis=0), theirs["incidence"], SAME_FOREST
+    )
+
+
+def _check_same_forest(rows: pl.DataFrame, times: np.ndarray, report: Report) -> None:
+    inbag, drawable = _inbag(len(rows)), len(rows) - _QUERIES
     method = _exhaustive(rows, max_depth=_DEPTH, inbag=inbag)
     sides = [
         leaf_matrix(sn.fit(rows, replace(method, max_depth=depth + 1), **_OUTCOME).leaves(), "leaf")

@@ -31,4 +31,7 @@ def log_risks(model: sn.Model, estimator: Estimator, queries: pl.DataFrame) -> d
     if estimator.risks is None:
         return {"log_risk": None}
     asked = model._predictor.request(queries.get_columns(), Notices()).queries
-    return {"log_risk": estimator.risks.held_out, "query_log_risk": estimator.risks.log_risk(asked)}
+    return {
+        "log_risk": estimator.risks.held_out.T,
+        "query_log_risk": estimator.risks.log_risk(asked).T,
+    }

@@ -12,6 +12,8 @@ from r_compat.session import RUnavailable
 
 EXACT = 1e-9
 """Both sides compute the same sums in float64. Differences are relative for values above 1."""
+VARIANCE = 1e-12
+"""For a squared standard error. That holds an error above 0.001 to less than `EXACT`."""
 SAME_FOREST = 1e-10
 """The same trees on the same in-bag counts leave even less to round-off."""
 

@@ -18,10 +18,11 @@ _SHOWN_TIMES = 5
 class _Scored:
     """The first rows of a table that have predictions, with their outcomes and risks."""
 
-    def __init__(self, subject: Subject, table: pl.DataFrame) -> None:
+    def __init__(self, subject: Subject, table: pl.DataFrame, cause: Any = None) -> None:
+        self._cause = cause
         model = self._model = subject.model
         table = subject.usable(table).head(_MOST_ROWS)
-        risk = table.select(model.risk()).to_series()
+        risk = table.select(model.risk(cause=cause)).to_series()
         self.table = table.filter(risk.is_not_null())
         self.rows = subject.outcomes(self.table).with_columns(risk=risk.drop_nulls())
         self._features = subject.features(self.table)
@@ -32,9 +33,16 @@ class _Scored:
     def survival(self, times: np.ndarray) -> np.ndarray:
         if len(times) * len(self.rows) > _MOST_CELLS:
             raise Skipped("There are too many distinct times for R's matrix of predictions.")
-        return (
-            self._model.curves(self._features, times)["survival"].to_numpy().reshape(-1, len(times))
-        )
+        if self._cause is None:
+            values = self._model.curves(self._features, times)["survival"]
+        else:
+            values = (
+                1
+                - self._model.incidences(self._features, times).filter(cause=self._cause)[
+                    "incidence"
+                ]
+            )
+        return values.to_numpy().reshape(-1, len(times))
 
     def require_plain(self, *, weights: bool = False) -> None:
         if "entry" in self.rows.schema:
@@ -43,8 +51,20 @@ class _Scored:
             raise NotInR("This R function takes no case weights.")
 
 
+def _check_wolbers(subject: Subject, report: Report, cause: Any, number: int) -> None:
+    with report.section(f"concordance of cause {cause}", "survival::concordance"):
+        scored = _Scored(subject, subject.data, cause)
+        theirs = report.ask("wolbers_concordance", rows=scored.rows, cause=number)
+        ours = subject.model.score(scored.table, censoring="marginal", cause=cause)["concordance"]
+        report.compare(f"concordance of cause {cause}", ours, theirs["concordance"])
+
+
 def check_ranking(subject: Subject, report: Report) -> None:
     model = subject.model
+    if subject.competing:
+        for number, cause in enumerate(subject.causes, 1):
+            _check_wolbers(subject, report, cause, number)
+        return
     with report.section("concordance", "survival::concordance"):
         scored = _Scored(subject, subject.data)
         theirs = report.ask("ranking_scores", rows=scored.rows, horizon=model.horizon)
@@ -79,36 +99,62 @@ def check_overall_curve(subject: Subject, report: Report) -> None:
             ours["survival", "std_error"].to_numpy().T,
             [theirs["survival"], theirs["std_error"]],
         )
+    if subject.competing:
+        with report.section("Aalen-Johansen curves", "survival::survfit"):
+            rows = subject.outcomes(subject.usable(subject.model.training)).head(_MOST_ROWS)
+            entry, causes = "entry" if "entry" in rows.schema else None, len(subject.causes)
+            curves = sn.aalen_johansen(
+                "time", "cause", range(1, causes + 1), "weight", entry, robust=True
+            )
+            times = np.unique(rows["time"].gather_every(len(rows) // 20 + 1))
+            ours = rows.select(curves).unnest("aalen_johansen").filter(pl.col("time").is_in(times))
+            theirs = report.ask("overall_incidence", rows=rows, causes=causes, times=times)
+            report.compare(
+                "Aalen-Johansen curves and their errors",
+                ours["incidence", "std_error"].to_numpy().T,
+                [theirs["incidence"], theirs["incidence_error"]],
+            )
 
 
 def check_brier(subject: Subject, report: Report) -> None:
+    for number, cause in enumerate(subject.causes, 1):
+        _check_brier(subject, report, cause, number)
+    if not subject.competing:
+        if subject.model.columns.weights is not None:
+            _check_by_formula(subject, report, "marginal", "with case weights")
+        _check_by_formula(subject, report, "training", 'with censoring="training"')
+
+
+def _check_brier(subject: Subject, report: Report, cause: Any, number: int) -> None:
     """R gets the rows and their predictions, and estimates the censoring as it does for anyone."""
     model, training = subject.model, subject.outcomes(subject.usable(subject.model.training))
-    with report.section("AUC and Brier score", "riskRegression::Score"):
-        scored = _Scored(subject, subject.data)
+    how, of = {"censoring": "marginal", "cause": cause}, f" of cause {cause}" * subject.competing
+    with report.section(f"AUC and Brier score{of}", "riskRegression::Score"):
+        scored = _Scored(subject, subject.data, cause)
         scored.require_plain()
-        events = scored.rows.filter(pl.col("event") > 0, pl.col("time") < scored.horizon)["time"]
+        events = scored.rows.filter(pl.col("time") < scored.horizon, cause=number)["time"]
         if not len(events):
             raise Skipped("There is no event before the horizon.")
         times = np.unique(np.quantile(events.to_numpy(), [0.25, 0.5, 1], method="lower"))
         question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
-        theirs = report.ask("scores_at", "prodlim", **question)
-        report.compare(
-            "AUC", model.auc(scored.table, times, censoring="marginal")["auc"], theirs["auc"]
-        )
-        brier = model.brier(scored.table, times, censoring="marginal")["brier"]
-        report.compare("Brier score", brier, theirs["brier"])
-    with report.section("IBS", "pec::pec"):
-        scored = _Scored(subject, subject.data)
+        theirs = report.ask("scores_at", "prodlim", cause=number, **question)
+        report.compare(f"AUC{of}", model.auc(scored.table, times, **how)["auc"], theirs["auc"])
+        brier = model.brier(scored.table, times, **how)["brier"]
+        report.compare(f"Brier score{of}", brier, theirs["brier"])
+    with report.section(f"IBS{of}", "riskRegression::Score" if subject.competing else "pec::pec"):
+        scored = _Scored(subject, subject.data, cause)
         scored.require_plain()
         times = _jump_times(scored.horizon, training, scored.rows)
         question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
-        theirs = report.ask("pec_ibs", "prodlim", horizon=scored.horizon, **question)
-        ibs = model.score(scored.table, scored.horizon, censoring="marginal")["ibs"]
-        report.compare("IBS", ibs, theirs["ibs"])
-    if model.columns.weights is not None:
-        _check_by_formula(subject, report, "marginal", "with case weights")
-    _check_by_formula(subject, report, "training", 'with censoring="training"')
+        if subject.competing:
+            theirs = report.ask(
+                "cause_ibs", "prodlim", horizon=scored.horizon, cause=number, **question
+            )
+        else:
+            theirs = report.ask("pec_ibs", "prodlim", horizon=scored.horizon, **question)
+        report.compare(
+            f"IBS{of}", model.score(scored.table, scored.horizon, **how)["ibs"], theirs["ibs"]
+        )
 
 
 def _check_by_formula(subject: Subject, report: Report, censoring: str, label: str) -> None:
@@ -141,6 +187,8 @@ def check_selection(subject: Subject, report: Report, rows: int) -> None:
     reference = "pec::pec" if model.columns.weights is None else _censoring_reference(subject)
     with report.section(f"choice of {name}", reference):
         _Scored(subject, subject.data).require_plain(weights=True)
+        if subject.competing:
+            raise NotInR("The choice among candidates is checked for one kind of event.")
         validation, values = (
             subject.usable(subject.data).head(rows),
             model.selection[name].unique().sort(),

@@ -9,6 +9,7 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.report import Skipped
 from survneighbors.errors import Notices
+from survneighbors.table.frames import category_numbers
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,15 @@ class Subject:
     @property
     def columns(self) -> dict[str, Any]:
         return vars(self.model.columns)
+
+    @property
+    def competing(self) -> bool:
+        return len(self.model.columns.causes or ()) > 1
+
+    @property
+    def causes(self) -> list[Any]:
+        """What `cause=` takes, in turn."""
+        return list(self.model.columns.causes or [None])
 
     def usable(self, table: pl.DataFrame) -> pl.DataFrame:
         """The model's columns, in the rows that count."""
@@ -42,7 +52,7 @@ class Subject:
         return pl.DataFrame({name: table.get_column(name) for name in self.model.columns.features})
 
     def outcomes(self, table: pl.DataFrame) -> pl.DataFrame:
-        """`time`, `event`, `weight` and perhaps `entry`, as numbers."""
+        """`time`, `event`, `cause` (from 1), `weight` and perhaps `entry`, as numbers."""
         columns = self.model.columns
         if any(
             name not in table.schema
@@ -51,14 +61,24 @@ class Subject:
         ):
             raise Skipped("The table has no outcomes.")
         event = table.get_column(columns.event)
-        if columns.event_value is not None:
-            event = pl.Series([value in columns.event_value for value in event])
+        marks = columns.causes or columns.event_value or (1,)
+        if not isinstance(marks[0], str):
+            event = category_numbers(event)
+        cause = pl.Series(
+            [marks.index(value) + 1 if value in marks else 0 for value in event], dtype=pl.Int64
+        )
+        cause = cause if columns.causes else cause.clip(0, 1)
         weight = (
             table.get_column(columns.weights)
             if columns.weights and columns.weights in table.schema
             else np.ones(len(table))
         )
-        named = {"time": _days(table.get_column(columns.time)), "event": event, "weight": weight}
+        named = {
+            "time": _days(table.get_column(columns.time)),
+            "event": cause > 0,
+            "cause": cause,
+            "weight": weight,
+        }
         if columns.entry is not None:
             named["entry"] = _days(table.get_column(columns.entry))
         return pl.DataFrame(named).cast(pl.Float64)

@@ -73,6 +73,30 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     known = sn.datasets.lung().drop_nulls("inst")
     yield "lung by clinic", known, clinics, [sn.KNN(40, "triangle"), sn.Cox(), sn.Cox(3)]
 
+    # Times are in months, so the causes are often tied.
+    mgus2 = (
+        sn.datasets.mgus2()
+        .head(600)
+        .select(
+            "age",
+            "sex",
+            "hgb",
+            "mspike",
+            time="ptime",
+            event=pl.when(pstat=1).then(1).otherwise(2 * pl.col("death")),
+        )
+    )
+    competing = {"time": "time", "event": "event", "causes": [1, 2], "missing": "impute"}
+    yield "mgus2", mgus2, competing, [sn.KNN(60, "triangle"), sn.Forest(10), sn.Cox(), sn.Auto()]
+
+    late = mgus2.head(300).with_columns(
+        start=pl.col("time") * (pl.col("age") % 3) // 4,
+        w=0.5 + pl.col("age") % 4,
+        family=pl.int_range(300) // 2,
+    )
+    roles = {"entry": "start", "weights": "w", "cluster": "family"}
+    yield "mgus2 with late entry", late, competing | roles, [sn.ForestKernel(10), sn.Cox()]
+
     heart = {"time": "stop", "event": "event", "entry": "start", "id": "id"}
     leaf = sn.ForestKernel(trees=30, weighting="leaf")
     yield (

@@ -60,6 +60,7 @@ def build_parser() -> ArgumentParser:
     _model_arguments(score)
     score.add_argument("--horizon", type=float, help="the end of the IBS integral")
     score.add_argument("--censoring", choices=CENSORING_MODELS, help="default: as at the fit")
+    score.add_argument("--cause", metavar="VALUE", help="default: a row for each cause")
     command(demo, "")
     study = command(commands.study, "--out study")
     study.add_argument("--out", default="study", metavar="FOLDER", help="default: study")
@@ -96,6 +97,7 @@ def _fit_arguments(parser: ArgumentParser) -> None:
         help="whether it ended in the event: 0/1 or true/false",
     )
     add("--event-value", nargs="+", metavar="VALUE", help="for other codings, what marks the event")
+    add("--causes", nargs="+", metavar="VALUE", help="the values that are competing events")
     add("--features", nargs="+", metavar="COLUMN", help="default: every other column")
     add("--id", metavar="COLUMN", help="names the subjects")
     add("--cluster", metavar="COLUMN", help="names the groups of rows that belong together")
@@ -119,6 +121,7 @@ def _fit_arguments(parser: ArgumentParser) -> None:
         add(f"--{name.replace('_', '-')}", nargs="+", metavar="VALUE", help=text)
     add = parser.add_argument_group("selection").add_argument
     add("--validation", metavar="FILE", help="score candidates on this table, not by folds")
+    add("--cause", metavar="VALUE", help="choose by this cause's score; default: by all")
     add("--folds", type=int, default=5, help="default: 5")
     add("--criterion", choices=CRITERIA, default="ibs", help="default: ibs")
     add("--censoring", choices=CENSORING_MODELS, default="marginal", help="default: marginal")

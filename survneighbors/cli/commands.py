@@ -54,13 +54,13 @@ def fit(options: Namespace) -> None:
             for s in data
         ]
     )
-    codes = options.event_value
-    if codes and not is_text(column(data, options.event, "event")):
-        codes = _values(codes)
+    events = column(data, options.event, "event")
     model = fitting.fit(
         data,
         method,
-        event_value=codes,
+        event_value=_codes(options.event_value, events),
+        causes=_codes(options.causes, events),
+        cause=_cause(options, events),
         validation=options.validation and _read(options.validation, options, in_use, labels),
         **roles,
         **{name: getattr(options, name) for name in _SETTINGS},
@@ -71,15 +71,18 @@ def fit(options: Namespace) -> None:
 
 
 def predict(options: Namespace) -> None:
-    """Write the survival curves of a table's rows as CSV."""
+    """Write the survival curves of a table's rows as CSV, or the incidences of competing causes."""
     model, data = _model_and_table(options, outcomes=False)
-    write_csv(model.curves(data, _values(options.times), options.level), options.out)
+    curves = model.incidences if model.columns.causes else model.curves
+    write_csv(curves(data, _values(options.times), options.level), options.out)
 
 
 def score(options: Namespace) -> None:
     """Write a model's concordance and IBS on a table as CSV."""
     model, data = _model_and_table(options, outcomes=True)
-    write_csv(model.score(data, options.horizon, censoring=options.censoring), options.out)
+    cause = _cause(options, model.training.get_column(model.columns.event))
+    scores = model.score(data, options.horizon, censoring=options.censoring, cause=cause)
+    write_csv(scores, options.out)
 
 
 def study(options: Namespace) -> None:
@@ -113,6 +116,15 @@ def _method(options: Namespace) -> Method:
                 )
             parameters[name] = _values(given)
     return kind(**parameters)
+
+
+def _codes(words: list[str] | None, events: pl.Series) -> list[Any] | None:
+    """Values of the event column, as labels or as numbers like its own."""
+    return words if not words or is_text(events) else _values(words)
+
+
+def _cause(options: Namespace, events: pl.Series) -> Any:
+    return options.cause if options.cause is None or is_text(events) else _value(options.cause)
 
 
 def _values(words: list[str]) -> list[Any]:

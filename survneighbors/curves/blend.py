@@ -26,6 +26,9 @@ class Blend(Estimator):
         parts = [member.forecast(queries) for member in self.members]
         return self._kind(self.sample, parts, self.shares)
 
+    def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
+        return self.members[0].leaves(queries)
+
 
 def stored_shares(state: State, members: int) -> Floats:
     shares = stored(state, "shares", np.float64, (members,))
@@ -64,12 +67,16 @@ class BlendForecast(Forecast):
         # The shares sum to 1 only up to round-off.
         return np.where(hazard > 0, np.minimum(survival, 1), 1.0), hazard
 
+    def cause_at(self, times: Indices, cause: int) -> tuple[Floats, Floats]:
+        free, hazard = zip(*(part.cause_at(times, cause) for part in self._parts), strict=True)
+        return 1 - self._mean(1 - each for each in free).clip(0, 1), self._mean(hazard)
+
     def risk(self, times_from: Floats) -> Floats:
         return self._mean(part.risk(times_from) for part in self._parts)
 
-    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         """The mean of the members' errors, which bounds the blend's whatever their correlation."""
-        return self._mean(part.std_error(times, paths) for part in self._parts)
+        return self._mean(part.std_error(times, paths, cause) for part in self._parts)
 
 
 class _HazardBlend(BlendForecast):
@@ -81,7 +88,14 @@ class _HazardBlend(BlendForecast):
 
     def build_steps(self) -> Steps:
         steps = super().build_steps()
-        return steps._replace(survival=np.exp(-steps.hazard))
+        steps = steps._replace(survival=np.exp(-steps.hazard))
+        if self.sample.causes == 1:
+            return steps
+        hazards = steps.cause_rises()[1]
+        return steps.with_causes(hazards, hazards)
+
+    def cause_at(self, times: Indices, cause: int) -> tuple[Floats, Floats]:
+        return Forecast.cause_at(self, times, cause)
 
     def at(self, times: Indices) -> tuple[Floats, Floats]:
         hazard = super().at(times)[1]
@@ -91,11 +105,12 @@ class _HazardBlend(BlendForecast):
         hazard = self._mean(part.at_along(paths, times)[1] for part in self._parts)
         return np.exp(-hazard), hazard
 
-    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         """From the mean of the members' errors on the log scale."""
-
-        def survival(of: Forecast) -> Floats:
-            return (of.at(times[None]) if paths is None else of.at_along(paths, times[None]))[0]
-
-        errors = (ratio(part.std_error(times, paths), survival(part), 0.0) for part in self._parts)
-        return survival(self) * self._mean(errors)
+        if cause is not None:
+            return super().std_error(times, paths, cause)
+        errors = (
+            ratio(part.std_error(times, paths), part.values(times[None], paths)[0], 0.0)
+            for part in self._parts
+        )
+        return self.values(times[None], paths)[0] * self._mean(errors)

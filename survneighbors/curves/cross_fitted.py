@@ -18,21 +18,21 @@ class CrossFittedHazards(ProportionalHazards):
         folds, self.risks = risks.folds, risks
         sample, weight = folds.sample, folds.sample.weight if folds.sample.counted else folds.weight
         weight = weight if without_fold is None else weight * folds.outside(without_fold)
-        likelihood = EfronLikelihood(sample, sample.event, weight, slice(None))
-        found, places = (
-            likelihood.at(relative_risk(risks.held_out)),
-            np.append(0, likelihood.places),
-        )
-        running = found.hazard[places], likelihood.variance(found)[places]
-        super().__init__(sample, Baseline(*running, np.empty((len(places), 0))))
+        baselines = []
+        for event, log_risk in zip(sample.cause_events, risks.held_out, strict=True):
+            likelihood = EfronLikelihood(sample, event, weight, slice(None))
+            found, places = likelihood.at(relative_risk(log_risk)), np.append(0, likelihood.places)
+            running = found.hazard[places], likelihood.variance(found)[places]
+            baselines.append(Baseline(*running, np.empty((len(places), 0))))
+        super().__init__(sample, baselines)
 
     def log_risk(self, queries: Queries) -> Floats:
         return self.risks.log_risk(queries)
 
-    def terms_of(self, queries: Queries) -> Floats:
-        each = self.risks.by_fold(queries.values)
+    def terms_of(self, queries: Queries, cause: int) -> Floats:
+        each = self.risks.by_fold(queries.values)[cause]
         return each - each.mean(axis=1, keepdims=True)
 
-    def variance_of(self, slopes: Floats, means: Floats) -> Floats:
+    def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
         """The jackknife, whose replicates are the folds' fits."""
         return (slopes**2).sum(axis=1) * (1 - 1 / slopes.shape[1])

@@ -9,9 +9,18 @@ from numpy.typing import NDArray
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.regression.cross_fitting import CrossFitted
+from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.table.sample import Queries, Sample
 
 State = dict[str, NDArray[Any]]
+
+
+class Coefficients(NamedTuple):
+    """Per unit of each feature, as (causes, terms)."""
+
+    terms: list[str]
+    estimate: Floats
+    std_error: Floats
 
 
 class Estimator(ABC):
@@ -30,6 +39,14 @@ class Estimator(ABC):
     def state(self) -> State:
         """What was learned, beyond the training rows themselves."""
         return {}
+
+    def coefficients(self) -> Coefficients:
+        """For a method that answers "coefficients"."""
+        raise NotImplementedError
+
+    def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
+        """For one that answers "leaves": the leaves and in-bag counts, as (queries, trees)."""
+        raise NotImplementedError
 
     def coarsen(self) -> None:
         """Give up the curves' last digits, where that makes estimating a score far cheaper."""

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from survneighbors.curves.jackknife import jackknife_errors
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.paths import Paths, along, clip_cohorts
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets, risk_sets
 from survneighbors.curves.steps import Steps, summed_hazard, values_at
-from survneighbors.curves.uncertainty import jackknife_errors
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.lazy import lazy
@@ -48,7 +48,20 @@ class Forecast(ABC):
         return values_at(self.steps, times)
 
     def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
-        return values_at(along(self.steps, paths), times)
+        return values_at(self.steps_along(paths), times)
+
+    def steps_along(self, paths: Paths | None) -> Steps:
+        return self.steps if paths is None else along(self.steps, paths)
+
+    def values(self, times: Indices, paths: Paths | None) -> tuple[Floats, Floats]:
+        return self.at(times) if paths is None else self.at_along(paths, times)
+
+    def of_cause(self, cause: int) -> "Forecast":
+        """One cause as a curve of its own: 1 − its incidence, and its hazard."""
+        return self if self.sample.causes == 1 else CauseForecast(self, cause)
+
+    def cause_at(self, times: Indices, cause: int) -> tuple[Floats, Floats]:
+        return values_at(self.steps.of_cause(cause), times)
 
     def risk(self, times_from: Floats) -> Floats:
         return summed_hazard(self.steps, times_from)
@@ -60,15 +73,16 @@ class Forecast(ABC):
         """The neighborhoods, with all rows for the queries that fell back on the overall curve."""
         return self.neighborhoods.with_everyone(self.fell_back, self.sample.weight)
 
-    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
-        """That of the neighborhood's Kaplan-Meier curve, as (queries or subjects, times)."""
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        """That of the neighborhood's survival or incidence, as (queries or subjects, times)."""
         neighborhoods = self.behind_curves()
         cohorts = cohorts_of(neighborhoods, self.sample)
         rows = neighborhoods.rows
         if paths is not None:
             cohorts, kept = clip_cohorts(cohorts, paths)
             rows = rows[kept]
-        return jackknife_errors(cohorts, self.sample.cluster[rows], self.sample.copies[rows], times)
+        cluster, copies = self.sample.cluster[rows], self.sample.copies[rows]
+        return jackknife_errors(cohorts, cluster, copies, times, cause)
 
     def censoring(self) -> Steps:
         """The neighborhood's reverse Kaplan-Meier curve."""
@@ -77,6 +91,33 @@ class Forecast(ABC):
             return curves
         overall = kaplan_meier(reverse_risk_sets(Cohorts.of_all(self.sample)))
         return curves.replaced(self.fell_back, overall)
+
+
+class CauseForecast(Forecast):
+    """1 − incidence in place of survival, so that all that reads a curve serves a cause too."""
+
+    def __init__(self, whole: Forecast, cause: int) -> None:
+        self.sample, self.undefined, self.fell_back = whole.sample, whole.undefined, whole.fell_back
+        self._whole, self._cause = whole, cause
+
+    def build_steps(self) -> Steps:
+        return self._whole.steps.of_cause(self._cause)
+
+    def build_neighborhoods(self) -> Neighborhoods:
+        return self._whole.neighborhoods
+
+    def at(self, times: Indices) -> tuple[Floats, Floats]:
+        return self._whole.cause_at(times, self._cause)
+
+    def steps_along(self, paths: Paths | None) -> Steps:
+        return self._whole.steps_along(paths).of_cause(self._cause)
+
+    def risk(self, times_from: Floats) -> Floats:
+        """The incidence summed over the times. A cause's own hazard ignores its competitors."""
+        return summed_hazard(self.steps._replace(hazard=1 - self.steps.survival), times_from)
+
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        return self._whole.std_error(times, paths, self._cause)
 
 
 class NeighborForecast(Forecast):
@@ -101,6 +142,7 @@ def cohorts_of(neighborhoods: Neighborhoods, sample: Sample) -> Cohorts:
         sample.stop.take(rows),
         sample.ending.take(rows),
         neighborhoods.weights,
+        sample.cause_events.take(rows, axis=1) if sample.causes > 1 else None,
     )
 
 

@@ -1,4 +1,6 @@
-"""The Kaplan-Meier and Nelson-Aalen estimators, from weighted risk sets."""
+"""The Kaplan-Meier, Nelson-Aalen and Aalen-Johansen estimators, from weighted risk sets."""
+
+import numpy as np
 
 from survneighbors.curves.risk_sets import RiskSets
 from survneighbors.curves.steps import Steps
@@ -6,10 +8,17 @@ from survneighbors.runtime.jit import jit
 
 
 def kaplan_meier(sets: RiskSets) -> Steps:
-    """S(t) = Π (1 − d(s) / n(s)) and H(t) = Σ d(s) / n(s), over the event times s ≤ t."""
+    """S(t) = Π (1 − d(s) / n(s)) and H(t) = Σ d(s) / n(s), over the event times s ≤ t.
+
+    The incidence of cause j is F_j(t) = Σ S(s−) d_j(s) / n(s).
+    """
     steps = Steps.blank(len(sets.offsets) - 1, len(sets.time))
     _product_limit(sets, steps)
-    return steps.trimmed()
+    if len(sets.cause_events) == 1:
+        return steps.trimmed()
+    jumps = np.flatnonzero(sets.n_event > 0)
+    hazards = sets.cause_events.take(jumps, axis=1) / sets.n_risk[jumps]
+    return steps.trimmed().with_causes(hazards, hazards)
 
 
 @jit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survneighbors.curves.steps import Steps
+from survneighbors.curves.steps import Steps, single_cause
 from survneighbors.runtime.arrays import Floats, Indices, offsets_of
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.pooling import pool
@@ -23,9 +23,16 @@ def mix(parts: Steps, shares: Floats) -> Steps:
         pools.sum(changes[0]),
         pools.sum(changes[1]),
         parts.last_seen.reshape(shares.shape).max(axis=1),
+        single_cause(len(pools.keys)),
     )
     _accumulate(means, final)
-    return means
+    if not parts.by_cause.shape[1]:
+        return means
+    counts = parts.end - parts.first
+    jumps = np.arange(len(times)) + np.repeat(parts.first - offsets_of(counts)[:-1], counts)
+    rises = parts.cause_rises().take(jumps, axis=2) * np.repeat(shares.ravel(), counts)
+    incidences, hazards = (np.array([pools.sum(cause) for cause in kind]) for kind in rises)
+    return means.with_causes(incidences, hazards)
 
 
 @jit

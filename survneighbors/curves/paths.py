@@ -9,7 +9,7 @@ from survneighbors.curves.steps import Steps
 from survneighbors.runtime.arrays import Flags, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.parallel import check_block
-from survneighbors.table.sample import CENSORED
+from survneighbors.table.sample import CENSORED, EVENT
 
 FOREVER = np.iinfo(np.int32).max
 
@@ -54,12 +54,17 @@ def along(steps: Steps, paths: Paths) -> Steps:
     jumps = int(np.minimum(lengths, steps.time.max(initial=0) + 1).sum())
     check_block(len(lengths), jumps)
     joined = Steps.blank(len(paths.offsets) - 1, jumps)
-    _join(steps, paths, joined)
-    return joined.trimmed()
+    sources = np.empty(jumps, np.int64)
+    _join(steps, paths, joined, sources)
+    joined = joined.trimmed()
+    if not steps.by_cause.shape[1]:
+        return joined
+    incidences, hazards = steps.cause_rises().take(sources[: len(joined.time)], axis=2)
+    return joined.with_causes(np.where(incidences.any(axis=0), incidences, hazards), hazards)
 
 
 @jit
-def _join(steps: Steps, paths: Paths, joined: Steps) -> None:
+def _join(steps: Steps, paths: Paths, joined: Steps, sources: Offsets) -> None:
     out = 0
     for subject in range(len(joined.first)):
         joined.first[subject] = out
@@ -74,7 +79,7 @@ def _join(steps: Steps, paths: Paths, joined: Steps) -> None:
                     # Past a curve's zero, only its hazard still tells how fast it would fall.
                     survival *= steps.survival[jump] / level if level > 0 else max(1 - rise, 0.0)
                     hazard += rise
-                    joined.time[out] = steps.time[jump]
+                    joined.time[out], sources[out] = steps.time[jump], jump
                     joined.survival[out], joined.hazard[out] = survival, hazard
                     out += 1
                 level, height = steps.survival[jump], steps.hazard[jump]
@@ -90,4 +95,6 @@ def clip_cohorts(cohorts: Cohorts, paths: Paths) -> tuple[Cohorts, Flags]:
     ending = np.where(stop < cohorts.stop, CENSORED, cohorts.ending).astype(np.int32)
     kept = start < stop
     offsets = offsets_of(kept.astype(np.int64))[cohorts.offsets[paths.offsets]]
-    return Cohorts(offsets, start[kept], stop[kept], ending[kept], cohorts.weight[kept]), kept
+    by_cause = None if cohorts.cause_events is None else cohorts.cause_events & (ending == EVENT)
+    clipped = cohorts._replace(start=start, stop=stop, ending=ending, cause_events=by_cause)
+    return clipped.take(kept, offsets), kept

@@ -1,13 +1,16 @@
 """Curves in which every training row counts alike, and a relative risk scales one baseline."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial, reduce
 
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
-from survneighbors.curves.steps import Steps
+from survneighbors.curves.steps import Steps, single_cause
+from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.partial_likelihood import Baseline, relative_risk
 from survneighbors.runtime.arrays import Floats, Indices
@@ -20,37 +23,49 @@ MOST_JUMPS = 1024
 
 
 class ProportionalHazards(Estimator):
-    """S(t | x) = exp(−H₀(t) r(x))."""
+    """Cause j has the hazard H₀ⱼ(t) rⱼ(x), and S = exp(−Σ Hⱼ)."""
 
     width = 1.0
 
-    def __init__(self, sample: Sample, baseline: Baseline) -> None:
-        self.sample, self.baseline = sample, baseline
+    def __init__(self, sample: Sample, baselines: list[Baseline]) -> None:
+        self.sample, self.baselines = sample, baselines
         self.event_places: Indices = np.unique(sample.stop[sample.event])
 
     @abstractmethod
-    def log_risk(self, queries: Queries) -> Floats: ...
+    def log_risk(self, queries: Queries) -> Floats:
+        """As (causes, queries)."""
 
     @abstractmethod
-    def terms_of(self, queries: Queries) -> Floats:
+    def terms_of(self, queries: Queries, cause: int) -> Floats:
         """The slopes of log r by the uncertain parameters, as (queries, parameters)."""
 
     @abstractmethod
-    def variance_of(self, slopes: Floats, means: Floats) -> Floats:
+    def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
         """The variance that the parameters give to sums of `terms_of` less the baseline's means."""
 
     def coarsen(self) -> None:
-        """Keep the baseline's values at no more than `MOST_JUMPS` event times, evenly by rank."""
+        """Keep the baselines' values at no more than `MOST_JUMPS` event times, evenly by rank."""
         stride = -(-len(self.event_places) // MOST_JUMPS)
         if stride > 1:
             self.event_places = self.event_places[::-stride][::-1].copy()
             kept = np.append(0, self.event_places + 1)
-            held = kept[np.searchsorted(kept, np.arange(len(self.baseline.hazard)), "right") - 1]
-            self.baseline = Baseline._make(running[held] for running in self.baseline)
+            held = kept[np.searchsorted(kept, np.arange(len(self.sample.grid) + 1), "right") - 1]
+            self.baselines = [
+                Baseline._make(sums[held] for sums in each) for each in self.baselines
+            ]
 
     @lazy
     def n_effective(self) -> float:
         return float(self.sample.weight.sum() ** 2 / (self.sample.weight**2).sum())
+
+    @lazy
+    def rises(self) -> list[Baseline]:
+        """By how much the baselines rise at each of `event_places`."""
+        places = np.append(0, self.event_places + 1)
+        return [
+            Baseline._make(np.diff(sums[places], axis=0) for sums in each)
+            for each in self.baselines
+        ]
 
     def forecast(self, queries: Queries) -> Forecast:
         return _ProportionalForecast(self, queries)
@@ -60,56 +75,111 @@ class _ProportionalForecast(Forecast):
     def __init__(self, fit: ProportionalHazards, queries: Queries) -> None:
         super().__init__(fit.sample, len(queries.values))
         self._fit, self._queries, self._risk = fit, queries, relative_risk(fit.log_risk(queries))
+        self._by_cause = list(zip(self._risk, fit.baselines, strict=True))
 
     def build_steps(self) -> Steps:
-        places, count = self._fit.event_places, len(self._risk)
-        check_block(count, count * len(places))
-        survival, hazard = self.at(places[None])
+        places, count = self._fit.event_places, len(self.undefined)
+        check_block(count, self._risk.size * len(places))
+        survival, hazard = (values.ravel() for values in self.at(places[None]))
         offsets = np.arange(count + 1) * len(places)
         last = np.full(count, len(self.sample.grid) - 1, np.int32)
         times = np.tile(places, count)
-        return Steps(offsets[:-1], offsets[1:], times, survival.ravel(), hazard.ravel(), last)
+        steps = Steps(
+            offsets[:-1], offsets[1:], times, survival, hazard, last, single_cause(len(times))
+        )
+        if self.sample.causes == 1:
+            return steps
+        rises = np.array([each.hazard for each in self._fit.rises])
+        hazards = (self._risk[..., None] * rises[:, None]).reshape(len(rises), -1)
+        return steps.with_causes(hazards, hazards)
 
     def build_neighborhoods(self) -> Neighborhoods:
         """No row is a neighbor."""
-        offsets = np.zeros(len(self._risk) + 1, np.int64)
+        offsets = np.zeros(len(self.undefined) + 1, np.int64)
         return Neighborhoods(offsets, np.empty(0, np.int32), np.empty(0))
 
     def at(self, times: Indices) -> tuple[Floats, Floats]:
-        hazard = self._risk[:, None] * self._fit.baseline.hazard[times + 1]
+        hazard = reduce(
+            np.add, (risk[:, None] * base.hazard[times + 1] for risk, base in self._by_cause)
+        )
         return np.exp(-hazard), hazard
 
     def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
-        hazard = self._accrued(self._fit.baseline.hazard, self._risk, times, paths)
+        parts = (_accrued(base.hazard, risk, times, paths) for risk, base in self._by_cause)
+        hazard = reduce(np.add, parts)
         return np.exp(-hazard), hazard
 
     def risk(self, times_from: Floats) -> Floats:
-        return self._risk * (np.diff(self._fit.baseline.hazard) * times_from).sum()
+        counts = times_from[self._fit.event_places]
+        totals = [(rises.hazard * counts).sum() for rises in self._fit.rises]
+        return reduce(np.add, map(np.multiply, self._risk, totals))
 
     def n_effective(self) -> Floats:
-        return np.full(len(self._risk), self._fit.n_effective)
+        return np.full(len(self.undefined), self._fit.n_effective)
 
-    def std_error(self, times: Indices, paths: Paths | None) -> Floats:
-        """Tsiatis's: the baseline's own variance, plus what the uncertainty of β adds."""
-        baseline, risk, times = self._fit.baseline, self._risk, times[None]
-        paths = paths or Paths.after(np.full(len(risk), -1, np.int32))
-        variance = self._accrued(baseline.variance, risk**2, times, paths)
-        x = self._fit.terms_of(self._queries)
-        check_block(len(variance), variance.size * x.shape[1])
-        slopes, means = (
-            np.empty((variance.size, x.shape[1])),
-            np.empty((variance.size, baseline.means.shape[1])),
-        )
-        for term, values in enumerate(x.T):
-            slopes[:, term] = self._accrued(baseline.hazard, risk * values, times, paths).ravel()
-        for term, running in enumerate(baseline.means.T):
-            means[:, term] = self._accrued(running, risk, times, paths).ravel()
-        variance += self._fit.variance_of(slopes, means).reshape(variance.shape)
-        return self.at_along(paths, times)[0] * np.sqrt(np.maximum(variance, 0))
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        """Tsiatis's: the baselines' own variance, plus what the uncertain parameters add.
+
+        The causes' fits are taken as independent.
+        """
+        paths = paths or Paths.after(np.full(len(self.undefined), -1, np.int32))
+        if cause is None:
+            weighted: _WeightedSum = partial(self._of_hazard, times, paths)
+            factor = self.at_along(paths, times[None])[0]
+        else:
+            weighted, factor = self._of_incidence(times, paths, cause), np.ones(1)
+        variance = np.zeros((len(paths.offsets) - 1, len(times)))
+        for each, (risk, base) in enumerate(self._by_cause):
+            x = self._fit.terms_of(self._queries, each)
+            check_block(len(variance), variance.size * x.shape[1])
+            slopes = [weighted(each, base.hazard, risk * values, 1) for values in x.T]
+            means = [weighted(each, running, risk, 1) for running in base.means.T]
+            by_term = (
+                np.reshape(sums, (len(sums), variance.size)).T.copy() for sums in (slopes, means)
+            )
+            variance += self._fit.variance_of(next(by_term), next(by_term), each).reshape(
+                variance.shape
+            )
+            variance += weighted(each, base.variance, risk**2, 2)
+        return factor * np.sqrt(variance.clip(0))
 
     @staticmethod
-    def _accrued(running: Floats, factors: Floats, times: Indices, paths: Paths) -> Floats:
-        """Σ factor × the rise of a running sum within each query's stretch, by subject."""
-        start = paths.start[:, None]
-        rises = running[times.clip(start, paths.stop[:, None]) + 1] - running[start + 1]
-        return np.add.reduceat(factors[:, None] * rises, paths.offsets[:-1])
+    def _of_hazard(
+        times: Indices, paths: Paths, _: int, running: Floats, factors: Floats, __: int
+    ) -> Floats:
+        return _accrued(running, factors, times[None], paths)
+
+    def _of_incidence(self, times: Indices, paths: Paths, cause: int) -> "_WeightedSum":
+        places = self._fit.event_places
+        check_block(len(paths.offsets) - 1, 8 * self._risk.size * len(places))
+        ruling, ends = paths.ruling(places), np.searchsorted(places, times, "right")
+        hazards = (
+            self._risk[:, ruling] * np.array([each.hazard for each in self._fit.rises])[:, None]
+        )
+        before = self.at_along(paths, places[None] - 1)[0]
+        incidence = 1 - self.of_cause(cause).at_along(paths, places[None])[0]
+        p = sensitivities(before, incidence, hazards, cause, None)[0]
+        final = np.pad(incidence, ((0, 0), (1, 0)))[:, ends]
+
+        def weighted(each: int, running: Floats, factors: Floats, power: int) -> Floats:
+            rises = factors[ruling] * np.diff(running[np.append(0, places + 1)])
+            sums = [
+                np.pad(np.cumsum(rises * p[each] ** order, axis=1), ((0, 0), (1, 0)))[:, ends]
+                for order in range(power + 1)
+            ]
+            if power == 1:
+                return sums[1] - final * sums[0]
+            return sums[2] - 2 * final * sums[1] + final**2 * sums[0]
+
+        return weighted
+
+
+_WeightedSum = Callable[[int, Floats, Floats, int], Floats]
+"""Σ factor × the rise of a running sum × a power of the curve's slope by a cause's hazard."""
+
+
+def _accrued(running: Floats, factors: Floats, times: Indices, paths: Paths) -> Floats:
+    """Σ factor × the rise of a running sum within each query's stretch, by subject."""
+    start = paths.start[:, None]
+    rises = running[times.clip(start, paths.stop[:, None]) + 1] - running[start + 1]
+    return np.add.reduceat(factors[:, None] * rises, paths.offsets[:-1])

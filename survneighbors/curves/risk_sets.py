@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.pooling import Pools, pool
 from survneighbors.table.sample import CENSORED, EVENT, REPLACED, Sample
@@ -18,11 +18,18 @@ class Cohorts(NamedTuple):
     stop: Indices
     ending: Indices
     weight: Floats
+    cause_events: Flags | None = None
+    """(causes, rows), if there are several causes."""
 
     @classmethod
     def of_all(cls, sample: Sample) -> "Cohorts":
         offsets = np.array([0, len(sample)])
-        return cls(offsets, sample.start, sample.stop, sample.ending, sample.weight)
+        by_cause = sample.cause_events if sample.causes > 1 else None
+        return cls(offsets, sample.start, sample.stop, sample.ending, sample.weight, by_cause)
+
+    def take(self, rows: Flags, offsets: Offsets) -> "Cohorts":
+        fields = (None if each is None else each[..., rows] for each in self[1:])
+        return Cohorts._make([offsets, *fields])
 
     def with_start(self) -> "Cohorts":
         """Rows without an entry time enter before the first time of the grid."""
@@ -38,6 +45,8 @@ class RiskSets(NamedTuple):
     n_censor: Floats
     n_beyond: Floats
     """At risk at this time, and still after it."""
+    cause_events: Floats
+    """(causes, times): `n_event` by cause."""
 
     @property
     def n_risk(self) -> Floats:
@@ -54,10 +63,15 @@ def pool_times(cohorts: Cohorts) -> Pools:
 def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
     pools = pools or pool_times(cohorts)
     size = len(pools.keys)
-    sets = RiskSets(pools.offsets, pools.keys, np.zeros(size), np.zeros(size), np.zeros(size))
+    events = np.zeros(size)
+    sets = RiskSets(pools.offsets, pools.keys, events, np.zeros(size), np.zeros(size), events[None])
     stride = 1 if cohorts.start is None else 2
     _tally(pools.slots, stride, cohorts.ending, cohorts.weight, sets, np.zeros((size, 2), np.int32))
-    return sets
+    if cohorts.cause_events is None:
+        return sets
+    exits = pools._replace(slots=np.ascontiguousarray(pools.slots[::stride]))
+    by_cause = [exits.sum(cohorts.weight * each) for each in cohorts.cause_events]
+    return sets._replace(cause_events=np.array(by_cause))
 
 
 @jit
@@ -96,6 +110,7 @@ def reverse_risk_sets(cohorts: Cohorts, ending: int = CENSORED) -> RiskSets:
             start=None if cohorts.start is None else 3 * cohorts.start + REPLACED,
             stop=3 * cohorts.stop + np.minimum(cohorts.ending, REPLACED),
             ending=np.where(cohorts.ending == ending, EVENT, CENSORED).astype(np.int32),
+            cause_events=None,
         )
     )
     return sets._replace(time=sets.time // 3)

@@ -24,6 +24,8 @@ class Steps(NamedTuple):
     hazard: Floats
     last_seen: Indices
     """The last time at which any row behind the curve was observed."""
+    by_cause: Floats
+    """(2, causes, jumps): each cause's incidence, and its hazard. A single cause has no entry."""
 
     @classmethod
     def blank(cls, curves: int, jumps: int) -> "Steps":
@@ -34,13 +36,41 @@ class Steps(NamedTuple):
             np.empty(jumps),
             np.empty(jumps),
             np.zeros(curves, np.int32),
+            single_cause(jumps),
         )
 
     def trimmed(self) -> "Steps":
         used = self.end.max(initial=0)
         return self._replace(
-            time=self.time[:used], survival=self.survival[:used], hazard=self.hazard[:used]
+            time=self.time[:used],
+            survival=self.survival[:used],
+            hazard=self.hazard[:used],
+            by_cause=single_cause(used),
         )
+
+    def of_cause(self, cause: int) -> "Steps":
+        """One cause as a curve of its own: 1 − its incidence, and its hazard."""
+        if not self.by_cause.shape[1]:
+            return self
+        incidence, hazard = self.by_cause[:, cause]
+        return self._replace(
+            survival=1 - incidence, hazard=hazard, by_cause=single_cause(len(hazard))
+        )
+
+    def cause_rises(self) -> Floats:
+        """By how much `by_cause` rises at each jump."""
+        rises, firsts = np.diff(self.by_cause, prepend=0), self.first[self.first < self.end]
+        rises[..., firsts] = self.by_cause[..., firsts]
+        return rises
+
+    def with_causes(self, shares: Floats, hazards: Floats) -> "Steps":
+        """Each drop of S goes to the causes in proportion to `shares`, so that all sum to 1.
+
+        `shares` and the rises of the causes' `hazards` are (causes, jumps).
+        """
+        by_cause = np.zeros((2, *hazards.shape))
+        _share_drops(self, np.ascontiguousarray(shares), np.ascontiguousarray(hazards), by_cause)
+        return self._replace(by_cause=by_cause)
 
     def take(self, curves: Offsets) -> "Steps":
         return self._replace(
@@ -53,13 +83,35 @@ class Steps(NamedTuple):
         return concatenate([self, single]).take(chosen)
 
 
+def single_cause(jumps: int) -> Floats:
+    return np.empty((2, 0, jumps))
+
+
+@jit
+def _share_drops(steps: Steps, shares: Floats, hazards: Floats, by_cause: Floats) -> None:
+    for curve in range(len(steps.first)):
+        for cause in range(len(shares)):
+            level, incidence, hazard = 1.0, 0.0, 0.0
+            for jump in range(steps.first[curve], steps.end[curve]):
+                total = 0.0
+                for each in range(len(shares)):
+                    total += shares[each, jump]
+                if total > 0:
+                    incidence += max(level - steps.survival[jump], 0.0) * (
+                        shares[cause, jump] / total
+                    )
+                    level = min(level, steps.survival[jump])
+                hazard += hazards[cause, jump]
+                by_cause[0, cause, jump], by_cause[1, cause, jump] = min(incidence, 1.0), hazard
+
+
 def concatenate(parts: list[Steps]) -> Steps:
     shifts = np.cumsum([0] + [len(part.time) for part in parts[:-1]])
     shifted = [
         part._replace(first=part.first + shift, end=part.end + shift)
         for part, shift in zip(parts, shifts, strict=True)
     ]
-    return Steps(*(np.concatenate(field) for field in zip(*shifted, strict=True)))
+    return Steps(*(np.concatenate(field, axis=-1) for field in zip(*shifted, strict=True)))
 
 
 def values_at(steps: Steps, times: Indices) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import polars as pl
 
-__all__ = ["gbsg2", "heart", "lung", "pbc", "pbcseq", "recid"]
+__all__ = ["gbsg2", "heart", "lung", "mgus2", "pbc", "pbcseq", "recid"]
 
 
 def _read(name: str) -> pl.DataFrame:
@@ -124,3 +124,20 @@ def heart() -> pl.DataFrame:
     | `surgery`, `transplant` | 1 for earlier bypass surgery; 1 once transplanted |
     """
     return _read("heart")
+
+
+def mgus2() -> pl.DataFrame:
+    """1,384 Mayo Clinic patients with monoclonal gammopathy, followed to progression or death.
+
+    The two compete. Take `time=pl.col("ptime")`, and as the event 1 where `pstat` is 1, else
+    2 where `death` is 1, else 0. Then fit with `causes=[1, 2]`, and without these four columns.
+    Kyle et al. (2002), through the R package survival (LGPL ≥ 2).
+
+    | Column | Meaning |
+    |---|---|
+    | `id`, `age`, `sex`, `dxyr` | patient; years at diagnosis; F, M; the year of diagnosis |
+    | `hgb`, `creat`, `mspike` | hemoglobin; creatinine; the size of the monoclonal serum spike |
+    | `ptime`, `pstat` | months until a plasma cell malignancy or the last contact; 1 if it came |
+    | `futime`, `death` | months until death or the last contact; 1 for death |
+    """
+    return _read("mgus2")

@@ -41,7 +41,9 @@ class Auto(Method):
     `model.selection` shows them all.
     """
 
-    _answers: ClassVar = frozenset({"neighbors", "leaves", "conditional censoring"})
+    _answers: ClassVar = frozenset(
+        {"neighbors", "leaves", "conditional censoring", "competing risks"}
+    )
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
         blend, penalty, scores = _learn(sample, plan)
@@ -72,7 +74,7 @@ class Auto(Method):
         design = Design(sample, ranks)
         choices = _Choices(
             stored(state, "k", np.int64, ()),
-            stored(state, "ridge", np.float64, (design.size + 1, folds.count)),
+            stored(state, "ridge", np.float64, (design.size + 1, sample.causes, folds.count)),
             stored_shares(state, len(MEMBERS)),
         )
         knn = RankedKNN(RankedSearch(sample, ranks, plan.seed), int(choices.k))
@@ -136,4 +138,4 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, float, Floats]:
     shares = trust * stacking.best_shares(members) + (1 - trust) / len(MEMBERS)
     choices = _Choices(np.array(grid[best], np.int64), ridge.coefficients, shares)
     blend = _AutoBlend(sample, [forest, RankedKNN(search, grid[best]), _hazards(ridge)], choices)
-    return blend, penalty, stacking.scores(members, np.eye(len(MEMBERS)))
+    return blend, penalty[0], stacking.scores(members, np.eye(len(MEMBERS)))

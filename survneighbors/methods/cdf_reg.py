@@ -29,4 +29,5 @@ class CDFReg(KNN):
     −log S. The parameters are those of `KNN`.
     """
 
+    _answers: ClassVar = KNN._answers - {"competing risks"}
     _curves: ClassVar = _TailForecast

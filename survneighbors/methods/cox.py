@@ -1,12 +1,12 @@
 """The Cox proportional hazards model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, cast
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from survneighbors.curves.estimator import State, stored
+from survneighbors.curves.estimator import Coefficients, State, stored
 from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.errors import InputError, positive_number
 from survneighbors.methods.base import Choice, Method
@@ -29,6 +29,9 @@ class Cox(Method):
 
     A category's first level is its reference. `model.coefficients()` gives β.
 
+    With competing causes, each has its own β and baseline. The baselines are then Breslow's, as in
+    R's `survfit(..., ctype = 1)` on a multi-state `coxph`.
+
     Args:
         penalty: Subtracts penalty/2 × Σβ² from the log likelihood, with β on the scale of
             standardized features: R's `ridge(..., theta=penalty)`. A list gives candidates.
@@ -37,7 +40,7 @@ class Cox(Method):
     penalty: Choice[float] = 0.0
 
     _checks: ClassVar = {"penalty": partial(positive_number, "penalty", or_zero=True)}
-    _answers: ClassVar = frozenset({"coefficients"})
+    _answers: ClassVar = frozenset({"coefficients", "competing risks"})
 
     def _train(self, sample: Sample, plan: Plan) -> "CoxFit":
         terms, penalty = Terms.learn(sample), cast(float, self.penalty)
@@ -45,13 +48,23 @@ class Cox(Method):
         # In a random part of the table, a rare level can be collinear by accident.
         if not penalty and not plan.resampled:
             _refuse_collinear(x, axes, terms, sample)
-        solution = maximize(sample, x, penalty)
-        return CoxFit(sample, terms, penalty, solution if axes is None else axes @ solution)
+        solutions = np.array([maximize(each, x, penalty) for each in _by_cause(sample)])
+        return CoxFit(sample, terms, penalty, solutions if axes is None else solutions @ axes.T)
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> "CoxFit":
         terms = Terms.learn(sample)
-        beta = stored(state, "beta", np.float64, terms.spread.shape)
+        beta = stored(state, "beta", np.float64, (sample.causes * len(terms.spread),))
+        beta = beta.reshape(sample.causes, len(terms.spread))
         return CoxFit(sample, terms, cast(float, self.penalty), beta)
+
+
+def _by_cause(sample: Sample) -> list[Sample]:
+    """For each cause, the rows with the other causes as censorings."""
+    return (
+        [sample]
+        if sample.causes == 1
+        else [replace(sample, event=each) for each in sample.cause_events]
+    )
 
 
 def _in_row_space(x: Floats) -> tuple[Floats, Floats | None]:
@@ -81,21 +94,34 @@ def _refuse_collinear(x: Floats, axes: Floats | None, terms: Terms, sample: Samp
         )
 
 
+class _Uncertainty(NamedTuple):
+    influence: Floats
+    """How far each cluster moves β: the dfbeta residuals."""
+    covariance: Floats
+
+
 class CoxFit(ProportionalHazards):
     def __init__(self, sample: Sample, terms: Terms, penalty: float, beta: Floats) -> None:
+        """`beta` is (causes, terms)."""
         self.terms, self.beta = terms, beta
         x, self._axes = _in_row_space(terms.matrix(sample.values))
-        solution = self._along_axes(beta[None])[0]
-        likelihood = Likelihood(sample, x, solution)
-        super().__init__(sample, likelihood.baseline)
-        inverse = inverse_information(likelihood, penalty)
-        self._influence = likelihood.cluster_scores() @ inverse
-        """How far each cluster moves β: the dfbeta residuals."""
         # As in R, weights that are not counts call for the sandwich.
-        self._covariance = inverse if sample.counted else self._influence.T @ self._influence
+        sandwich = not sample.counted
         # Across the rows' space, the penalty is all that is known of β.
-        self._across = 1 / penalty if penalty and sample.counted and self._axes is not None else 0.0
-        runaway = np.abs(newton_step(likelihood, solution, penalty)) > 1e-3
+        self._across = 1 / penalty if penalty and not sandwich and self._axes is not None else 0.0
+        baselines, self._uncertainty, runaway = [], [], np.zeros(x.shape[1], bool)
+        for rows, solution in zip(_by_cause(sample), self._along_axes(beta), strict=True):
+            likelihood = Likelihood(rows, x, solution)
+            inverse = inverse_information(likelihood, penalty)
+            influence = likelihood.cluster_scores() @ inverse
+            for_curves = (
+                likelihood if sample.causes == 1 else Likelihood(rows, x, solution, efron=False)
+            )
+            baselines.append(for_curves.baseline)
+            covariance = influence.T @ influence if sandwich else inverse
+            self._uncertainty.append(_Uncertainty(influence, covariance))
+            runaway |= np.abs(newton_step(likelihood, solution, penalty)) > 1e-3
+        super().__init__(sample, baselines)
         if runaway.any() and self._axes is None:
             self.warnings = (
                 f"The features {terms.feature_names(runaway, sample)} separate the events from "
@@ -107,28 +133,39 @@ class CoxFit(ProportionalHazards):
         return x if self._axes is None else row_products(x, self._axes)
 
     def log_risk(self, queries: Queries) -> Floats:
-        x, known = self.terms_of(queries), queries.left_out != NEW_SUBJECT
-        log_risk = row_products(x, self.beta[:, None])[:, 0]
-        # One Newton step from the full fit stands in for refitting without the cluster.
-        moves = self._along_axes(x[known]) * self._influence[queries.left_out[known]]
-        log_risk[known] -= moves.sum(axis=1)
+        x, known = self.terms.matrix(queries.values), queries.left_out != NEW_SUBJECT
+        log_risk = row_products(x, self.beta.T).T.copy()
+        for cause, (influence, _) in enumerate(self._uncertainty if known.any() else ()):
+            # One Newton step from the full fit stands in for refitting without the cluster.
+            moves = self._along_axes(x[known]) * influence[queries.left_out[known]]
+            log_risk[cause, known] -= moves.sum(axis=1)
         return log_risk
 
-    def terms_of(self, queries: Queries) -> Floats:
+    def terms_of(self, queries: Queries, cause: int) -> Floats:
         return self.terms.matrix(queries.values)
 
-    def variance_of(self, slopes: Floats, means: Floats) -> Floats:
+    def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
         along = self._along_axes(slopes)
         across = (slopes**2).sum(axis=1) - (along**2).sum(axis=1)
         centered = along - means
-        within = (row_products(centered, self._covariance) * centered).sum(axis=1)
-        return within + self._across * across
+        within = row_products(centered, self._uncertainty[cause].covariance) * centered
+        return within.sum(axis=1) + self._across * across
 
-    def coefficient_variances(self) -> Floats:
-        if self._axes is None:
-            return np.diag(self._covariance)
-        within = (row_products(self._axes, self._covariance) * self._axes).sum(axis=1)
-        return within + self._across * (1 - (self._axes**2).sum(axis=1))
+    def coefficients(self) -> Coefficients:
+        variances = [np.diag(each.covariance) for each in self._uncertainty]
+        if (axes := self._axes) is not None:
+            across = self._across * (1 - (axes**2).sum(axis=1))
+            variances = [
+                (row_products(axes, each.covariance) * axes).sum(axis=1) + across
+                for each in self._uncertainty
+            ]
+        features = self.sample.features
+        names = [
+            features[at].name + ("" if code is None else f"={features[at].levels[code]}")
+            for at, code in self.terms.sources
+        ]
+        errors = np.sqrt(np.clip(variances, 0, None))
+        return Coefficients(names, self.beta / self.terms.spread, errors / self.terms.spread)
 
     def state(self) -> State:
-        return {"beta": self.beta}
+        return {"beta": self.beta.ravel()}

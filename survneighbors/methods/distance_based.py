@@ -25,7 +25,9 @@ def most_neighbors(rows: int) -> int:
 
 @dataclass(frozen=True)
 class _DistanceBased(Method):
-    _answers: ClassVar = frozenset({"neighbors", "risk_sets", "conditional censoring"})
+    _answers: ClassVar = frozenset(
+        {"neighbors", "risk_sets", "conditional censoring", "competing risks"}
+    )
 
     @property
     @abstractmethod

@@ -150,7 +150,7 @@ class Forest(_Trees):
         inbag: Counts of shape (table rows, trees), to use in place of bootstrap samples.
     """
 
-    _answers: ClassVar = frozenset({"leaves", "conditional censoring"})
+    _answers: ClassVar = frozenset({"leaves", "conditional censoring", "competing risks"})
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,9 @@ class ForestKernel(_Trees):
         **_Trees._checks,
         "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
     }
-    _answers: ClassVar = frozenset({"leaves", "neighbors", "risk_sets", "conditional censoring"})
+    _answers: ClassVar = frozenset(
+        {"leaves", "neighbors", "risk_sets", "conditional censoring", "competing risks"}
+    )
 
     @classmethod
     def paper_grid(cls) -> "ForestKernel":

@@ -1,5 +1,6 @@
 """Concordance in O(n log n): the share of comparable pairs that a risk puts in the right order."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,12 +67,19 @@ class PairCounter:
 class PairsWithinFolds:
     """Risks from different fits cannot be ranked against each other, so no pair spans two folds."""
 
-    def __init__(self, rows: Sample, fold: Indices) -> None:
+    def __init__(self, rows: Sample, fold: Indices, cause: int = 0) -> None:
+        rows = never_after_competing(rows, cause)
         self._folds = [(at, PairCounter(rows.take(at))) for at in members(fold)]
 
     def concordance(self, risk: Floats) -> float:
         pairs = np.sum([counter.pairs(risk[at]) for at, counter in self._folds], axis=0)
         return _concordant_share(pairs, "harrell")
+
+
+def never_after_competing(rows: Sample, cause: int) -> Sample:
+    """For Wolbers' concordance: a row with a competing event outlasts every event of the cause."""
+    own = rows.cause_events[cause]
+    return replace(rows, time=np.where(rows.event & ~own, np.inf, rows.time), event=own)
 
 
 def _concordant_share(pairs: Floats, ties: str) -> float:

@@ -20,7 +20,9 @@ def mean_with_error(losses: Floats, spans: Floats, cluster: Indices) -> tuple[fl
     return mean, np.sqrt((residuals**2).sum() * clusters / (clusters - 1 or np.nan)) / total
 
 
-def concordance_gap_error(rows: Sample, fold: Indices, first: Floats, second: Floats) -> float:
+def concordance_gap_error(
+    rows: Sample, fold: Indices, cause: int, first: Floats, second: Floats
+) -> float:
     """The jackknife, leaving out one cluster at a time, or one of 200 random groups of them."""
     groups = min(rows.clusters, _JACKKNIFE_GROUPS)
     if groups < 2:
@@ -29,6 +31,6 @@ def concordance_gap_error(rows: Sample, fold: Indices, first: Floats, second: Fl
     gaps = np.empty(groups)
     for left_out in range(groups):
         kept = group != left_out
-        pairs = PairsWithinFolds(rows.take(kept), fold[kept])
+        pairs = PairsWithinFolds(rows.take(kept), fold[kept], cause)
         gaps[left_out] = pairs.concordance(first[kept]) - pairs.concordance(second[kept])
     return float(np.sqrt((groups - 1) * gaps.var()))

@@ -38,6 +38,8 @@ class _Rows(NamedTuple):
     dead_weight: Floats
     floored_weight: Floats
     """What a row that has ended counts for where conditional G is under the floor."""
+    free_after_exit: Floats
+    """1 after a competing event, and else 0."""
 
 
 class Integrator:
@@ -73,16 +75,17 @@ class Integrator:
             ipcw.alive_weight * (entry < horizon),
             ipcw.dead_weight,
             rows.weight * (rows.ending != REPLACED) / (ipcw.floor or np.inf),
+            ipcw.competing.astype(np.float64),
         )
 
     def losses(self, forecast: Forecast, block: Rows) -> Floats:
         """Each row's ∫ W(t) (1{Y > t} − S(t))² dt."""
         ipcw = self._ipcw
-        curves = ipcw.from_entry(forecast.steps, block, forecast)
+        curves = forecast.of_cause(ipcw.cause).steps_along(ipcw.paths(block, forecast))
         if ipcw.floor is None:
             censoring = curves._replace(end=curves.first)
         else:
-            censoring = ipcw.from_entry(forecast.censoring(), block, forecast)
+            censoring = ipcw.local_censoring(block, forecast)
         rows = _Rows._make(field[block] for field in self._rows)
         return _integrate(curves, censoring, self._integrals, rows, np.empty(len(curves.first)))
 
@@ -119,7 +122,8 @@ def _integrate(
                     now = -_remaining(integrals, time, rows.log_current_at_exit[row])
                     weight = rows.dead_weight[row] / followed_at_exit
                     weight = rows.floored_weight[row] if followed < integrals.floor else weight
-                    loss += weight * survival * survival * (now - since)
+                    error = survival - rows.free_after_exit[row]
+                    loss += weight * error * error * (now - since)
                 else:
                     now = integrals.exposure[time] if time <= last else rows.exposure_at_exit[row]
                     weight = rows.alive_weight[row] / max(followed, integrals.floor)

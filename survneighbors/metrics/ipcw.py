@@ -44,6 +44,12 @@ class Ipcw:
     That underweights later rows as much as censoring has thinned them. It is kept for
     censoring="training", which gives the scores of the first release.
     """
+    cause: int = 0
+    """The event that is scored. After a competing one, a row is free of it for ever."""
+
+    @lazy
+    def competing(self) -> Flags:
+        return self.rows.event & (self.rows.cause != self.cause)
 
     @lazy
     def entry(self) -> Floats:
@@ -91,15 +97,15 @@ class Ipcw:
             return None
         return Paths.after(last_at_or_before(forecast.sample.grid, self.rows.entry[block]))
 
-    def from_entry(self, steps: Steps, block: Rows, forecast: Forecast) -> Steps:
+    def local_censoring(self, block: Rows, forecast: Forecast) -> Steps:
+        """The neighborhoods' G, from each row's entry."""
         paths = self.paths(block, forecast)
-        return steps if paths is None else along(steps, paths)
+        return forecast.censoring() if paths is None else along(forecast.censoring(), paths)
 
     def survival(self, forecast: Forecast, block: Rows, times: Floats) -> Floats:
-        """S(t) / S(entry), as (rows, times)."""
+        """The chance of being free of the cause, given entry, as (rows, times)."""
         places = last_at_or_before(forecast.sample.grid, times)[None]
-        paths = self.paths(block, forecast)
-        return (forecast.at(places) if paths is None else forecast.at_along(paths, places))[0]
+        return forecast.of_cause(self.cause).values(places, self.paths(block, forecast))[0]
 
     def weights(
         self, times: Floats, block: Rows, forecast: Forecast | None = None
@@ -117,7 +123,7 @@ class Ipcw:
         else:
             assert forecast is not None
             grid = forecast.sample.grid
-            curves = self.from_entry(forecast.censoring(), block, forecast)
+            curves = self.local_censoring(block, forecast)
             now = values_at(curves, last_at_or_before(grid, times)[None])[0]
             at_exit = values_at(curves, last_before(grid, self.rows.time[block])[:, None])[0]
             ended = over * (self.rows.weight * (self.rows.ending != REPLACED))[block, None]
@@ -129,4 +135,5 @@ class Ipcw:
             places = np.maximum(last_at_or_before(self.censoring.grid, times), 0)
             fade = log_current[places] - log_current[self.exit_place[block], None]
             dead = dead * np.exp(np.minimum(fade, 0))
-        return StatusWeights(alive, dead)
+        competing = self.competing[block, None]
+        return StatusWeights(alive + dead * competing, dead * ~competing)

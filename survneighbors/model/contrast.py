@@ -1,5 +1,7 @@
 """A paired comparison of two models on the same rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -7,9 +9,10 @@ from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
 from survneighbors.metrics.concordance import PairsWithinFolds
 from survneighbors.metrics.differences import concordance_gap_error, mean_with_error
-from survneighbors.model.evaluation import evaluation
+from survneighbors.model.evaluation import Evaluation, evaluation
 from survneighbors.model.model import Model
 from survneighbors.model.scores import risks_and_losses, shared_censoring
+from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, nullable
 from survneighbors.table.times import Time
 
@@ -22,6 +25,7 @@ def contrast(
     *,
     level: float = 0.95,
     censoring: str | None = None,
+    cause: Cause | None = None,
 ) -> pl.DataFrame:
     """The difference between two models' scores on the same rows, with a paired interval.
 
@@ -34,6 +38,7 @@ def contrast(
         horizon: For IBS; by default the first model's.
         level: The confidence level.
         censoring: `"marginal"` or `"training"`, as for `Model.score`.
+        cause: One of competing causes; by default each, under a first column `cause`.
 
     Returns:
         A row for each `metric` (concordance and ibs), with `first`, `second`, their
@@ -47,24 +52,32 @@ def contrast(
     if not np.array_equal(holdout.fold, other.holdout.fold) or not all(
         np.array_equal(getattr(a, field), getattr(b, field))
         for a, b in ((holdout.rows, other.holdout.rows), samples)
-        for field in ("position", "time", "event", "weight")
+        for field in ("position", "time", "event", "cause", "weight")
     ):
         raise InputError(
             "The two models were trained on, or score, different rows, so their scores cannot be "
             "paired. Fit both on the same rows and clusters, and drop incomplete rows beforehand."
         )
+    other = replace(other, notices=one.notices)
+    return first._predictor.by_cause(
+        cause, lambda number: _differences(one.for_cause(number), other.for_cause(number), margin)
+    )
+
+
+def _differences(one: Evaluation, other: Evaluation, margin: float) -> pl.DataFrame:
+    holdout, cause = one.holdout, one.holdout.ipcw.cause
     a, b = risks_and_losses(one), risks_and_losses(other)
     risks, losses, both = (a[0], b[0]), (a[1], b[1]), a[2] & b[2]
     rows, spans, fold = holdout.rows.take(both), holdout.spans[both], holdout.fold[both]
     scores = np.array(
         [
-            [PairsWithinFolds(rows, fold).concordance(risk[both]) for risk in risks],
+            [PairsWithinFolds(rows, fold, cause).concordance(risk[both]) for risk in risks],
             [mean_with_error(loss[both], spans, rows.cluster)[0] for loss in losses],
         ]
     )
     error = np.array(
         [
-            concordance_gap_error(rows, fold, risks[0][both], risks[1][both]),
+            concordance_gap_error(rows, fold, cause, risks[0][both], risks[1][both]),
             mean_with_error((losses[0] - losses[1])[both], spans, rows.cluster)[1],
         ]
     )

@@ -6,13 +6,13 @@ that row's own risk, which inverts the ranking wherever the features are weak.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from survneighbors.curves.batches import Measure
-from survneighbors.errors import counted, one_of, warn
+from survneighbors.errors import Notices, counted, one_of, warn
 from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.model.predictor import Predictor, fallback_warning
 from survneighbors.runtime.arrays import Flags, Floats, Indices
@@ -34,6 +34,10 @@ _FOLDS = 5
 class Evaluation:
     holdout: Holdout
     fits: list[Trained]
+    notices: Notices = field(default_factory=Notices)
+
+    def for_cause(self, cause: int) -> "Evaluation":
+        return replace(self, holdout=self.holdout.for_cause(cause))
 
     def per_row(
         self, measure_for: Callable[[Sample], Measure], columns: int = 1, *, quiet: bool = False
@@ -48,11 +52,12 @@ class Evaluation:
             measured = self.holdout.measure(self.fits, measure_for, columns)
             values, undefined, fell_back = (field[0] for field in measured)
         if not quiet and (count := int((fell_back & ~undefined).sum())):
-            warn(fallback_warning(count))
+            self.notices.once("no neighbor", fallback_warning(count))
         if not quiet and undefined.any():
-            warn(
+            self.notices.once(
+                "no prediction",
                 f"Left out of the score: {counted(int(undefined.sum()), 'row')} with a null "
-                "prediction, for want of a neighbor or of other rows to fit on."
+                "prediction, for want of a neighbor or of other rows to fit on.",
             )
         return values, ~undefined
 
@@ -63,7 +68,7 @@ class Evaluation:
             censoring.require(times.max(initial=0))
         covered = censoring.covers(times) | (rule != "marginal")
         if not covered.all():
-            warn(censoring.past_follow_up(times[~covered].min()))
+            self.notices.once("follow-up", censoring.past_follow_up(times[~covered].min()))
         return covered
 
 

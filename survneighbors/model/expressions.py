@@ -1,6 +1,7 @@
 """A model's predictions as polars expressions."""
 
 from collections.abc import Callable
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from survneighbors.curves.steps import quantiles, restricted_means, times_from
 from survneighbors.errors import Notices, fraction
 from survneighbors.model.predictor import Predictor, fallback_warning
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
+from survneighbors.table.causes import Cause
 from survneighbors.table.frames import literal_column, nullable, refuse_rows
 from survneighbors.table.times import Time, Times, last_at_or_before, time_values
 
@@ -28,8 +30,37 @@ def survival(predictor: Predictor, t: TimeInput, given: TimeInput | None) -> pl.
     return _expression(predictor, "survival", _conditional_survival, t=t, given=given)
 
 
-def cumulative_hazard(predictor: Predictor, t: TimeInput) -> pl.Expr:
-    return _expression(predictor, "cumulative_hazard", lambda *at: _values(*at)[1][:, 0], t=t)
+def incidence(
+    predictor: Predictor, t: TimeInput, cause: Cause | None, given: TimeInput | None
+) -> pl.Expr:
+    number = predictor.cause(cause)
+
+    def compute(forecast: Forecast, times: Floats) -> Floats:
+        free = _values(forecast.of_cause(number), times)[0]
+        if given is None:
+            return 1 - free[:, 0]
+        reached = _values(forecast, times[:, 1:])[0][:, 0]
+        return ratio(free[:, 1] - free[:, 0], reached, np.nan).clip(0, 1)
+
+    return _expression(
+        predictor, "incidence", compute, t=t, **({} if given is None else {"given": given})
+    )
+
+
+def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -> pl.Expr:
+    view = _view(predictor, cause)
+    return _expression(
+        predictor, "cumulative_hazard", lambda of, at: _values(view(of), at)[1][:, 0], t=t
+    )
+
+
+def _view(predictor: Predictor, cause: Cause | None) -> Callable[[Forecast], Forecast]:
+    """All events together, or one cause."""
+    return (
+        (lambda forecast: forecast)
+        if cause is None
+        else methodcaller("of_cause", predictor.cause(cause))
+    )
 
 
 def quantile(predictor: Predictor, p: float) -> pl.Expr:
@@ -49,10 +80,11 @@ def rmst(predictor: Predictor, horizon: TimeInput) -> pl.Expr:
     return _expression(predictor, "rmst", compute, horizon=horizon)
 
 
-def risk(predictor: Predictor, times: Times | None) -> pl.Expr:
+def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.Expr:
     summed = predictor.sample.event_times if times is None else predictor.times(times)
     counts = times_from(predictor.sample.grid, summed)
-    return _expression(predictor, "risk", lambda forecast, _: forecast.risk(counts))
+    view = _view(predictor, cause)
+    return _expression(predictor, "risk", lambda forecast, _: view(forecast).risk(counts))
 
 
 def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any) -> pl.Expr:

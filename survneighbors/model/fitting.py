@@ -17,7 +17,8 @@ from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.holdout import censoring_and_horizon
 from survneighbors.selection.plan import SETTINGS, Plan
-from survneighbors.table.columns import Columns, event_values, resolve
+from survneighbors.table.causes import Cause, cause_number, checked_causes, event_values
+from survneighbors.table.columns import Columns, resolve
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.inspection import doubts
 from survneighbors.table.missing import unseen_warning
@@ -56,6 +57,8 @@ def fit(
     executor: Executor | None = None,
     cluster: str | None = None,
     robust: bool = False,
+    causes: Any = None,
+    cause: Cause | None = None,
 ) -> Model:
     """Fit a method to a survival table, choosing among its candidates if it has several.
 
@@ -86,6 +89,8 @@ def fit(
             Folds, bootstrap samples, leaving out and standard errors then go by it.
         robust: Takes whole-number weights for sampling weights in standard errors, and gives
             `Cox` the sandwich estimate. Fractional weights and `cluster` imply it.
+        causes: In place of `event_value`, the values of `event` that are competing events.
+        cause: The one by whose score candidates are chosen. By default, the sum of all their IBS.
 
     Raises:
         InputError: With the cause and the remedy, for input that cannot be used.
@@ -99,13 +104,14 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
     given = {field.name: arguments[field.name] for field in fields(Columns)}
     features, given["features"] = given["features"], ()
     given["event_value"] = event_values(given["event_value"])
+    given["causes"] = checked_causes(given["causes"], given["event_value"])
     columns = Columns(**given)
     named = features is not None and not isinstance(features, pl.Expr)
     features = [features] if isinstance(features, str) else list(features) if named else features
     frame = as_frame(arguments["data"], [*columns.names(), *(features if named else ())])
     with naming_summary_rows(frame):
         training = Training.read(frame, resolve(frame, columns, features))
-    if columns.id in _OUTPUT_COLUMNS:
+    if columns.id in _OUTPUT_COLUMNS or (columns.causes and columns.id in ("cause", "incidence")):
         raise InputError(
             f"The id column {columns.id!r} has the name of an output column. Rename it."
         )
@@ -117,6 +123,8 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
     settings = {name: arguments[name] for name in SETTINGS}
     if (horizon := settings["horizon"]) is not None:
         settings["horizon"] = time_value("horizon", horizon, durations=training.durations)
+    if arguments["cause"] is not None:
+        settings["cause"] = cause_number(columns.causes, arguments["cause"])
     if (validation := arguments["validation"]) is not None:
         settings["validation"] = _validation_rows(training, arguments["method"], validation)
     return training, Plan(workers=workers, **settings)
@@ -125,6 +133,8 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
 def train(method: Method, training: Training, plan: Plan) -> Predictor:
     if plan.floor is not None:
         method._require("conditional censoring")
+    if training.sample.causes > 1:
+        method._require("competing risks")
     inbag, rows = getattr(method, "inbag", None), len(training.frame)
     if inbag is not None and len(inbag) != rows:
         raise InputError(

@@ -20,4 +20,4 @@ def _from_format_1(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[st
             if selection[name].dtype.is_numeric() and selection[name].n_unique() > 1:
                 recipe[name] = selection[name].unique(maintain_order=True).to_list()
     account = re.sub(r"with (ibs|concordance) \S+ in", r"by \1 in", manifest["account"])
-    return manifest | {"columns": columns, "recipe": recipe, "account": account}
+    return manifest | {"columns": columns, "recipe": recipe, "account": account, "cause": None}

@@ -5,11 +5,19 @@ import os
 import polars as pl
 
 from survneighbors.methods.base import Method
-from survneighbors.model import expressions, internals, printing, scores, tables
+from survneighbors.model import (
+    curve_tables,
+    expressions,
+    internals,
+    neighbor_tables,
+    printing,
+    scores,
+)
 from survneighbors.model.expressions import TimeInput
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.table.causes import Cause
 from survneighbors.table.columns import Columns
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time, Times
@@ -44,7 +52,7 @@ class Model:
     @property
     def columns(self) -> Columns:
         """The column arguments of the fit, as attributes: `time`, `event`, `features`,
-        `event_value`, `entry`, `id`, `weights`, `missing`, `cluster` and `robust`."""
+        `event_value`, `entry`, `id`, `weights`, `missing`, `cluster`, `robust` and `causes`."""
         return self._predictor.training.columns
 
     @property
@@ -62,9 +70,22 @@ class Model:
         """
         return expressions.survival(self._predictor, t, given)
 
-    def cumulative_hazard(self, t: TimeInput) -> pl.Expr:
-        """The cumulative hazard at `t`: Nelson-Aalen's, for the neighbor methods and forests."""
-        return expressions.cumulative_hazard(self._predictor, t)
+    def incidence(
+        self, t: TimeInput, cause: Cause | None = None, given: TimeInput | None = None
+    ) -> pl.Expr:
+        """The chance of one of the competing causes by `t`: its cumulative incidence.
+
+        The causes' incidences and `survival` sum to 1. `t` and `given` are as for `survival`.
+        For a model with one kind of event, this is 1 − `survival`.
+        """
+        return expressions.incidence(self._predictor, t, cause, given)
+
+    def cumulative_hazard(self, t: TimeInput, *, cause: Cause | None = None) -> pl.Expr:
+        """The cumulative hazard at `t`: Nelson-Aalen's, for the neighbor methods and forests.
+
+        With `cause`, it is that cause's own hazard.
+        """
+        return expressions.cumulative_hazard(self._predictor, t, cause)
 
     def quantile(self, p: float) -> pl.Expr:
         """The time by which a share `p` has had the event; null if the curve never gets there."""
@@ -78,12 +99,13 @@ class Model:
         """The restricted mean survival time: the area under the curve up to `horizon`."""
         return expressions.rmst(self._predictor, horizon)
 
-    def risk(self, times: Times | None = None) -> pl.Expr:
+    def risk(self, times: Times | None = None, *, cause: Cause | None = None) -> pl.Expr:
         """The cumulative hazard summed over `times`. Higher is worse.
 
-        By default the times are the distinct event times of the training rows.
+        By default the times are the distinct event times of the training rows. With `cause`,
+        that cause's incidence is summed in place of the hazard.
         """
-        return expressions.risk(self._predictor, times)
+        return expressions.risk(self._predictor, times, cause)
 
     def curves(
         self, data: Table | None = None, times: Times | None = None, level: float | None = None
@@ -102,7 +124,17 @@ class Model:
             level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
                 It allows for sampling error, but not for the bias of smoothing.
         """
-        return tables.curves(self._predictor, data, times, level)
+        return curve_tables.curves(self._predictor, data, times, level)
+
+    def incidences(
+        self, data: Table | None = None, times: Times | None = None, level: float | None = None
+    ) -> pl.DataFrame:
+        """Each subject's cumulative incidence of each competing cause, as a row for each time.
+
+        After the id or `row` come `cause`, `time` and `incidence`. The arguments, and the columns
+        that `level` adds, are those of `curves`.
+        """
+        return curve_tables.incidences(self._predictor, data, times, level)
 
     def neighbors(self, data: Table | None = None) -> pl.DataFrame:
         """The training rows behind each prediction, the heaviest first.
@@ -112,15 +144,16 @@ class Model:
         rows adds `query_row` and `neighbor_row`, the positions that the ids leave open.
         Without `data`, the training rows, none its own neighbor.
         """
-        return tables.neighbors(self._predictor, data)
+        return neighbor_tables.neighbors(self._predictor, data)
 
     def risk_sets(self, data: Table | None = None) -> pl.DataFrame:
         """The weighted counts that each curve is made from, at its neighbors' observed times.
 
         After the id or `row` come `time`, `n_risk`, `n_event` and `n_censor`, in kernel weights.
+        With competing causes, each time has a row for each `cause`, with that cause's `n_event`.
         Without `data`, the training rows, each left out of its own.
         """
-        return tables.risk_set_table(self._predictor, data)
+        return neighbor_tables.risk_set_table(self._predictor, data)
 
     def leaves(self, data: Table | None = None) -> pl.DataFrame:
         """Where each row lands in each of a forest's trees.
@@ -136,6 +169,7 @@ class Model:
         The columns are `term` (a feature, or `feature=level`), `coefficient`, `std_error`,
         `p_value` (Wald), `hazard_ratio`, and that ratio's interval, `conf_low` and `conf_high`.
         A feature that is constant has no term, and without events the errors are null.
+        With competing causes, a first column `cause` says whose hazard each row is about.
         """
         return internals.coefficients(self._predictor, level)
 
@@ -145,6 +179,7 @@ class Model:
         horizon: Time | None = None,
         *,
         censoring: str | None = None,
+        cause: Cause | None = None,
     ) -> pl.DataFrame:
         """One row: Harrell's `concordance` of `risk()`, the `ibs`, and its `horizon`.
 
@@ -154,27 +189,39 @@ class Model:
             horizon: IBS is the mean Brier score up to this time; by default `model.horizon`, or
                 the end of the rows' follow-up if that comes first. Past that end, IBS is null.
             censoring: `"marginal"`, `"training"` or `"conditional"`; by default as at the fit.
+            cause: One of competing causes. A model with causes gives a row for each by default,
+                under a first column `cause`, and its concordance is Wolbers'. So do all scores.
         """
-        return scores.score(self._predictor, data, horizon, censoring)
+        return scores.score(self._predictor, data, horizon, censoring, cause)
 
     def brier(
-        self, data: Table | None = None, times: Times | None = None, *, censoring: str | None = None
+        self,
+        data: Table | None = None,
+        times: Times | None = None,
+        *,
+        censoring: str | None = None,
+        cause: Cause | None = None,
     ) -> pl.DataFrame:
         """The Brier score at each time: `time`, `brier`.
 
         `data` and `censoring` are as for `score`. By default 50 times up to the horizon.
         """
-        return scores.brier(self._predictor, data, times, censoring)
+        return scores.brier(self._predictor, data, times, censoring, cause)
 
     def auc(
-        self, data: Table | None = None, times: Times | None = None, *, censoring: str | None = None
+        self,
+        data: Table | None = None,
+        times: Times | None = None,
+        *,
+        censoring: str | None = None,
+        cause: Cause | None = None,
     ) -> pl.DataFrame:
         """The cumulative/dynamic AUC of 1 − S(t) at each time: `time`, `auc`.
 
         It is the chance that a subject with an event by t was given a lower survival than one
         without. The arguments and weights are those of `brier`, but for conditional censoring.
         """
-        return scores.auc(self._predictor, data, times, censoring)
+        return scores.auc(self._predictor, data, times, censoring, cause)
 
     def calibration(
         self,
@@ -183,15 +230,17 @@ class Model:
         *,
         groups: int = 5,
         level: float = 0.95,
+        cause: Cause | None = None,
     ) -> pl.DataFrame:
         """Predicted against observed survival past `t`, in groups from the lowest prediction up.
 
         The columns are `group`, `n` (its rows), `predicted` (their mean), and `observed` (their
         Kaplan-Meier estimate) with `conf_low` and `conf_high`. `observed` is null where the
         group's follow-up ends before `t`, which is by default the horizon. Rows with equal
-        predictions stay together, so there may be fewer `groups` than asked for.
+        predictions stay together, so there may be fewer `groups` than asked for. For a model
+        with causes, `predicted` and `observed` are the cause's incidence.
         """
-        return scores.calibration(self._predictor, data, t, groups, level)
+        return scores.calibration(self._predictor, data, t, groups, level, cause)
 
     def importance(
         self,
@@ -200,6 +249,7 @@ class Model:
         *,
         repeats: int = 5,
         censoring: str | None = None,
+        cause: Cause | None = None,
     ) -> pl.DataFrame:
         """How much IBS rises when a feature's values are shuffled among the rows.
 
@@ -207,7 +257,7 @@ class Model:
         and its `std_error` over subjects. The other arguments are as for `score`. A feature
         whose information others share can look unimportant.
         """
-        return scores.importance(self._predictor, data, horizon, repeats, censoring)
+        return scores.importance(self._predictor, data, horizon, repeats, censoring, cause)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.

@@ -15,6 +15,7 @@ from survneighbors.methods.base import Fitted, Method
 from survneighbors.model.training import Training
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.selection.plan import Plan
+from survneighbors.table.causes import Cause, cause_column, cause_number
 from survneighbors.table.columns import Columns
 from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
@@ -86,6 +87,25 @@ class Predictor:
     def as_trained(self, times: Floats) -> Floats:
         """At the precision of the training rows' times, so that each finds its own events."""
         return as_written(times, self.training.time_type)
+
+    def cause(self, cause: Cause | None) -> int:
+        return cause_number(self.columns.causes, cause)
+
+    def causes(self, cause: Cause | None) -> list[int]:
+        """The one that is named, or else all."""
+        return list(range(self.sample.causes)) if cause is None else [self.cause(cause)]
+
+    def with_causes(self, table: pl.DataFrame, numbers: Any, place: int = 0) -> pl.DataFrame:
+        """With a column `cause`, if the model has causes."""
+        if self.columns.causes is None:
+            return table
+        return table.insert_column(place, cause_column(self.columns.causes, numbers))
+
+    def by_cause(
+        self, cause: Cause | None, table_for: Callable[[int], pl.DataFrame]
+    ) -> pl.DataFrame:
+        tables = {number: table_for(number) for number in self.causes(cause)}
+        return pl.concat(self.with_causes(table, [at] * len(table)) for at, table in tables.items())
 
     def check_reach(self, times: Floats, notices: Notices) -> None:
         last = self.sample.grid[-1]

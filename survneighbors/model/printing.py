@@ -17,6 +17,9 @@ def facts(predictor: Predictor) -> dict[str, str]:
     if columns.cluster is not None:
         rows += f" in {counted(sample.clusters, 'cluster')}"
     rows += f", {counted(int(sample.event.sum()), 'event')}"
+    if columns.causes:
+        counts = zip(sample.cause_events.sum(axis=1), columns.causes, strict=True)
+        rows += f" ({', '.join(f'{count:,} of cause {cause!r}' for count, cause in counts)})"
     weightless = len(predictor.training.frame) - len(sample) - predictor.training.dropped
     for count, why in ((predictor.training.dropped, "a missing value"), (weightless, "weight 0")):
         rows += f"; {count:,} more left out for {why}" if count else ""
@@ -24,6 +27,7 @@ def facts(predictor: Predictor) -> dict[str, str]:
         rows += f"; {counted(imputed, 'value')} imputed"
     outcome = [f"{role}={name!r}" for role, name in columns.roles().items()]
     outcome += [f"event_value={listing(columns.event_value)}"] if columns.event_value else []
+    outcome += [f"causes={list(columns.causes)}"] if columns.causes else []
     facts = {
         "method": repr(predictor.method),
         "chosen": predictor.fitted.account,

@@ -18,6 +18,7 @@ from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.selection.holdout import side_by_side
 from survneighbors.summaries.calibration import calibration_table
+from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, nullable
 from survneighbors.table.times import Time, Times
 
@@ -25,15 +26,20 @@ _DEFAULT_TIMES = 50
 
 
 def score(
-    predictor: Predictor, data: Table | None, horizon: Time | None, censoring: str | None
+    predictor: Predictor,
+    data: Table | None,
+    horizon: Time | None,
+    censoring: str | None,
+    cause: Cause | None,
 ) -> pl.DataFrame:
-    return score_table(evaluation(predictor, data, horizon, censoring))
+    scoring = evaluation(predictor, data, horizon, censoring)
+    return predictor.by_cause(cause, lambda number: score_table(scoring.for_cause(number)))
 
 
 def score_table(scoring: Evaluation, risk_over: Floats | None = None) -> pl.DataFrame:
     holdout = scoring.holdout
     risk, losses, scored = risks_and_losses(scoring, risk_over)
-    pairs = PairsWithinFolds(holdout.rows.take(scored), holdout.fold[scored])
+    pairs = PairsWithinFolds(holdout.rows.take(scored), holdout.fold[scored], holdout.ipcw.cause)
     scores = {
         "concordance": pairs.concordance(risk[scored]),
         "ibs": losses[scored].sum() / (holdout.spans[scored].sum() or np.nan),
@@ -56,11 +62,19 @@ def risks_and_losses(
 
 
 def brier(
-    predictor: Predictor, data: Table | None, times: Times | None, censoring: str | None
+    predictor: Predictor,
+    data: Table | None,
+    times: Times | None,
+    censoring: str | None,
+    cause: Cause | None,
 ) -> pl.DataFrame:
     scoring = evaluation(predictor, data, None, censoring)
-    ipcw, asked = scoring.holdout.ipcw, _scoring_times(predictor, scoring, times)
-    reached = scoring.reaches(asked)
+    asked = _scoring_times(predictor, scoring, times)
+    return predictor.by_cause(cause, lambda number: _brier(scoring.for_cause(number), asked))
+
+
+def _brier(scoring: Evaluation, asked: Floats) -> pl.DataFrame:
+    ipcw, reached = scoring.holdout.ipcw, scoring.reaches(asked)
 
     def errors(forecast: Forecast, rows: Offsets) -> Floats:
         survival = ipcw.survival(forecast, rows, asked)
@@ -72,11 +86,19 @@ def brier(
 
 
 def auc(
-    predictor: Predictor, data: Table | None, times: Times | None, censoring: str | None
+    predictor: Predictor,
+    data: Table | None,
+    times: Times | None,
+    censoring: str | None,
+    cause: Cause | None,
 ) -> pl.DataFrame:
     scoring = evaluation(predictor, data, None, shared_censoring(predictor, censoring))
-    holdout, asked = scoring.holdout, _scoring_times(predictor, scoring, times)
-    reached = scoring.reaches(asked)
+    asked = _scoring_times(predictor, scoring, times)
+    return predictor.by_cause(cause, lambda number: _auc(scoring.for_cause(number), asked))
+
+
+def _auc(scoring: Evaluation, asked: Floats) -> pl.DataFrame:
+    holdout, reached = scoring.holdout, scoring.reaches(asked)
     survival, scored = _survival(scoring, holdout.ipcw, asked)
     # Predictions that differ by round-off are ties.
     risks, areas = -survival[scored].round(12), np.full(len(asked), np.nan)
@@ -89,16 +111,32 @@ def auc(
 
 
 def calibration(
-    predictor: Predictor, data: Table | None, t: Time | None, groups: int, level: float
+    predictor: Predictor,
+    data: Table | None,
+    t: Time | None,
+    groups: int,
+    level: float,
+    cause: Cause | None,
 ) -> pl.DataFrame:
     groups, level = whole_number("groups", groups), fraction("level", level)
     scoring = evaluation(predictor, data, None if t is None else predictor.time("t", t), "marginal")
+    as_incidence = predictor.columns.causes is not None
+    return predictor.by_cause(
+        cause, lambda number: _calibration(scoring.for_cause(number), groups, level, as_incidence)
+    )
+
+
+def _calibration(
+    scoring: Evaluation, groups: int, level: float, as_incidence: bool
+) -> pl.DataFrame:
     holdout, time = scoring.holdout, np.array([scoring.holdout.horizon])
     # From time 0, as the group's own curve is.
     from_zero = replace(holdout.ipcw, rows=replace(holdout.rows, entry=None))
     survival, scored = _survival(scoring, from_zero, time)
     rows, fold = holdout.rows.take(scored), holdout.fold[scored]
-    table = calibration_table(rows, survival[scored, 0], fold, time[0], groups, level)
+    predicted = 1 - survival[scored, 0] if as_incidence else survival[scored, 0]
+    cause = holdout.ipcw.cause if as_incidence else None
+    table = calibration_table(rows, predicted, fold, time[0], groups, level, cause)
     if scoring.reaches(time)[0]:
         return table
     unknown = pl.lit(None, pl.Float64)
@@ -111,10 +149,16 @@ def importance(
     horizon: Time | None,
     repeats: int,
     censoring: str | None,
+    cause: Cause | None,
 ) -> pl.DataFrame:
-    repeats, plan = whole_number("repeats", repeats), predictor.plan
+    repeats = whole_number("repeats", repeats)
     scoring = evaluation(predictor, data, horizon, shared_censoring(predictor, censoring))
-    holdout, features = scoring.holdout, predictor.columns.features
+    return predictor.by_cause(cause, lambda number: _importance(scoring.for_cause(number), repeats))
+
+
+def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
+    holdout, plan = scoring.holdout, scoring.holdout.plan
+    features = [feature.name for feature in holdout.rows.features]
     _, base, scored = risks_and_losses(scoring)
     # A value comes from the same fold, whose fit has not seen it either.
     donors = np.empty((repeats, len(base)), np.int64)

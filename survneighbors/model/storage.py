@@ -24,7 +24,8 @@ from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.memory import TooLarge
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import SETTINGS, Plan
-from survneighbors.table.columns import Columns, event_values, resolve
+from survneighbors.table.causes import checked_causes, event_values
+from survneighbors.table.columns import Columns, resolve
 from survneighbors.version import __version__
 
 FORMAT = 2
@@ -47,6 +48,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "recipe": {name: _to_json(getattr(fitted.recipe, name)) for name in method._checks},
         "account": fitted.account,
         "columns": asdict(training.columns),
+        "cause": plan.cause,
         "plan": {name: getattr(plan, name) for name in SETTINGS},
     }
     write_archive(
@@ -118,7 +120,11 @@ def _rebuild(
     )
     manifest = migrated(manifest, selection)
     columns = Columns(**manifest["columns"])
-    columns = replace(columns, event_value=event_values(columns.event_value))
+    columns = replace(
+        columns,
+        event_value=event_values(columns.event_value),
+        causes=checked_causes(columns.causes),
+    )
     training = Training.read(frame, resolve(frame, columns, list(columns.features)))
     inbag = {"inbag": state[_GIVEN_INBAG]} if _GIVEN_INBAG in state else {}
     method, recipe = (
@@ -128,9 +134,15 @@ def _rebuild(
         for part in ("parameters", "recipe")
     )
     plan = method._adapt(
-        Plan(workers=workers, **{name: manifest["plan"][name] for name in SETTINGS})
+        Plan(
+            workers=workers,
+            cause=manifest["cause"],
+            **{name: manifest["plan"][name] for name in SETTINGS},
+        )
     )
     sample = training.sample.imputed(training.sample)
+    if plan.cause not in (None, *range(sample.causes)):
+        raise ValueError("the cause of selection is not among the causes")
     if method._grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
     with one_blas_thread():

@@ -11,6 +11,7 @@ import polars as pl
 from survneighbors.errors import InputError, whole_number
 from survneighbors.model.model import Model
 from survneighbors.plot.canvas import canvas, legend, lines, literal, plotted_table
+from survneighbors.table.causes import cause_number
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import time_values
@@ -40,30 +41,31 @@ def curves(
     keys = [by] if isinstance(by, str) else list(by or [])
     frame = plotted_table(table, ["time", "survival", *keys], source)
     keys = keys or frame.columns[: frame.columns.index("time")]
-    points = frame[[*keys, "time", "survival"]].unique()
-    if points[[*keys, "time"]].is_duplicated().any():
-        raise InputError("A curve has two values at one time. Name what tells them apart in by=.")
-    groups, ax = lines(frame, keys), canvas(ax, "Time", "Survival")
-    colors = {}
-    for label, rows in groups.items():
-        rows = rows.sort("time")
-
-        def from_start(name: str, first: float = 1.0, rows: pl.DataFrame = rows) -> np.ndarray:
-            return np.append(first, rows[name].to_numpy())
-
-        times = from_start("time", 0.0)
-        [line] = ax.step(times, from_start("survival"), where="post", label=label)
-        colors[label] = line.get_color()
-        if "conf_low" in rows.schema:
-            band = from_start("conf_low"), from_start("conf_high")
-            ax.fill_between(times, *band, step="post", color=colors[label], alpha=0.15, linewidth=0)
+    ax = canvas(ax, "Time", "Survival")
+    colors = _draw_curves(ax, frame, keys, "survival")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
-    legend(ax, keys, len(groups))
-    if at_risk is not None or ("n_risk" in frame.schema and len(groups) <= _MOST_ROWS_AT_RISK):
+    if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_ROWS_AT_RISK):
         needed = [*keys, "time", "n_risk"]
         counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
         _numbers_at_risk(ax, lines(counts, keys), colors)
     return ax
+
+
+def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) -> dict[str, Any]:
+    """Each line's color, by its label."""
+    if frame[[*keys, "time", column]].unique()[[*keys, "time"]].is_duplicated().any():
+        raise InputError("A curve has two values at one time. Name what tells them apart in by=.")
+    colors, start = {}, float(column == "survival")
+    for label, rows in lines(frame, keys).items():
+        rows = rows.sort("time")
+        times = np.append(0, rows["time"])
+        [line] = ax.step(times, np.append(start, rows[column]), where="post", label=label)
+        colors[label] = line.get_color()
+        if "conf_low" in rows.schema:
+            band = (np.append(start, rows[end]) for end in ("conf_low", "conf_high"))
+            ax.fill_between(times, *band, step="post", color=colors[label], alpha=0.15, linewidth=0)
+    legend(ax, keys, len(colors))
+    return colors
 
 
 def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str, Any]) -> None:
@@ -112,7 +114,7 @@ def neighbors(model: Model, subject: Table, *, most: int = 25, ax: Axes | None =
         rows = training[[ids.index_of(name) for name in found["neighbor"]]]  # type: ignore[index]
     ends = time_values(rows.get_column(columns.time))
     starts = time_values(rows.get_column(columns.entry)) if columns.entry else 0 * ends
-    event = event_flags(rows.get_column(columns.event), columns.event_value)
+    event = event_flags(rows.get_column(columns.event), columns.causes or columns.event_value)
     weights, places = found["weight"].to_numpy(), np.arange(len(found))
     ax = canvas(ax, "Time", "Neighbor (weight)", height=1.6 + 0.2 * len(found))
     ax.hlines(places, starts, ends, "0.65", linewidths=0.5 + 5 * weights / weights.max())
@@ -126,4 +128,42 @@ def neighbors(model: Model, subject: Table, *, most: int = 25, ax: Axes | None =
     share = f"{len(found)} of {len(everyone):,} neighbors, with {weights.sum():.0%} of the weight"
     ax.set_title(share, loc="left", fontsize=10)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=9)
+    return ax
+
+
+def incidences(
+    table: Table,
+    by: str | Sequence[str] | None = None,
+    *,
+    cause: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Cumulative incidence: all causes of one subject stacked, or one cause for several subjects.
+
+    Args:
+        table: From `model.incidences`, or the unnested result of `aalen_johansen`.
+        by: The column or columns that tell the subjects apart; by default the first ones.
+        cause: The one to draw, with its bands. It may be left out for a single subject.
+        ax: Where to draw.
+    """
+    keys = [by] if isinstance(by, str) else list(by or [])
+    source = "model.incidences or an unnested sn.aalen_johansen"
+    frame = plotted_table(table, ["cause", "time", "incidence", *keys], source)
+    keys = keys or frame.columns[: min(map(frame.columns.index, ("cause", "time")))]
+    causes = tuple(frame["cause"].unique(maintain_order=True))
+    if cause is not None or len(lines(frame, keys)) > 1:
+        cause = causes[cause_number(causes, cause)]
+        ax = canvas(ax, "Time", f"Cumulative incidence of {literal(cause)}")
+        _draw_curves(ax, frame.filter(cause=cause), keys, "incidence")
+        ax.set(xlim=(0, None), ylim=(0, None))
+        return ax
+    ax, groups = (
+        canvas(ax, "Time", "Cumulative incidence, stacked"),
+        lines(frame.sort("time"), ["cause"]),
+    )
+    layers = [np.append(0, groups[literal(each)]["incidence"]) for each in causes]
+    times = np.append(0, groups[literal(causes[0])]["time"])
+    ax.stackplot(times, layers, labels=[literal(each) for each in causes], step="post", alpha=0.8)
+    ax.set(xlim=(0, None), ylim=(0, 1.02))
+    legend(ax, ["cause"], len(causes))
     return ax

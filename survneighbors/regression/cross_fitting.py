@@ -71,12 +71,12 @@ class CrossFitted(ABC):
 
     @abstractmethod
     def by_fold(self, values: Floats) -> Floats:
-        """The log risks, as (rows, folds). Each fold's are centered on the training rows."""
+        """The log risks, as (causes, rows, folds), each centered on the training rows."""
 
     def log_risk(self, queries: Queries) -> Floats:
         each, known = self.by_fold(queries.values), queries.left_out != NEW_SUBJECT
-        log_risk = each.mean(axis=1)
-        log_risk[known] = each[known, self.folds.of_cluster[queries.left_out[known]]]
+        log_risk = each.mean(axis=2)
+        log_risk[:, known] = each[:, known, self.folds.of_cluster[queries.left_out[known]]]
         return log_risk
 
     @lazy

@@ -31,7 +31,8 @@ class Baseline(NamedTuple):
 class Likelihood:
     """The log likelihood at one β, with its derivatives and the baseline hazard."""
 
-    def __init__(self, sample: Sample, x: Floats, beta: Floats) -> None:
+    def __init__(self, sample: Sample, x: Floats, beta: Floats, *, efron: bool = True) -> None:
+        """Without `efron`, tied events all see the whole risk set, which is Breslow's rule."""
         self._sample, self._x = sample, x
         self._risk = relative_risk(x @ beta)
         events = np.flatnonzero(sample.event)
@@ -39,6 +40,7 @@ class Likelihood:
         self._time = time = sample.stop[events]
         self._tied = np.bincount(time)[time]
         self._passed = (np.arange(len(time)) - np.searchsorted(time, time)) / self._tied
+        self._passed *= efron
         mean_weight = np.bincount(time, sample.weight[events])[time] / self._tied
 
         moments = np.column_stack([np.ones(len(x)), x]) * (sample.weight * self._risk)[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.terms import principal_axes
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Flags, Floats, ratio
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.products import row_products
 from survneighbors.table.ranks import Ranks
@@ -58,16 +58,19 @@ class Design:
 
 class RidgeCox(CrossFitted):
     def __init__(self, folds: Folds, design: Design, coefficients: Floats) -> None:
-        """`coefficients` is (terms and then an intercept, folds)."""
+        """`coefficients` is (terms and then an intercept, causes, folds)."""
         super().__init__(folds)
         self._design, self.coefficients = design, coefficients
 
     def by_fold(self, values: Floats) -> Floats:
-        x = self._design.numbers(values)
-        log_risk = row_products(x, self.coefficients[: x.shape[1]]) + self.coefficients[-1]
+        x, beta = (
+            self._design.numbers(values),
+            self.coefficients.reshape(len(self.coefficients), -1),
+        )
+        log_risk = row_products(x, beta[: x.shape[1]]) + beta[-1]
         for codes in self._design.codes(values):
-            log_risk += self.coefficients[x.shape[1] + codes]
-        return log_risk
+            log_risk += beta[x.shape[1] + codes]
+        return log_risk.reshape(len(x), *self.coefficients.shape[1:]).transpose(1, 0, 2).copy()
 
 
 class _Problem:
@@ -103,10 +106,19 @@ class _Problem:
         return np.concatenate([numbers, levels, [-self.log_risk(solution).mean()]])
 
 
-def fit_ridge(folds: Folds, design: Design, workers: Workers) -> tuple[RidgeCox, float]:
-    """The model and its penalty, which is lowered from infinity while held-out rows gain."""
-    problem, likelihoods = _Problem(folds, design), folds.likelihoods(folds.sample.event)
-    events = float(folds.weight @ folds.sample.event)
+def fit_ridge(folds: Folds, design: Design, workers: Workers) -> tuple[RidgeCox, list[float]]:
+    """The model, and each cause's penalty."""
+    problem = _Problem(folds, design)
+    fits = [_fit_cause(problem, folds, event, workers) for event in folds.sample.cause_events]
+    coefficients, penalties = zip(*fits, strict=True)
+    return RidgeCox(folds, design, np.stack(coefficients, axis=1)), list(penalties)
+
+
+def _fit_cause(
+    problem: _Problem, folds: Folds, event: Flags, workers: Workers
+) -> tuple[Floats, float]:
+    """The penalty is lowered from infinity for as long as held-out rows gain."""
+    likelihoods, events = folds.likelihoods(event), float(folds.weight @ event)
     solutions = best = np.zeros((folds.count, len(problem.spread)))
     best_value = sum(each.value(np.zeros(len(folds.sample))) for each in likelihoods)
     penalty, best_penalty, idle = 10 * events * problem.spread.max(initial=0), np.inf, 0
@@ -119,7 +131,7 @@ def fit_ridge(folds: Folds, design: Design, workers: Workers) -> tuple[RidgeCox,
             best, best_value, best_penalty, idle = solutions, sum(values), penalty, 0
         penalty /= _PENALTY_STEP
     coefficients = np.column_stack([problem.coefficients(solution) for solution in best])
-    return RidgeCox(folds, design, coefficients), best_penalty
+    return coefficients, best_penalty
 
 
 def _solve(

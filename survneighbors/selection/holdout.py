@@ -60,6 +60,18 @@ class Holdout:
         left_out = training.cluster[self._places_in(training)]
         return replace(self, queries=self.queries._replace(left_out=left_out))
 
+    def for_cause(self, cause: int) -> "Holdout":
+        return (
+            self
+            if cause == self.ipcw.cause
+            else replace(self, ipcw=replace(self.ipcw, cause=cause))
+        )
+
+    @lazy
+    def by_cause(self) -> list["Holdout"]:
+        """For the causes by which the plan selects."""
+        return [self.for_cause(cause) for cause in self.plan.scored_causes(self.rows)]
+
     def _places_in(self, training: Sample) -> np.ndarray:
         return np.searchsorted(training.position, self.rows.position)
 
@@ -69,7 +81,7 @@ class Holdout:
 
     @lazy
     def pairs(self) -> PairsWithinFolds:
-        return PairsWithinFolds(self.rows, self.fold)
+        return PairsWithinFolds(self.rows, self.fold, self.ipcw.cause)
 
     @lazy
     def spans(self) -> Floats:
@@ -94,7 +106,7 @@ class Holdout:
     def risks(self, training: Sample, over: Floats | None = None) -> Measure:
         """The hazard summed over some times, by default the training rows' event times."""
         counts = times_from(training.grid, training.event_times if over is None else over)
-        return lambda forecast, _: forecast.risk(counts)[:, None]
+        return lambda forecast, _: forecast.of_cause(self.ipcw.cause).risk(counts)[:, None]
 
     def losses(self, training: Sample) -> Measure:
         if self.plan.censoring == "training":
@@ -104,12 +116,27 @@ class Holdout:
 
     def scores(self, fit: Trained) -> tuple[Floats, float]:
         """The candidates' scores under the criterion, and their weight in a mean over folds."""
+        measure = Holdout.losses if self.plan.criterion == "ibs" else Holdout.risks
+        values = self.measure(
+            [fit],
+            lambda training: side_by_side(*(measure(each, training) for each in self.by_cause)),
+            len(self.by_cause),
+            "Selecting",
+        ).values
         if self.plan.criterion == "ibs":
-            losses = self.measure([fit], self.losses, label="Selecting").values[..., 0]
             span = float(self.spans.sum())
-            return losses.sum(axis=1) / (span or np.nan), span
-        risks = self.measure([fit], self.risks, label="Selecting").values[..., 0]
-        return np.array([self.pairs.concordance(risk) for risk in risks]), 1.0
+            return values.sum(axis=(1, 2)) / (span or np.nan), span
+        return np.array([self.mean_concordance(risks) for risks in values]), 1.0
+
+    def mean_concordance(self, risks: Floats) -> float:
+        """From (rows, causes), over the causes that have a pair."""
+        found = np.array(
+            [
+                each.pairs.concordance(risk)
+                for each, risk in zip(self.by_cause, risks.T, strict=True)
+            ]
+        )
+        return np.nan if np.isnan(found).all() else float(np.nanmean(found))
 
 
 def side_by_side(*measures: Measure) -> Measure:

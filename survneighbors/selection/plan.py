@@ -23,6 +23,8 @@ class Plan:
     horizon: float | None = None
     folds: int = 5
     validation: Sample | None = None
+    cause: int | None = None
+    """The cause by whose score candidates are chosen; by default all."""
     resampled: bool = False
     """Whether the training rows are a random part of the table, whose accidents stop nothing."""
 
@@ -42,6 +44,9 @@ class Plan:
     def floor(self) -> float | None:
         """θ_LB under conditional censoring, and else None."""
         return self.censoring_floor if self.censoring == "conditional" else None
+
+    def scored_causes(self, sample: Sample) -> list[int]:
+        return list(range(sample.causes)) if self.cause is None else [self.cause]
 
     def horizon_for(self, sample: Sample) -> float:
         return default_horizon(sample) if self.horizon is None else self.horizon

@@ -9,7 +9,7 @@ import numpy as np
 from survneighbors.curves.batches import Measure
 from survneighbors.curves.forecast import Forecast
 from survneighbors.metrics.ipcw import StatusWeights
-from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.runtime.arrays import Floats, Offsets, Rows
 from survneighbors.selection.holdout import Holdout, Trained, side_by_side
 from survneighbors.table.sample import Sample
 
@@ -27,39 +27,44 @@ class Stacking:
         if holdout.plan.censoring == "training":
             ipcw.censoring.require(holdout.horizon)
 
-        def local(forecast: Forecast, rows: Offsets) -> Floats:
-            return np.hstack(ipcw.weights(times, rows, forecast))
+        def local(forecast: Forecast | None, rows: Rows) -> Floats:
+            by_cause = (each.ipcw.weights(times, rows, forecast) for each in holdout.by_cause)
+            return np.hstack([np.hstack(kind) for kind in zip(*by_cause, strict=True)])
 
+        self._causes = len(holdout.by_cause)
         if ipcw.floor is None:
-            weights = np.hstack(ipcw.weights(times, slice(None)))
+            weights = local(None, slice(None))
         else:
-            weights = holdout.measure([neighbors], lambda _: local, 2 * _TIMES, "Blending").values[
-                0
-            ]
+            columns = 2 * _TIMES * self._causes
+            weights = holdout.measure([neighbors], lambda _: local, columns, "Blending").values[0]
         span = ipcw.entered(times, np.ones(len(ipcw.rows), bool)).sum() or 1.0
         self._weights = StatusWeights(*np.hsplit(weights / span, 2))
 
     def predictions(self, fits: Sequence[Trained]) -> Floats:
-        """(candidates, rows, 1 + times): each row's risk, then its survival at each time."""
-        holdout = self._holdout
+        """(candidates, rows, columns): for each cause, a risk or the curve at each time."""
+        by_cause = self._holdout.by_cause
 
-        def survival(forecast: Forecast, rows: Offsets) -> Floats:
-            return holdout.ipcw.survival(forecast, rows, self._times)
+        def curves(forecast: Forecast, rows: Offsets) -> Floats:
+            return np.hstack([each.ipcw.survival(forecast, rows, self._times) for each in by_cause])
 
-        def both(training: Sample) -> Measure:
-            return side_by_side(holdout.risks(training), survival)
+        def risks(training: Sample) -> Measure:
+            return side_by_side(*(each.risks(training) for each in by_cause))
 
-        return holdout.measure(fits, both, 1 + _TIMES, "Blending").values
+        if self._holdout.plan.criterion == "concordance":
+            return self._holdout.measure(fits, risks, self._causes, "Blending").values
+        return self._holdout.measure(
+            fits, lambda _: curves, self._causes * _TIMES, "Blending"
+        ).values
 
     def scores(self, predictions: Floats, shares: Floats) -> Floats:
         """The criterion of the blend by each row of `shares`."""
         if self._holdout.plan.criterion == "concordance":
-            risks = predictions[:, :, 0]
-            return np.array([self._holdout.pairs.concordance(each @ risks) for each in shares])
-        survival = predictions[:, :, 1:]
+            blends = (np.tensordot(each, predictions, 1) for each in shares)
+            return np.array([self._holdout.mean_concordance(risks) for risks in blends])
+        curves = predictions.reshape(len(predictions), -1)
         products = sum(
-            np.einsum("art,brt->ab", errors * weights, errors)
-            for errors, weights in zip((1 - survival, survival), self._weights, strict=True)
+            errors * weights.ravel() @ errors.T
+            for errors, weights in zip((1 - curves, curves), self._weights, strict=True)
         )
         return np.einsum("ca,ab,cb->c", shares, products, shares)
 

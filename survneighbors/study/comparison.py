@@ -24,15 +24,6 @@ from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete, unseen_warning
 from survneighbors.table.splitting import held_out_rows, split_units
 
-_SCHEMA = {
-    "repeat": pl.Int64,
-    "method": pl.String,
-    "concordance": pl.Float64,
-    "ibs": pl.Float64,
-    "horizon": pl.Float64,
-    "parameters": pl.String,
-}
-
 
 def compare(
     data: Table,
@@ -67,7 +58,8 @@ def compare(
 
     Returns:
         A row for each `repeat` and `method`, with the test rows' `concordance` and `ibs`, the
-        `horizon` of that IBS, and the chosen `parameters` as text.
+        `horizon` of that IBS, and the chosen `parameters` as text. With `causes`, each has a row
+        for each `cause`, or for the one that `cause=` names.
     """
     named = _named(methods)
     tasks = [(r, *each) for r in range(whole_number("repeats", repeats)) for each in named.items()]
@@ -88,7 +80,7 @@ def compare(
         unseen[name] = sorted({*unseen.get(name, ()), *found})
     if unseen:
         warn(f"In some splits: {unseen_warning(unseen, 'impute')}")
-    return pl.DataFrame(list(lines), _SCHEMA, orient="row")
+    return pl.concat(lines)
 
 
 def _named(methods: Any) -> dict[str, Method]:
@@ -113,15 +105,21 @@ def _named(methods: Any) -> dict[str, Method]:
 
 def _score_split(
     table: Training, plan: Plan, held_out: Callable[[int], Flags], task: tuple[int, str, Method]
-) -> tuple[tuple[Any, ...], Unseen]:
+) -> tuple[pl.DataFrame, Unseen]:
     repeat, name, method = task
     in_test = held_out(plan.seed + repeat)
     predictor = train(method, table.take(~in_test), replace(plan, seed=plan.seed + repeat))
     rows, rule = table.take(in_test).sample, method._label_rule("impute")
     filled = complete(rows.features, rows.values, predictor.training.sample, "impute", rule)
     scoring = evaluation_of(predictor, replace(rows, values=filled.values), None, None)
-    scores = score_table(scoring, np.unique(scoring.holdout.rows.time)).row(0)
-    return (repeat, name, *scores, _chosen(Model(predictor))), filled.unseen
+    times, causes = np.unique(scoring.holdout.rows.time), table.columns.causes
+    scores = predictor.by_cause(
+        None if causes is None or plan.cause is None else causes[plan.cause],
+        lambda number: score_table(scoring.for_cause(number), times),
+    )
+    first = pl.lit(repeat, pl.Int64).alias("repeat"), pl.lit(name).alias("method")
+    chosen = pl.lit(_chosen(Model(predictor)))
+    return scores.select(*first, pl.all(), parameters=chosen), filled.unseen
 
 
 def _chosen(model: Model) -> str:

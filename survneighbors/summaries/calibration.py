@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.runtime.arrays import Floats, Indices, members
-from survneighbors.summaries.curves import curve_table
+from survneighbors.summaries.curves import curve_table, incidence_table
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
 
@@ -15,10 +15,17 @@ _SCHEMA = {
 
 
 def calibration_table(
-    rows: Sample, predicted: Floats, fold: Indices, time: float, groups: int, level: float
+    rows: Sample,
+    predicted: Floats,
+    fold: Indices,
+    time: float,
+    groups: int,
+    level: float,
+    cause: int | None,
 ) -> pl.DataFrame:
-    """Equal predictions stay in one group, so there may be fewer groups than asked for.
+    """Of survival, or of the incidence of a `cause`.
 
+    Equal predictions stay in one group, so there may be fewer groups than asked for.
     Rows are ranked within their folds, since predictions from different fits do not compare.
     """
     group = np.zeros(len(rows), np.int64)
@@ -29,13 +36,23 @@ def calibration_table(
     for number in range(group.max(initial=-1) + 1):
         chosen = rows.take(group == number)
         mean = np.average(predicted[group == number], weights=chosen.weight)
-        lines.append((number + 1, len(chosen), mean, *_observed(chosen, time, level)))
+        lines.append((number + 1, len(chosen), mean, *observed_at(chosen, time, level, cause)))
     return pl.DataFrame(lines, _SCHEMA, orient="row")
 
 
-def _observed(rows: Sample, time: float, level: float) -> tuple[float | None, ...]:
-    reached = curve_table(rows, level).filter(pl.col("time") <= time * (1 + ROUND_OFF))
+def observed_at(
+    rows: Sample, time: float, level: float, cause: int | None
+) -> tuple[float | None, ...]:
+    """Survival, or a cause's incidence, and its interval; null where follow-up ends too soon."""
+    overall = curve_table(rows, level)
+    if overall["survival"][-1] > 0 and rows.time.max() < time * (1 - ROUND_OFF):
+        return (None,) * 3
+    name, table = (
+        ("survival", overall)
+        if cause is None
+        else ("incidence", incidence_table(rows, cause, level))
+    )
+    reached = table.filter(pl.col("time") <= time * (1 + ROUND_OFF))
     if reached.is_empty():
-        return 1.0, 1.0, 1.0
-    last = reached.select("survival", "conf_low", "conf_high").row(-1)
-    return (None,) * 3 if last[0] > 0 and rows.time.max() < time * (1 - ROUND_OFF) else last
+        return (float(cause is None),) * 3
+    return reached.select(name, "conf_low", "conf_high").row(-1)

@@ -1,15 +1,19 @@
 """The curve of a group of rows."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.jackknife import jackknife_errors
 from survneighbors.curves.kaplan_meier import kaplan_meier as product_limit
 from survneighbors.curves.risk_sets import Cohorts, risk_sets
 from survneighbors.curves.steps import values_at
-from survneighbors.curves.uncertainty import jackknife_errors, log_log_interval
-from survneighbors.errors import fraction, one_of
+from survneighbors.curves.uncertainty import log_log_interval
+from survneighbors.errors import InputError, Notices, fraction, one_of
 from survneighbors.runtime.arrays import ratio
 from survneighbors.summaries.groups import Column, Group, per_group
+from survneighbors.table.causes import cause_column, censoring_doubt, checked_causes
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
 
@@ -17,6 +21,7 @@ _CURVE_FIELDS = (
     *("time", "n_risk", "n_event", "n_censor", "survival", "cumulative_hazard"),
     *("std_error", "conf_low", "conf_high"),
 )
+_INCIDENCE_FIELDS = ("time", "n_risk", "n_event", "incidence", *_CURVE_FIELDS[-3:])
 
 
 def kaplan_meier(
@@ -74,3 +79,63 @@ def curve_table(rows: Sample, level: float) -> pl.DataFrame:
     fields = (rows.grid[times], *counts, survival, hazard, error)
     interval = log_log_interval(survival, error, level)
     return pl.DataFrame(dict(zip(_CURVE_FIELDS, (*fields, *interval), strict=True)))
+
+
+def aalen_johansen(
+    time: Column,
+    event: Column,
+    causes: Any,
+    weights: Column | None = None,
+    entry: Column | None = None,
+    *,
+    level: float = 0.95,
+    robust: bool = False,
+    cluster: Column | None = None,
+) -> pl.Expr:
+    """The cumulative incidence of competing causes, as a struct for each cause and observed time.
+
+    The fields are `time`, `cause`, `n_risk`, `n_event`, `incidence`, `std_error` (the
+    infinitesimal jackknife), `conf_low` and `conf_high` (log-log). `causes` lists the values of
+    `event` that are events. The other arguments are as for `kaplan_meier`.
+
+    Examples:
+        >>> data.select(sn.aalen_johansen("time", "status", [1, 2])).unnest("aalen_johansen")
+    """
+    fraction("level", level)
+    one_of("robust", robust, (False, True))
+    kinds, notices = checked_causes(causes), Notices()
+    if kinds is None:
+        raise InputError("causes must list the values of the event column that are events.")
+
+    def curves(group: Group) -> pl.Series:
+        rows = read_outcomes(group, robust=robust, causes=kinds)
+        if doubt := censoring_doubt(group["event"], kinds):
+            notices.once("censoring", doubt)
+        tables = [
+            incidence_table(rows.take(rows.weight > 0), at, level) for at in range(len(kinds))
+        ]
+        cause = cause_column(kinds, np.repeat(np.arange(len(kinds)), len(tables[0])))
+        return pl.concat(tables).insert_column(1, cause).to_struct()
+
+    fields: dict[str, Any] = dict.fromkeys(("time", "cause", *_INCIDENCE_FIELDS[1:]), pl.Float64)
+    dtype = pl.Struct(fields | {"cause": cause_column(kinds, [0]).dtype})
+    columns = {"time": time, "event": event, "weights": weights, "entry": entry, "cluster": cluster}
+    return per_group(columns, curves, dtype).alias("aalen_johansen")
+
+
+def incidence_table(rows: Sample, cause: int, level: float) -> pl.DataFrame:
+    cohort = Cohorts.of_all(rows)
+    sets = risk_sets(cohort)
+    observed = sets.n_event + sets.n_censor > 0
+    times = sets.time[observed]
+    incidence = 1 - values_at(product_limit(sets).of_cause(cause), times[None])[0][0]
+    error = jackknife_errors(cohort, rows.cluster, rows.copies, times, cause)[0]
+    counts = sets.n_risk[observed], sets.cause_events[cause, observed]
+    fields = (
+        rows.grid[times],
+        *counts,
+        incidence,
+        error,
+        *log_log_interval(incidence, error, level),
+    )
+    return pl.DataFrame(dict(zip(_INCIDENCE_FIELDS, fields, strict=True)))

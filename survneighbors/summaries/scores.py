@@ -1,6 +1,7 @@
 """Scores of any column of predictions, for one group of rows at a time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -8,10 +9,16 @@ import polars as pl
 from survneighbors.errors import InputError, Notices, one_of
 from survneighbors.metrics.auc import weighted_auc
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.metrics.concordance import TIE_RULES, PairCounter, uno_emphasis
+from survneighbors.metrics.concordance import (
+    TIE_RULES,
+    PairCounter,
+    never_after_competing,
+    uno_emphasis,
+)
 from survneighbors.metrics.ipcw import Ipcw, StatusWeights
 from survneighbors.runtime.arrays import Floats
 from survneighbors.summaries.groups import Column, Group, per_group, read_time
+from survneighbors.table.causes import Cause, cause_number, checked_causes
 from survneighbors.table.frames import floats, refuse_rows
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
@@ -26,6 +33,8 @@ def concordance(
     *,
     weights: Column | None = None,
     entry: Column | None = None,
+    causes: Any = None,
+    cause: Cause | None = None,
 ) -> pl.Expr:
     """The share of comparable pairs in which the earlier event has the higher risk.
 
@@ -39,11 +48,17 @@ def concordance(
             or `"rfsrc"` as in randomForestSRC.
         weights: Case weights; a pair counts with their product.
         entry: When follow-up began. An event is compared with the rows then at risk.
+        causes: The values of `event` that are competing events.
+        cause: The one that `risk` is for. This gives Wolbers' concordance, in which a row with
+            a competing event outlasts all others.
     """
     one_of("ties", ties, list(TIE_RULES))
+    kinds = checked_causes(causes)
+    number = cause_number(kinds, cause)
 
     def score(group: Group) -> float:
-        return PairCounter(read_outcomes(group)).concordance(_predictions(group["risk"]), ties)
+        rows = never_after_competing(read_outcomes(group, causes=kinds), number)
+        return PairCounter(rows).concordance(_predictions(group["risk"]), ties)
 
     columns = {"time": time, "event": event, "risk": risk, "weights": weights, "entry": entry}
     return _score_per_group(columns, score).alias("concordance")
@@ -77,22 +92,29 @@ def uno_concordance(
 
 
 def brier_score(
-    time: Column, event: Column, survival: Column, at: Time, *, weights: Column | None = None
+    time: Column,
+    event: Column,
+    survival: Column,
+    at: Time,
+    *,
+    weights: Column | None = None,
+    causes: Any = None,
+    cause: Cause | None = None,
 ) -> pl.Expr:
     """The mean squared error of a predicted `survival` past the time `at`.
 
     Censoring is made up for by weights 1 / G, from the reverse Kaplan-Meier curve of the same
-    rows. Null, with a warning, where their follow-up ends before `at`.
+    rows. Null, with a warning, where their follow-up ends before `at`. With competing `causes`,
+    `survival` is 1 − the incidence of `cause`.
     """
-    time_value("at", at)
-    notices = Notices()
+    weigh = _weighing(at, causes, cause)
 
     def score(group: Group) -> float:
         series = group["survival"]
         predicted = _predictions(series)
         outside = (predicted < 0) | (predicted > 1)
         refuse_rows(series, outside, "is not a probability", "Pass survival, from 0 to 1.")
-        rows, weights = _weights(group, at, notices)
+        rows, weights = weigh(group)
         if weights is None:
             return np.nan
         return float(weights.squared_errors(predicted[:, None]).sum() / rows.weight.sum())
@@ -102,17 +124,24 @@ def brier_score(
 
 
 def auc(
-    time: Column, event: Column, risk: Column, at: Time, *, weights: Column | None = None
+    time: Column,
+    event: Column,
+    risk: Column,
+    at: Time,
+    *,
+    weights: Column | None = None,
+    causes: Any = None,
+    cause: Cause | None = None,
 ) -> pl.Expr:
     """The chance that a subject with an event by `at` has a higher risk than one without.
 
     This is the cumulative/dynamic AUC, weighted as `brier_score` is. Null without both kinds.
+    With competing `causes`, the cases are those of `cause`, and all others are controls.
     """
-    time_value("at", at)
-    notices = Notices()
+    weigh = _weighing(at, causes, cause)
 
     def score(group: Group) -> float:
-        risks, (_, weights) = _predictions(group["risk"]), _weights(group, at, notices)
+        risks, (_, weights) = _predictions(group["risk"]), weigh(group)
         if weights is None:
             return np.nan
         return weighted_auc(risks, weights.event[:, 0], weights.event_free[:, 0])
@@ -121,15 +150,24 @@ def auc(
     return _score_per_group(columns, score).alias("auc")
 
 
-def _weights(group: Group, at: Time, notices: Notices) -> tuple[Sample, StatusWeights | None]:
-    rows, time = read_outcomes(group), read_time("at", at, group)
-    if not rows.weight.any():
-        return rows, None
-    censoring = Censoring(rows.take(rows.weight > 0))
-    if not censoring.covers(time):
-        notices.once("follow-up", censoring.past_follow_up(time))
-        return rows, None
-    return rows, Ipcw(rows, censoring).weights(np.array([time]), slice(None))
+def _weighing(
+    at: Time, causes: Any, cause: Cause | None
+) -> Callable[[Group], tuple[Sample, StatusWeights | None]]:
+    time_value("at", at)
+    kinds, notices = checked_causes(causes), Notices()
+    number = cause_number(kinds, cause)
+
+    def weigh(group: Group) -> tuple[Sample, StatusWeights | None]:
+        rows, time = read_outcomes(group, causes=kinds), read_time("at", at, group)
+        if not rows.weight.any():
+            return rows, None
+        censoring = Censoring(rows.take(rows.weight > 0))
+        if not censoring.covers(time):
+            notices.once("follow-up", censoring.past_follow_up(time))
+            return rows, None
+        return rows, Ipcw(rows, censoring, cause=number).weights(np.array([time]), slice(None))
+
+    return weigh
 
 
 def _predictions(series: pl.Series) -> Floats:

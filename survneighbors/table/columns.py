@@ -1,11 +1,9 @@
 """Which column plays which part, and reading a frame by that plan."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, listing, one_of, warn
@@ -33,6 +31,7 @@ class Columns:
     missing: str = "error"
     cluster: str | None = None
     robust: bool = False
+    causes: tuple[Any, ...] | None = None
 
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.roles().values(), *self.features]))
@@ -57,6 +56,7 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
             f"One column is named for two parts: {columns.roles()}. Give each its own."
         )
     outcomes.require_event_values(frame.get_column(columns.event), columns.event_value)
+    outcomes.require_event_values(frame.get_column(columns.event), columns.causes, "cause")
     names = _feature_names(frame, features, named)
     if not names:
         raise InputError(
@@ -64,19 +64,6 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
             "In Python, sn.kaplan_meier gives the overall curve without any."
         )
     return replace(columns, features=tuple(names))
-
-
-def event_values(event_value: Any) -> tuple[Any, ...] | None:
-    if event_value is None:
-        return None
-    several = isinstance(event_value, Iterable) and not isinstance(event_value, str)
-    values = tuple(
-        value.item() if isinstance(value, np.generic) else value
-        for value in (event_value if several else [event_value])
-    )
-    if not values or not all(isinstance(value, str | int | float) for value in values):
-        raise InputError(f"event_value must be a number, a label or a list, not {event_value!r}.")
-    return values
 
 
 def _feature_names(frame: pl.DataFrame, features: Any, named: list[str]) -> list[str]:
@@ -126,7 +113,9 @@ def read_sample(
 ) -> Sample:
     """Every row of the frame, checked. Missing features stay NaN."""
     named = {role: column(frame, name, role) for role, name in columns.roles().items()}
-    sample = outcomes.read_outcomes(named, columns.event_value, columns.robust, durations=durations)
+    sample = outcomes.read_outcomes(
+        named, columns.event_value, columns.robust, causes=columns.causes, durations=durations
+    )
     values = encode(features, feature_columns(frame, columns))
     return replace(sample, features=features, values=values)
 

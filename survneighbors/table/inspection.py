@@ -10,6 +10,7 @@ import polars as pl
 
 from survneighbors.errors import counted, listing
 from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
+from survneighbors.table.causes import censoring_doubt
 from survneighbors.table.columns import Columns
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import unnamed
@@ -53,6 +54,8 @@ def _about_events(series: pl.Series, columns: Columns, sample: Sample) -> Iterat
             f"Column {series.name!r} marks no event, so every curve is 1. If its 0 marks the "
             "event, pass event_value=0; otherwise name another column as event=."
         )
+    elif columns.causes is not None:
+        yield from filter(None, [censoring_doubt(series, columns.causes)])
     elif columns.event_value is None:
         name = re.sub("([a-z])([A-Z])", r"\1 \2", series.name).lower()
         by_name = _CENSORING_FLAG.search(name) and not _NEGATION.search(name)

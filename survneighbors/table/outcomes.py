@@ -28,19 +28,23 @@ def read_outcomes(
     event_value: tuple[Any, ...] | None = None,
     robust: bool = False,
     *,
+    causes: tuple[Any, ...] | None = None,
     durations: bool = True,
 ) -> Sample:
     """Rows without features, from their columns by role."""
     time, entry = intervals(named["time"], named.get("entry"), durations=durations)
-    event = event_flags(named["event"], event_value)
+    event = event_flags(named["event"], causes or event_value)
     weight = case_weights(named["weights"]) if "weights" in named else np.ones(len(time))
     sample = Sample.of_outcomes(time, entry, event, weight)
+    for number, value in enumerate(causes or ()):
+        sample.cause[event_flags(named["event"], (value,))] = number
     subject = sample.subject
     if "id" in named:
         subject = subject_codes(named["id"])
         check_histories(named["id"], subject, time, entry, event)
     cluster = cluster_codes(named["cluster"], subject) if "cluster" in named else subject
-    return replace(sample, subject=subject, cluster=cluster, robust=robust or "cluster" in named)
+    robust, count = robust or "cluster" in named, len(causes) if causes else 1
+    return replace(sample, subject=subject, cluster=cluster, robust=robust, causes=count)
 
 
 def cluster_codes(clusters: pl.Series, subject: Indices) -> Indices:
@@ -92,20 +96,25 @@ def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -
     raise InputError(
         f"Column {series.name!r} holds {_codes(series)}, but an event column is Boolean or 0/1. "
         "Fit with event_value= to say which value marks the event; every other value then counts "
-        "as censored. A table to be scored must be coded as the training rows were. In Python, an "
-        "expression takes a comparison such as pl.col(...) == 2."
+        "as censored. If several values are competing events, list them in causes=. A table to "
+        "be scored must be coded as the training rows were. In Python, an expression takes a "
+        "comparison such as pl.col(...) == 2."
     )
 
 
-def require_event_values(series: pl.Series, event_value: tuple[Any, ...] | None) -> None:
+def require_event_values(
+    series: pl.Series, event_value: tuple[Any, ...] | None, what: str = "event_value"
+) -> None:
     for value in event_value or ():
         if not event_flags(series, (value,)).any():
-            raise _unknown_event_value(series, (value,))
+            raise _unknown_event_value(series, (value,), what)
 
 
-def _unknown_event_value(series: pl.Series, event_value: tuple[Any, ...]) -> InputError:
+def _unknown_event_value(
+    series: pl.Series, event_value: tuple[Any, ...], what: str = "event_value"
+) -> InputError:
     return InputError(
-        f"No row of column {series.name!r} has the event_value {listing(event_value)}. "
+        f"No row of column {series.name!r} has the {what} {listing(event_value)}. "
         f"Choose among its values: {_codes(series)}."
     )
 

@@ -37,6 +37,8 @@ class Sample:
     time: Floats
     entry: Floats | None
     event: Flags
+    cause: Indices
+    """Which cause each event had, from 0; and 0 for the other rows."""
     weight: Floats
     subject: Indices
     cluster: Indices
@@ -45,6 +47,7 @@ class Sample:
     """Each row's place in the table that it came from."""
     robust: bool = False
     """Whether standard errors take even whole-number weights for sampling weights."""
+    causes: int = 1
 
     @classmethod
     def of_outcomes(
@@ -53,7 +56,9 @@ class Sample:
         """One subject a row, and no features."""
         rows = np.arange(len(time))
         own = rows.astype(np.int32)
-        return cls((), np.empty((len(time), 0)), time, entry, event, weight, own, own, rows)
+        return cls(
+            (), np.empty((len(time), 0)), time, entry, event, 0 * own, weight, own, own, rows
+        )
 
     def __len__(self) -> int:
         return len(self.time)
@@ -67,6 +72,7 @@ class Sample:
             time=self.time[rows],
             entry=None if self.entry is None else self.entry[rows],
             event=self.event[rows],
+            cause=self.cause[rows],
             weight=self.weight[rows],
             subject=_renumbered(self.subject[rows]),
             cluster=_renumbered(self.cluster[rows]),
@@ -144,6 +150,11 @@ class Sample:
         return np.unique(self.time[self.event])
 
     @lazy
+    def cause_events(self) -> Flags:
+        """As (causes, rows)."""
+        return self.event & (self.cause == np.arange(self.causes)[:, None])
+
+    @lazy
     def history_order(self) -> Offsets:
         """The rows by subject, and within a subject by time."""
         return np.lexsort((self.time, self.subject))
@@ -177,7 +188,8 @@ class Sample:
         order = self.history_order
         closes = self.ending[order] != CONTINUED
         first, last = order[np.roll(closes, 1)], order[closes]
-        return replace(self.take(first), time=self.time[last], event=self.event[last])
+        ends = {name: getattr(self, name)[last] for name in ("time", "event", "cause")}
+        return replace(self.take(first), **ends)
 
 
 def _renumbered(codes: Indices) -> Indices:

@@ -4,13 +4,20 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted, listing, warn
-from survneighbors.table.columns import event_values
+from survneighbors.table.causes import Causes, cause_column, checked_causes, event_values
 from survneighbors.table.frames import Table, as_frame, column, gather, refuse_rows, subject_codes
 from survneighbors.table.outcomes import checked_times, event_flags, require_event_values
 
 
 def start_stop(
-    data: Table, *, id: str, visit: str, time: str, event: str, event_value: object = None
+    data: Table,
+    *,
+    id: str,
+    visit: str,
+    time: str,
+    event: str,
+    event_value: object = None,
+    causes: object = None,
 ) -> pl.DataFrame:
     """Turn a table with a row for each visit into start/stop rows, like R's `tmerge`.
 
@@ -23,6 +30,8 @@ def start_stop(
         time: The column with the end of the subject's follow-up, the same on all its rows.
         event: The column with how it ended, the same on all its rows.
         event_value: The value that marks the event, if `event` is not Boolean or 0/1.
+        causes: The values that are competing events. The result's `event` then holds the cause,
+            and on all other rows 0, or `"censored"` among labels.
 
     Returns:
         The id, `start`, `stop`, a Boolean `event` that is true on a subject's last row at most,
@@ -35,10 +44,15 @@ def start_stop(
     others = [series for series in frame if series.name not in roles.values()]
     if taken := {series.name for series in (ids, *others)} & {"start", "stop", "event"}:
         raise InputError(f"The table already has {listing(sorted(taken))}. Rename that column.")
-    require_event_values(events, event_values(event_value))
+    kinds = checked_causes(causes, event_value)
+    marks = kinds or event_values(event_value)
+    require_event_values(events, marks, "cause" if kinds else "event_value")
     subject, end = subject_codes(ids), checked_times(ends)
     start = checked_times(visits, durations=ends.dtype == pl.Duration)
-    happened = event_flags(events, event_values(event_value))
+    happened = event_flags(events, marks)
+    ending = happened * 1 + sum(
+        at * event_flags(events, (kind,)) for at, kind in enumerate(kinds or ())
+    )
 
     order = np.lexsort((start, subject))
     previous = np.arange(len(frame))
@@ -46,7 +60,7 @@ def start_stop(
     previous[order[1:][same]] = order[:-1][same]
     repeated = (previous != np.arange(len(frame))) & (start == start[previous])
     refuse_rows(visits, repeated, "repeats a subject's visit", "Merge those rows into one.")
-    for series, values in ((ends, end), (events, happened)):
+    for series, values in ((ends, end), (events, ending)):
         remedy = "It must tell how the subject's follow-up ended, on every one of its rows."
         refuse_rows(series, values != values[previous], "changes within a subject", remedy)
     if late := int((start >= end).sum()):
@@ -61,7 +75,17 @@ def start_stop(
             gather(ids, order),
             starts.alias("start"),
             stops.to_series().alias("stop"),
-            pl.Series("event", last & happened[order]),
+            _event_column(kinds, last * ending[order]),
             *(gather(series, order) for series in others),
         ]
     )
+
+
+def _event_column(causes: Causes | None, ending: np.ndarray) -> pl.Series:
+    """`ending` is 0, or the number of the cause from 1."""
+    if causes is None:
+        return pl.Series("event", ending > 0)
+    censored = "censored" if isinstance(causes[0], str) else 0
+    if censored in causes:
+        raise InputError(f"{censored!r} is to mark the rows without an event. Recode that cause.")
+    return cause_column((censored, *causes), ending).alias("event")

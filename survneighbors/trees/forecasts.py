@@ -12,7 +12,8 @@ from survneighbors.curves.mixing import mix
 from survneighbors.curves.steps import Steps
 from survneighbors.errors import InputError
 from survneighbors.neighborhoods.weights import Neighborhoods, united
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Floats, Indices, ratio
+from survneighbors.runtime.memory import require_memory
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 from survneighbors.trees.grove import Grove
 from survneighbors.trees.saving import grove_state
@@ -55,6 +56,13 @@ class GrownForest(Estimator):
                     for share, each in zip(shares, found, strict=False)
                 ]
                 yield NeighborForecast(self.sample, united(scaled))
+
+    def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
+        grove, rows = self.grove, len(queries.values)
+        what = f"The leaves of {rows:,} rows in {len(grove.inbag):,} trees"
+        require_memory(56.0 * rows * len(grove.inbag), what, "Pass the rows in slices.")
+        inbag = grove.inbag[:, queries.left_out] * (queries.left_out != NEW_SUBJECT)
+        return grove.leaves(queries.values) - grove.roots[:-1], inbag.T
 
     def state(self) -> State:
         return grove_state(self.grove)

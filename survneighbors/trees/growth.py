@@ -3,7 +3,10 @@
     U = Σ (d_left − d n_left / n),   V = Σ c n_left (n − n_left),   c = d (r − m) / (n² (r − 1)).
 
 The sums run over event times; n and d are the weights at risk and with an event, r and m their
-counts of in-bag rows. A row is a mark at its exit, and another of negative weight at its entry.
+counts of in-bag rows. With competing causes the statistic is Σ U_j² / V_j, in which opposite
+effects do not cancel.
+
+A row is a mark at its exit, and another of negative weight at its entry.
 A node keeps its marks from the latest to the earliest, so one pass builds every risk set.
 """
 
@@ -32,6 +35,7 @@ class Marks(NamedTuple):
     time: Indices
     weight: Floats
     died: NDArray[np.uint8]
+    """(causes, marks)"""
     size: Floats
     """What a mark adds to a leaf's size: a subject's exits add up to 1."""
 
@@ -55,17 +59,18 @@ class Nodes(NamedTuple):
 
 
 class Bench(NamedTuple):
-    """Working space: the columns down to `value` describe the current node, mark by mark."""
+    """Working space: the columns down to `spread` describe the current node, mark by mark."""
 
     weight: Floats
     size: Floats
-    died: Floats
-    score: Floats
-    """U is the sum of the left marks' scores."""
     at_risk: Floats
-    spread: Floats
-    """c, on the last mark of each time."""
     value: Floats
+    score: Floats
+    """(causes, marks). U is the sum of the left marks' scores."""
+    spread: Floats
+    """(causes, marks): c, on the last mark of each time."""
+    least_variance: Floats
+    """For each cause, below which V is round-off."""
     level_keys: Floats
     sums: Floats
     features: Offsets
@@ -82,6 +87,8 @@ class Ladder(NamedTuple):
 
     spread_so_far: Floats
     risk_so_far: Floats
+    statistic: Floats
+    """For the threshold after each mark, in the order of their values."""
     fenwick: Floats
     orders: Indices
 
@@ -89,7 +96,7 @@ class Ladder(NamedTuple):
 class Node(NamedTuple):
     marks: int
     size: float
-    least_variance: float
+    splittable: bool
 
 
 @jit
@@ -118,14 +125,14 @@ def grow(
         if depth >= rules.max_depth:
             continue
         node = _describe(marks, copies, members, rules, bench)
-        if node.least_variance <= 0:
+        if not node.splittable:
             continue
         if ladder is not None:
             _prepare_ladder(bench, node, ladder)
         best, feature, threshold, tried = _SLACK, LEAF, 0.0, 0
         for turn in range(len(bench.features)):
             candidate = _draw_feature(bench.features, turn, key)
-            _load_values(marks, members, candidate, bench)
+            _load_values(marks, members, candidate, key, bench)
             if ladder is None:
                 statistic, cut = _best_sampled(bench, node, rules, draw(key, np.uint64(~turn)))
             else:
@@ -138,7 +145,7 @@ def grow(
                 break
         if feature == LEAF:
             continue
-        _load_values(marks, members, feature, bench)
+        _load_values(marks, members, feature, key, bench)
         _record(nodes, place, feature, threshold, used, marks.levels[feature], bench)
         middle = first + _partition(members, bench, threshold)
         _push(pending[waiting], used + 1, middle, end, depth + 1)
@@ -168,14 +175,32 @@ def _draw_feature(features: Offsets, turn: int, key: Any) -> int:
 def _describe(
     marks: Marks, copies: NDArray[np.uint8], members: Indices, rules: Rules, bench: Bench
 ) -> Node:
-    """Fill the bench with the node's risk sets. A node that cannot split has no variance."""
+    """Fill the bench with the node's risk sets."""
     count, size = len(members), 0.0
     for i in range(count):
         mark = np.uint32(members[i])
         bench.size[i] = marks.size[mark] * copies[mark]
         size += bench.size[i]
     if size + _SLACK < rules.min_split or size + _SLACK < 2 * rules.min_leaf:
-        return Node(count, size, 0.0)
+        return Node(count, size, False)
+    splittable = False
+    for cause in range(len(marks.died)):
+        bench.least_variance[cause] = 1e-12 * _describe_cause(marks, copies, members, cause, bench)
+        splittable |= bench.least_variance[cause] > 0
+    return Node(count, size, splittable)
+
+
+@helper
+def _describe_cause(
+    marks: Marks, copies: NDArray[np.uint8], members: Indices, cause: int, bench: Bench
+) -> float:
+    """Fill in the cause's scores and spreads, and return Σ c n²."""
+    count, died, score, spreads = (
+        len(members),
+        marks.died[cause],
+        bench.score[cause],
+        bench.spread[cause],
+    )
     at_risk, events, rows, deaths, variance = 0.0, 0.0, 0, 0, 0.0
     for i in range(count):
         mark = np.uint32(members[i])
@@ -183,38 +208,44 @@ def _describe(
         repeats: Any = np.int64(copies[mark])
         weight = marks.weight[mark] * repeats
         at_risk, rows = at_risk + weight, rows + (repeats if weight > 0 else -repeats)
-        events, deaths = events + weight * marks.died[mark], deaths + repeats * marks.died[mark]
-        bench.weight[i], bench.died[i], bench.at_risk[i] = weight, marks.died[mark], at_risk
-        bench.score[i], bench.spread[i] = 0.0, 0.0
+        events, deaths = events + weight * died[mark], deaths + repeats * died[mark]
+        bench.weight[i], bench.value[i], bench.at_risk[i] = weight, died[mark], at_risk
+        score[i], spreads[i] = 0.0, 0.0
         if i + 1 == count or marks.time[np.uint32(members[i + 1])] != marks.time[mark]:
             hazard = events / at_risk if rows > 0 else 0.0
             spread = hazard * (rows - deaths) / (at_risk * (rows - 1)) if rows > 1 else 0.0
-            bench.score[i], bench.spread[i] = hazard, spread
+            score[i], spreads[i] = hazard, spread
             variance += spread * at_risk * at_risk
             events, deaths = 0.0, 0
     hazard = 0.0
     for back in range(count):
         at = np.uint64(count - 1 - back)
-        hazard += bench.score[at]
-        bench.score[at] = bench.weight[at] * (bench.died[at] - hazard)
-    return Node(count, size, 1e-12 * variance)
+        hazard += score[at]
+        score[at] = bench.weight[at] * (bench.value[at] - hazard)
+    return variance
 
 
 @helper
-def _load_values(marks: Marks, members: Indices, feature: int, bench: Bench) -> None:
-    """A category's levels are lined up by (O − E) / (O + E) in this node, not by their codes."""
+def _load_values(marks: Marks, members: Indices, feature: int, key: Any, bench: Bench) -> None:
+    """A category's levels are lined up by (O − E) / (O + E) in this node, not by their codes.
+
+    Of several causes, one is drawn for that.
+    """
     column, levels = marks.values[feature], marks.levels[feature]
     for i in range(len(members)):
         bench.value[i] = column[np.uint32(members[i])]
     if not levels:
         return
-    excess, total = bench.level_keys[0], bench.level_keys[1]
+    cause = below(draw(~key, np.uint64(feature)), len(marks.died))
+    while bench.least_variance[cause] <= 0:
+        cause = (cause + 1) % len(marks.died)
+    excess, total, score = bench.level_keys[0], bench.level_keys[1], bench.score[cause]
     for level in range(levels):
         excess[level], total[level] = 0.0, 0.0
     for i in range(len(members)):
         level = int(bench.value[i])
-        excess[level] += bench.score[i]
-        total[level] += 2 * bench.weight[i] * bench.died[i] - bench.score[i]
+        excess[level] += score[i]
+        total[level] += 2 * bench.weight[i] * marks.died[cause, np.uint32(members[i])] - score[i]
     for level in range(levels):
         excess[level] = excess[level] / total[level] if total[level] > 0 else 0.0
     for i in range(len(members)):
@@ -222,10 +253,14 @@ def _load_values(marks: Marks, members: Indices, feature: int, bench: Bench) -> 
 
 
 @helper
-def _statistic(node: Node, rules: Rules, score: float, variance: float, left_size: float) -> float:
+def _statistic(score: float, variance: float, least_variance: float) -> float:
+    return score * score / variance if (variance > least_variance) & (least_variance > 0) else 0.0
+
+
+@helper
+def _allowed(node: Node, rules: Rules, left_size: float) -> bool:
     least = rules.min_leaf - _SLACK
-    allowed = (left_size >= least) & (node.size - left_size >= least)
-    return score * score / variance if allowed & (variance > node.least_variance) else 0.0
+    return (left_size >= least) & (node.size - left_size >= least)
 
 
 @helper
@@ -236,16 +271,15 @@ def _best_sampled(bench: Bench, node: Node, rules: Rules, key: Any) -> tuple[flo
         for lane in range(BATCH):
             turn = np.uint64((first + lane) % rules.thresholds)
             sums[lane] = bench.value[below(draw(key, turn), node.marks)]
-        _score_batch(bench, node.marks)
-        if first == 0 and _all_left(sums, node):
+        for attempt in range(2):
+            _score_batch(bench, node.marks)
+            if attempt or first or not _all_left(sums, node):
+                break
             # A rare flag's common value is all that was drawn; the other end splits it off.
             for i in range(node.marks):
                 sums[0] = bench.value[i] if bench.value[i] < sums[0] else sums[0]
-            _score_batch(bench, node.marks)
         for lane in range(BATCH):
-            statistic = _statistic(
-                node, rules, sums[BATCH + lane], sums[2 * BATCH + lane], sums[3 * BATCH + lane]
-            )
+            statistic = sums[4 * BATCH + lane] * _allowed(node, rules, sums[3 * BATCH + lane])
             if statistic > best * _TIE:
                 best, threshold = statistic, sums[lane]
     return best, threshold
@@ -261,28 +295,36 @@ def _all_left(sums: Floats, node: Node) -> bool:
 
 @helper
 def _score_batch(bench: Bench, count: int) -> None:
-    """After the thresholds in `sums`, put each one's U, V and left size."""
-    thresholds = lanes.load(bench.sums, 0)
-    left = score = variance = size = lanes.zeros(bench.sums)
-    for i in range(count):
-        value = bench.value[i]
-        left = left + lanes.where_at_least(thresholds, value, bench.weight[i])
-        score = score + lanes.where_at_least(thresholds, value, bench.score[i])
-        size = size + lanes.where_at_least(thresholds, value, bench.size[i])
-        variance = variance - left * (left - bench.at_risk[i]) * bench.spread[i]
-    lanes.store(bench.sums, BATCH, score)
-    lanes.store(bench.sums, 2 * BATCH, variance)
-    lanes.store(bench.sums, 3 * BATCH, size)
+    """After the thresholds in `sums`, put each one's U, V, left size and statistic."""
+    sums = bench.sums
+    thresholds = lanes.load(sums, 0)
+    lanes.store(sums, 4 * BATCH, lanes.zeros(sums))
+    for cause in range(len(bench.score)):
+        scores, spreads = bench.score[cause], bench.spread[cause]
+        left = score = variance = size = lanes.zeros(sums)
+        for i in range(count):
+            value = bench.value[i]
+            left = left + lanes.where_at_least(thresholds, value, bench.weight[i])
+            score = score + lanes.where_at_least(thresholds, value, scores[i])
+            size = size + lanes.where_at_least(thresholds, value, bench.size[i])
+            variance = variance - left * (left - bench.at_risk[i]) * spreads[i]
+        lanes.store(sums, BATCH, score)
+        lanes.store(sums, 2 * BATCH, variance)
+        lanes.store(sums, 3 * BATCH, size)
+        for lane in range(BATCH):
+            least = bench.least_variance[cause]
+            sums[4 * BATCH + lane] += _statistic(sums[BATCH + lane], sums[2 * BATCH + lane], least)
 
 
 @helper
 def _prepare_ladder(bench: Bench, node: Node, ladder: Ladder) -> None:
     """Σ c and Σ c n, over the times that each mark affects: its own and the earlier ones."""
-    spread, risk = 0.0, 0.0
-    for i in range(node.marks - 1, -1, -1):
-        spread += bench.spread[i]
-        risk += bench.spread[i] * bench.at_risk[i]
-        ladder.spread_so_far[i], ladder.risk_so_far[i] = spread, risk
+    for cause in range(len(bench.spread)):
+        spread, risk = 0.0, 0.0
+        for i in range(node.marks - 1, -1, -1):
+            spread += bench.spread[cause, i]
+            risk += bench.spread[cause, i] * bench.at_risk[i]
+            ladder.spread_so_far[cause, i], ladder.risk_so_far[cause, i] = spread, risk
 
 
 @helper
@@ -310,33 +352,47 @@ def _sort_by_value(value: Floats, count: int, orders: Indices) -> int:
 def _best_of_all(
     bench: Bench, node: Node, rules: Rules, ladder: Ladder, order: Indices
 ) -> tuple[float, float]:
+    for cause in range(len(bench.score)):
+        _add_statistics(bench, node, cause, ladder, order)
+    best, threshold, size = 0.0, 0.0, 0.0
+    for step in range(node.marks - 1):
+        i, statistic = order[step], ladder.statistic[step]
+        size += bench.size[i]
+        if (
+            statistic > best * _TIE
+            and bench.value[order[step + 1]] > bench.value[i]
+            and _allowed(node, rules, size)
+        ):
+            best, threshold = statistic, bench.value[i]
+    return best, threshold
+
+
+@helper
+def _add_statistics(bench: Bench, node: Node, cause: int, ladder: Ladder, order: Indices) -> None:
     """Move the marks left one by one. A Fenwick tree gives Σ c n_left, which updates V."""
     fenwick = ladder.fenwick
     for i in range(node.marks + 1):
         fenwick[i, 0], fenwick[i, 1] = 0.0, 0.0
-    best, threshold, score, variance, size, all_spread = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    score, variance, all_spread = 0.0, 0.0, 0.0
     for step in range(node.marks - 1):
         i = order[step]
-        weight, spread = bench.weight[i], ladder.spread_so_far[i]
+        weight, spread = bench.weight[i], ladder.spread_so_far[cause, i]
         later_weight, later_spread, cell = 0.0, 0.0, i
         while cell:
             later_weight += fenwick[cell, 0]
             later_spread += fenwick[cell, 1]
             cell &= cell - 1
         overlap = later_weight * spread + all_spread - later_spread
-        variance += weight * (ladder.risk_so_far[i] - 2 * overlap - weight * spread)
+        variance += weight * (ladder.risk_so_far[cause, i] - 2 * overlap - weight * spread)
         cell = i + 1
         while cell <= node.marks:
             fenwick[cell, 0] += weight
             fenwick[cell, 1] += weight * spread
             cell += cell & -cell
         all_spread += weight * spread
-        score, size = score + bench.score[i], size + bench.size[i]
-        if bench.value[order[step + 1]] > bench.value[i]:
-            statistic = _statistic(node, rules, score, variance, size)
-            if statistic > best * _TIE:
-                best, threshold = statistic, bench.value[i]
-    return best, threshold
+        score += bench.score[cause, i]
+        statistic = _statistic(score, variance, bench.least_variance[cause])
+        ladder.statistic[step] = ladder.statistic[step] + statistic if cause else statistic
 
 
 @helper

@@ -71,7 +71,7 @@ def _marks(sample: Sample) -> tuple[Marks, Indices]:
         np.array([len(feature.levels) for feature in sample.features]),
         times[order],
         np.where(exits, 1, -1) * (sample.weight / sample.weight.mean())[rows],
-        (sample.event[rows] & exits).astype(np.uint8),
+        (sample.cause_events.take(rows, axis=1) & exits).astype(np.uint8),
         exits / np.bincount(sample.subject)[subject],
     )
     return marks, sample.cluster[rows]
@@ -95,12 +95,14 @@ def _grow_tree(nursery: _Nursery, abandoned: Flags, tree: int) -> tuple[Nodes, C
         counts = nursery.inbag[tree]
     copies = counts.take(nursery.cluster)
     ids = np.flatnonzero(copies > 0).astype(np.int32)
-    size = len(ids)
+    size, causes = len(ids), len(marks.died)
     bench = Bench._make(
         [
-            *np.empty((7, size)),
+            *np.empty((4, size)),
+            *np.empty((2, causes, size)),
+            np.empty(causes),
             np.empty((2, marks.levels.max())),
-            np.empty(4 * BATCH),
+            np.empty(5 * BATCH),
             np.empty(len(marks.levels), np.int64),
             np.empty(size, np.int32),
             np.empty((size + 1, 4), np.int64),
@@ -111,7 +113,8 @@ def _grow_tree(nursery: _Nursery, abandoned: Flags, tree: int) -> tuple[Nodes, C
     ladder = None
     if nursery.rules.thresholds == ALL_THRESHOLDS:
         orders = np.empty((2, size), np.int32)
-        ladder = Ladder(np.empty(size), np.empty(size), np.empty((size + 1, 2)), orders)
+        spread, risk = np.empty((2, causes, size))
+        ladder = Ladder(spread, risk, np.empty(size), np.empty((size + 1, 2)), orders)
     nodes = Nodes(
         np.empty(2 * size, np.int32),
         np.empty(2 * size),

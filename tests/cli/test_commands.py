@@ -78,3 +78,15 @@ def test_the_study_writes_its_table_and_plots(run, tmp_path):
     assert run("study --tables pbc --repeats 1")[0] == 0
     assert len(pl.read_csv("study/scores.csv")) == 2 * (1 + 3 * 6 * 2 + 2)
     assert len(list(tmp_path.glob("study/*.png"))) == 4
+
+
+def test_competing_risks(run):
+    sn.datasets.pbc().write_csv("pbc.csv")
+    options = "--time time --event status --causes 1 2 --id id --missing impute --method knn"
+    assert "25 of cause 1" in run(f"fit pbc.csv {options} --out m")[1]
+    model, pbc = sn.load("m"), sn.datasets.pbc()
+    out = pl.read_csv(io.StringIO(run("predict m pbc.csv --times 1000")[1]))
+    assert out.equals(model.incidences(pbc, [1000]))
+    assert pl.read_csv(io.StringIO(run("score m pbc.csv --cause 2")[1])).equals(
+        model.score(pbc, cause=2)
+    )

@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 import r_compat
 import survneighbors as sn
 from r_compat.requirement import rpy2_requirement
-from tests.support import close, curve, fit, refused
+from tests.support import close, competing_table, curve, fit, refused
 
 EVERY_KIND = pl.DataFrame(
     {
@@ -95,7 +95,7 @@ def test_their_forest_is_a_kernel(needs_r, gbsg2):
     train = (
         gbsg2[0]
         .with_columns(site=pl.int_range(480) % 40 + 100, old=pl.col("age") > 50)
-        .cast({"site": pl.String})
+        .with_columns(site=pl.format("s{}", "site"))
     )
     grow = """function(d) {
         d$tgrade <- as.ordered(d$tgrade)
@@ -167,3 +167,33 @@ def test_processes_started_after_r_run_the_same_python(needs_r):
 
 def test_r_4_6_needs_a_newer_rpy2():
     assert [rpy2_requirement((4, minor)) for minor in (5, 6)] == ["rpy2>=3.6", "rpy2>=3.6.7"]
+
+
+@pytest.mark.parametrize("method", [sn.KNN(40), sn.Cox()], ids=repr)
+@pytest.mark.parametrize("subjects", [1, 2])
+def test_competing_risks_cross_as_a_multistate_survfit(needs_r, method, subjects):
+    r = needs_r().r
+    table = competing_table(0, 120).select("time", "event", "x")
+    model = fit(table, method, causes=["death", "relapse"])
+    survfit = r_compat.to_survfit(model, table.head(subjects))
+    expected = model.incidences(table.head(subjects), [5], 0.95)
+    at_five = r("""function(fit) {
+        pdf(NULL); plot(fit); dev.off(); t(summary(fit, times = 5)$pstate)[-1, ] }""")
+    close(np.ravel(at_five(survfit), "F"), expected["incidence"])
+    back = r_compat.from_survfit(survfit).filter(pl.col("time") <= 5)
+    last = back.group_by([*back.columns[: subjects - 1], "cause"], maintain_order=True).last()
+    close(last["incidence", "std_error"], expected["incidence", "std_error"])
+
+
+def test_rs_multistate_survfit_equals_aalen_johansen(needs_r):
+    r = needs_r().r
+    table = competing_table(1, 120)
+    theirs = r("""function(d) survival::survfit(survival::Surv(
+        time, factor(event, c("none", "death", "relapse"))) ~ 1, d, conf.type = "log-log")""")
+    theirs = r_compat.from_survfit(theirs(r_compat.to_r(table)))
+    ours = table.select(sn.aalen_johansen("time", "event", ["death", "relapse"])).unnest(
+        "aalen_johansen"
+    )
+    assert theirs["cause"].equals(ours["cause"])
+    assert theirs.columns == ours.columns
+    close(theirs.drop("cause").fill_null(0), ours.drop("cause"), 1e-9)

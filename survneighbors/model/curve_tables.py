@@ -1,0 +1,121 @@
+"""A model's curves as long tables."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+
+from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.paths import Paths
+from survneighbors.curves.uncertainty import log_log_interval
+from survneighbors.errors import InputError, Notices, fraction
+from survneighbors.model.predictor import Predictor, Request
+from survneighbors.model.requests import by_subject
+from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
+from survneighbors.runtime.memory import require_memory
+from survneighbors.table.frames import Table, gather, nullable
+from survneighbors.table.times import Times, last_at_or_before
+
+_INTERVAL_COLUMNS = ("std_error", "conf_low", "conf_high")
+
+_Columns = Callable[[Forecast, Indices, Paths | None], list[Floats]]
+"""A block's columns, each as (curves, times)."""
+
+
+def curves(
+    predictor: Predictor, data: Table | None, times: Times | None, level: float | None
+) -> pl.DataFrame:
+    def columns(forecast: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
+        survival, hazard = forecast.values(places[None], paths)
+        count = forecast.n_effective()
+        counts = count[:, None] if paths is None else count[paths.ruling(places)]
+        return [survival, hazard, counts, *_interval(forecast, survival, places, paths, level)]
+
+    request, labels = by_subject(predictor, data)
+    names = ("survival", "cumulative_hazard", "n_effective", *_interval_names(level))
+    asked = _times(predictor, times)
+    values, fell_back = _evaluate(predictor, request, asked, columns, len(names))
+    if request.paths is None:
+        # Without neighbors the count is a true 0, even where the curve is null.
+        values[2][fell_back & ~request.incomplete] = 0
+    return _long_table(labels, asked, names, values)
+
+
+def incidences(
+    predictor: Predictor, data: Table | None, times: Times | None, level: float | None
+) -> pl.DataFrame:
+    if predictor.columns.causes is None:
+        raise InputError("The model has one kind of event. Fit with causes=, or use its curves.")
+    causes = predictor.causes(None)
+
+    def of_cause(view: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
+        incidence = 1 - view.values(places[None], paths)[0]
+        return [incidence, *_interval(view, incidence, places, paths, level)]
+
+    def columns(forecast: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
+        return [each for at in causes for each in of_cause(forecast.of_cause(at), places, paths)]
+
+    request, labels = by_subject(predictor, data)
+    names, asked = ("incidence", *_interval_names(level)), _times(predictor, times)
+    values = _evaluate(predictor, request, asked, columns, len(names) * len(causes))[0]
+    by_name = [np.hstack(values[at :: len(names)]) for at in range(len(names))]
+    table = _long_table(labels, np.tile(asked, len(causes)), names, by_name)
+    return predictor.with_causes(table, np.tile(np.repeat(causes, len(asked)), len(labels)), 1)
+
+
+def _times(predictor: Predictor, times: Times | None) -> Floats:
+    if times is None:
+        sample = predictor.sample
+        return sample.event_times if sample.event.any() else np.unique(sample.time)
+    asked = predictor.times_as_asked(times)
+    predictor.check_reach(predictor.as_trained(asked), Notices())
+    return asked
+
+
+def _interval_names(level: float | None) -> tuple[str, ...]:
+    return _INTERVAL_COLUMNS if level is not None and fraction("level", level) else ()
+
+
+def _interval(
+    forecast: Forecast, chance: Floats, places: Indices, paths: Paths | None, level: float | None
+) -> list[Floats]:
+    if level is None:
+        return []
+    error = forecast.std_error(places, paths)
+    return [error, *log_log_interval(chance, error, level)]
+
+
+def _evaluate(
+    predictor: Predictor, request: Request, asked: Floats, columns: _Columns, count: int
+) -> tuple[list[Floats], Flags]:
+    """The columns, with NaN where a curve is null; and the rows that had no neighbor."""
+    require_memory(
+        8.0 * (count + 3) * request.count * len(asked),
+        f"{request.count:,} curves at {len(asked):,} times",
+        "Pass the rows in slices, or ask for fewer times=. In Python, an expression such as "
+        "model.survival(t) needs no table.",
+    )
+    places = last_at_or_before(predictor.sample.grid, predictor.as_trained(asked))
+    values = [np.empty((request.count, len(asked))) for _ in range(count)]
+    fell_back = np.zeros(request.count, bool)
+
+    def work(forecast: Forecast, block: slice) -> None:
+        paths = request.paths and request.paths.take(block)
+        if paths is None:
+            undefined, fell_back[block] = forecast.undefined[:, None], forecast.fell_back
+        else:
+            so_far = offsets_of(forecast.undefined.astype(np.int64))
+            undefined = so_far[paths.ruling(places) + 1] > so_far[paths.offsets[:-1], None]
+        for out, column in zip(values, columns(forecast, places, paths), strict=True):
+            out[block] = np.where(undefined, np.nan, column) if undefined.any() else column
+
+    list(predictor.blocks(request, work, len(asked)))
+    return values, fell_back
+
+
+def _long_table(
+    labels: pl.Series, times: Floats, names: tuple[str, ...], values: list[Floats]
+) -> pl.DataFrame:
+    first = gather(labels, np.repeat(np.arange(len(labels), dtype=np.uint32), len(times)))
+    time = pl.Series("time", np.tile(times, len(labels)))
+    return pl.DataFrame([first, time, *map(nullable, names, values)])

@@ -1,0 +1,77 @@
+"""The training rows behind a prediction, and their risk sets."""
+
+import numpy as np
+import polars as pl
+
+from survneighbors.curves.forecast import Forecast, cohorts_of
+from survneighbors.curves.paths import clip_cohorts
+from survneighbors.curves.risk_sets import risk_sets
+from survneighbors.model.predictor import Predictor, Request
+from survneighbors.model.requests import by_row, by_subject
+from survneighbors.runtime.arrays import owners
+from survneighbors.runtime.memory import require_memory
+from survneighbors.table.frames import Table, gather
+
+
+def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+    predictor.method._require("neighbors")
+    request, labels = by_row(predictor, data)
+    _require_room(predictor, request, "neighbors")
+
+    def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
+        found = forecast.neighborhoods
+        query, shares = owners(found.offsets), found.shares()
+        distances = [] if found.distances is None else [found.distances]
+        order = np.lexsort(np.array([found.rows, *distances, -shares, query]))
+        order = order[~forecast.undefined[query[order]]]
+        return [field[order] for field in (query + block.start, found.rows, shares, *distances)]
+
+    query, rows, *numbers = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    position = pl.Series("neighbor", predictor.sample.position[rows])
+    columns = [
+        gather(labels, query),
+        position,
+        *map(pl.Series, ("weight", "distance"), numbers),
+    ]
+    if predictor.columns.id is not None:
+        ids = predictor.training.frame.get_column(predictor.columns.id)
+        columns[1] = gather(ids, position).alias("neighbor")
+        if predictor.columns.entry is not None:
+            columns += [pl.Series("query_row", query), position.alias("neighbor_row")]
+    return pl.DataFrame(columns)
+
+
+def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+    predictor.method._require("risk_sets")
+    request, labels = by_subject(predictor, data)
+    _require_room(predictor, request, "risk sets")
+
+    def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
+        cohorts, undefined = (
+            cohorts_of(forecast.behind_curves(), predictor.sample),
+            forecast.undefined,
+        )
+        if request.paths is not None:
+            paths = request.paths.take(block)
+            cohorts = clip_cohorts(cohorts, paths)[0]
+            undefined = np.logical_or.reduceat(undefined, paths.offsets[:-1])
+        sets = risk_sets(cohorts)
+        curve = owners(sets.offsets)
+        kept = (sets.n_event + sets.n_censor > 0) & ~undefined[curve]
+        slot, cause = np.nonzero(kept[:, None] & np.ones(predictor.sample.causes, bool))
+        counts = sets.n_risk[slot], sets.cause_events[cause, slot], sets.n_censor[slot]
+        return [curve[slot] + block.start, cause, predictor.sample.grid[sets.time[slot]], *counts]
+
+    curve, cause, *fields = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    names = ("time", "n_risk", "n_event", "n_censor")
+    table = pl.DataFrame([gather(labels, curve), *map(pl.Series, names, fields)])
+    return predictor.with_causes(table, cause, 1)
+
+
+def _require_room(predictor: Predictor, request: Request, what: str) -> None:
+    rows, each = len(request.incomplete), min(predictor.estimator.width, len(predictor.sample))
+    require_memory(
+        80.0 * rows * each,
+        f"The {what} of {rows:,} rows, about {each:,.0f} each,",
+        "Pass the rows in slices.",
+    )
