@@ -9,7 +9,7 @@ import survneighbors as sn
 from benchmarks.measuring import show
 from benchmarks.shapes import OUTCOME, Simulation
 
-ROWS, POINTS, REPEATS = 1000, 100, 25
+ROWS, POINTS, REPEATS = 1000, 100, 12
 METHODS = {
     "KNN": sn.KNN(),
     "KNN, triangle": sn.KNN(kernel="triangle"),
@@ -19,8 +19,11 @@ METHODS = {
     "Forest": sn.Forest(),
     "ForestKernel": sn.ForestKernel(),
     "Cox": sn.Cox(),
+    "BoostedCox": sn.BoostedCox(),
+    "ForestKernel, boosted": sn.ForestKernel(adjust="boosted"),
     "Auto": sn.Auto(),
 }
+REFITTED = ("KNN, triangle", "Auto")
 SIMULATORS = {
     "exponential": sn.simulate.ExponentialRegression((1, -1)),
     "Weibull": sn.simulate.WeibullRegression((1, -1)),
@@ -60,8 +63,10 @@ if __name__ == "__main__":
     for seed in range(REPEATS):
         for simulator, train, queries, t, truth in cases(seed):
             for name, model in models(train, seed).items():
-                curves = model.curves(queries, [t], 0.95)
-                held = truth.is_between(curves["conf_low"], curves["conf_high"]).mean()
-                lines.append({"method": name, "simulator": simulator, "coverage": 100 * held})
+                for refits in (None, 8) if name in REFITTED else (None,):
+                    curves = model.curves(queries, [t], 0.95, refits=refits)
+                    held = truth.is_between(curves["conf_low"], curves["conf_high"]).mean()
+                    label = f"{name}, refits=8" if refits else name
+                    lines.append({"method": label, "simulator": simulator, "coverage": 100 * held})
     table = pl.DataFrame(lines).pivot("simulator", index="method", aggregate_function="mean")
     show("Coverage (%)", table, digits=0)

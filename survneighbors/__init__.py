@@ -8,6 +8,7 @@ from survneighbors import namespace as _namespace  # noqa: F401 (registers df.su
 from survneighbors.errors import InputError, SurvivalWarning
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
+from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cdf_reg import CDFReg
 from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import Forest, ForestKernel
@@ -33,6 +34,7 @@ from survneighbors.version import __version__
 __all__ = [
     "KNN",
     "Auto",
+    "BoostedCox",
     "CDFReg",
     "Cox",
     "Forest",

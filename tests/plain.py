@@ -128,3 +128,24 @@ def incidence(entry, time, cause, weight, t, which):
 def jackknife(estimate, weight, cluster):
     slopes = [np.imag(estimate(weight * (1 + 1e-30j * (cluster == c)))) for c in np.unique(cluster)]
     return np.linalg.norm(np.array(slopes) / 1e-30)
+
+
+def efron(entry, time, event, weight, log_risk):
+    """The log partial likelihood."""
+    mass, total = weight * np.exp(log_risk), weight[event] @ log_risk[event]
+    for s in np.unique(time[event]):
+        dies, at_risk = event & (time == s), mass[(entry < s) & (time >= s)].sum()
+        for share in np.arange(dies.sum()) / dies.sum():
+            total -= weight[dies].mean() * np.log(at_risk - share * mass[dies].sum())
+    return total
+
+
+def adjusted(entry, time, cause, weight, risks, t):
+    """Survival, then each cause's incidence. `risks` is (causes, rows), relative to the subject."""
+    survival, incidences = 1.0, 0
+    for s in np.unique(time[(cause > 0) & (weight.real > 0) & (time <= t)]):
+        events = [weight[(time == s) & (cause == j + 1)].sum() for j in range(len(risks))]
+        hazards = np.array(events) / (risks @ (weight * (entry < s) * (time >= s)))
+        incidences = incidences + survival * -np.expm1(-hazards.sum()) * hazards / hazards.sum()
+        survival *= np.exp(-hazards.sum())
+    return np.array([survival, *np.broadcast_to(incidences, len(risks))])

@@ -22,6 +22,8 @@ METHODS = {
     "Forest": sn.Forest(trees=40),
     "ForestKernel": sn.ForestKernel(trees=40),
     "Cox": sn.Cox(penalty=0.1),
+    "BoostedCox": sn.BoostedCox(rounds=30, min_leaf=5),
+    "adjusted": sn.KNN(kernel="triangle", adjust="cox"),
     "Auto": sn.Auto(),
 }
 

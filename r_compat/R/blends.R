@@ -1,4 +1,4 @@
-# The default blend, member by member.
+# Curves with relative risks, and the default blend, member by member.
 
 with_ranks <- function(features, x) {
   ranked <- which(vapply(x, function(known) is.numeric(known) && length(unique(known)) > 2, NA))
@@ -34,13 +34,11 @@ mean_hazard_curve <- function(curves, shares) {
   list(survival = survival, hazard = mean$hazard, std_error = survival * mean$std_error)
 }
 
-# The curve of weighted rows whose log risks, relative to the subject's, are an offset: a column
-# for each cause. Each drop of the survival goes to the causes in proportion to their hazards.
-offset_curve <- function(rows, weight, log_risk, ties, times, kept_times = identity) {
+# The cumulative hazards of weighted rows whose log risks are an offset; a column for each cause.
+offset_hazards <- function(rows, weight, log_risk, ties, jumps) {
   used <- rows[weight > 0, ]
   used$weight <- weight[weight > 0]
-  jumps <- kept_times(sort(unique(used$time[used$event > 0])))
-  hazards <- matrix(vapply(seq_len(ncol(log_risk)), function(cause) {
+  matrix(vapply(seq_len(ncol(log_risk)), function(cause) {
     used$relative <- log_risk[weight > 0, cause]
     used$event <- used$cause == cause
     if (!any(used$event)) return(0 * jumps)
@@ -49,15 +47,63 @@ offset_curve <- function(rows, weight, log_risk, ties, times, kept_times = ident
     curve <- survfit(fit, data.frame(relative = 0), ctype = if (ties == "efron") 2 else 1, se.fit = FALSE)
     held(curve, curve$cumhaz, jumps, 0)
   }, jumps), ncol = ncol(log_risk))
+}
+
+event_times <- function(rows) sort(unique(rows$time[rows$event > 0]))
+
+# Each drop of the survival goes to the causes in proportion to their hazards.
+curve_of_hazards <- function(hazards, jumps, times) {
   rises <- diff(rbind(0, hazards))
   survival <- exp(-rowSums(hazards))
   drops <- -diff(c(1, survival)) * rises / pmax(rowSums(rises), 1e-300)
   at <- function(values, first) held(list(time = jumps), values, times, first)
   c(list(survival = at(survival, 1), hazard = at(rowSums(hazards), 0)),
-    if (competing(rows)) list(incidence = unlist(lapply(seq_len(ncol(drops)), function(j) at(cumsum(drops[, j]), 0)))))
+    if (ncol(hazards) > 1) list(incidence = unlist(lapply(seq_len(ncol(drops)), function(j) at(cumsum(drops[, j]), 0)))))
+}
+
+offset_curve <- function(rows, weight, log_risk, ties, times) {
+  curve_of_hazards(offset_hazards(rows, weight, log_risk, ties, event_times(rows)), event_times(rows), times)
 }
 
 relative_log_risk <- function(risks, query) sweep(risks$log_risk, 2, risks$query_log_risk[query, ])
+
+boosted_curves <- function(training, data, columns, method, hints, times, horizon) {
+  tables <- prepare(training, data, columns)
+  stack_curves(lapply(seq_len(tables$count), function(q) {
+    offset_curve(tables$rows, tables$rows$weight, relative_log_risk(hints, q), "efron", times)
+  }))
+}
+
+# For a member with relative risks, a function from a query to its curve. A forest multiplies the
+# hazard in each interval of time by its neighbors' observed over their expected events.
+proportional_member <- function(tables, member, times) {
+  rows <- tables$rows
+  jumps <- coarse(event_times(rows))
+  rises <- diff(rbind(0, offset_hazards(rows, rows$weight, member$log_risk, "efron", jumps)))
+  interval <- findInterval(jumps, member$interval_ends, left.open = TRUE)
+  weight <- rows$weight / mean(rows$weight)
+  same <- outer(interval, interval, `==`)
+  own <- outer(findInterval(rows$time, member$interval_ends, left.open = TRUE), interval, `==`)
+  at_risk <- outer(rows$entry, jumps, `<`) & outer(rows$time, jumps, `>=`)
+  by_cause <- lapply(seq_len(ncol(rises)), function(j) {
+    list(observed = own * (rows$cause == j), expected = (at_risk * exp(member$log_risk[, j])) %*% (rises[, j] * same))
+  })
+  function(q) {
+    factors <- matrix(exp(member$query_log_risk[q, ]), nrow(rises), ncol(rises), byrow = TRUE)
+    if (length(member$leaves)) {
+      drawn <- sweep(member$leaves[rows$position, ], 2, member$query_leaves[q, ], `==`) * member$inbag[rows$position, ] * weight
+      # Each leaf also holds one average row that did just as expected.
+      sizes <- colSums(drawn) + 1
+      near <- c(drawn %*% (1 / sizes))
+      factors <- factors * vapply(by_cause, function(each) {
+        prior <- sum(1 / sizes) * colMeans(each$expected * weight)
+        expected <- c(near %*% each$expected) + prior
+        ifelse(expected > 0, (c(near %*% each$observed) + prior) / expected, 1)
+      }, jumps)
+    }
+    curve_of_hazards(matrix(apply(rises * factors, 2, cumsum), nrow(rises)), jumps, times)
+  }
+}
 
 ranked_tables <- function(tables) {
   wide <- with_ranks(tables$x, tables$x)
@@ -78,14 +124,15 @@ blend_curves <- function(training, data, columns, method, hints, times, horizon)
   tables <- prepare(training, data, columns)
   weights <- lapply(method$members, function(member) {
     if (length(member$k)) ranked_weights(tables, member$k, hints$drawn)
-    else if (member$forest) forest_weights(tables, hints, TRUE)
+    else if (length(member$leaves)) forest_weights(tables, member, TRUE)
   })
   blend <- if (features_change(tables)) mean_hazard_curve else mean_curve
+  curve_for <- Map(function(member, weights) {
+    if (length(member$k)) function(q) neighbor_curve(tables$rows, weights[q, ], method, times)
+    else proportional_member(tables, member, times)
+  }, method$members, weights)
   curves <- lapply(seq_len(tables$count), function(q) {
-    members <- Map(function(member, weights) {
-      if (!length(member$log_risk)) return(neighbor_curve(tables$rows, weights[q, ], method, times))
-      offset_curve(tables$rows, tables$rows$weight, relative_log_risk(member, q), "efron", times, coarse)
-    }, method$members, weights)
+    members <- lapply(curve_for, function(each) each(q))
     replace(blend(members, method$shares), "std_error", NULL)
   })
   local <- lengths(weights) > 0

@@ -102,7 +102,11 @@ by_table_row <- function(tables, weights) {
 neighbor_curves <- function(training, data, columns, method, hints, times, horizon) {
   tables <- prepare(training, data, columns)
   weights <- method_weights(tables, method, hints)
-  curves <- lapply(seq_len(tables$count), function(q) neighbor_curve(tables$rows, weights[q, ], method, times, horizon))
+  curves <- lapply(seq_len(tables$count), function(q) {
+    if (!length(method$adjust)) return(neighbor_curve(tables$rows, weights[q, ], method, times, horizon))
+    weight <- if (any(weights[q, ] > 0)) weights[q, ] else tables$rows$weight
+    offset_curve(tables$rows, weight, relative_log_risk(hints, q), "breslow", times)
+  })
   c(stack_curves(curves), list(weights = by_table_row(tables, weights)))
 }
 

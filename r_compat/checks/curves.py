@@ -6,19 +6,29 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
-from r_compat.checks.members import blend_for_r, is_former_blend
+from r_compat.checks.members import blend_for_r, is_former_blend, log_risks
 from r_compat.checks.referee import Answers
 from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped
 from r_compat.checks.subject import Subject, leaf_matrix, method_for_r
 
 _TIMES = 12
-_R_FUNCTIONS = {sn.Cox: "cox_curves", sn.Forest: "forest_curves", sn.Auto: "blend_curves"}
+_MOST_ROWS_FOR_AUTO = 50_000
+_R_FUNCTIONS = {
+    sn.Cox: "cox_curves",
+    sn.Forest: "forest_curves",
+    sn.Auto: "blend_curves",
+    sn.BoostedCox: "boosted_curves",
+}
 _CURVE_COLUMNS = {"survival": "survival", "hazard": "cumulative_hazard", "std_error": "std_error"}
 
 
 def check_curves(subject: Subject, report: Report, rows: int) -> None:
     model = subject.model
-    reference = "survival::coxph" if isinstance(model.method, sn.Cox) else "survival::survfit"
+    reference = (
+        "survival::coxph"
+        if isinstance(model.method, sn.Cox) or _has_offset(model)
+        else "survival::survfit"
+    )
     with report.section("curves", reference):
         queries, times = (
             subject.features(subject.usable(subject.data).head(rows)),
@@ -30,6 +40,10 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
             raise Skipped("No row of the table has a curve to check.")
         function = _R_FUNCTIONS.get(type(model.method), "neighbor_curves")
         function = "former_blend_curves" if is_former_blend(model) else function
+        if isinstance(model.method, sn.Auto) and len(model.training) > _MOST_ROWS_FOR_AUTO:
+            raise Skipped(
+                f"R holds Auto's members as matrices, for {_MOST_ROWS_FOR_AUTO:,} rows at most."
+            )
         if subject.competing and isinstance(model.method, sn.Cox):
             if model.method.penalty:
                 raise NotInR("The multi-state coxph takes no penalty.")
@@ -65,6 +79,8 @@ def check_path(subject: Subject, report: Report) -> None:
     with report.section("curve along a path", "survival::survfit"):
         if isinstance(model.method, sn.Forest | sn.Auto):
             raise NotInR("R has no curve along a path for a mean of curves.")
+        if _has_offset(model):
+            raise NotInR("R has no curve along a path whose offsets change with the subject's.")
         if subject.competing and isinstance(model.method, sn.Cox):
             raise NotInR("The multi-state coxph has no curve along a path.")
         if getattr(model.method, "empty", "marginal") != "marginal":
@@ -80,6 +96,10 @@ def check_path(subject: Subject, report: Report) -> None:
         )
         _compare_curves(report, model.curves(history, times, 0.95), theirs, " along a path")
         _compare_incidences(report, model, history, times, theirs, " along a path")
+
+
+def _has_offset(model: sn.Model) -> bool:
+    return model._predictor.estimator.risks is not None
 
 
 def _compare_curves(report: Report, ours: pl.DataFrame, theirs: Answers, suffix: str = "") -> None:
@@ -119,6 +139,7 @@ def _question(subject: Subject, queries: pl.DataFrame, times: np.ndarray) -> dic
         leaves = model.leaves()
         hints["leaves"], hints["inbag"] = leaf_matrix(leaves, "leaf"), leaf_matrix(leaves, "inbag")
         hints["query_leaves"] = leaf_matrix(model.leaves(queries), "leaf")
+    hints |= log_risks(model, model._predictor.estimator, queries)
     if isinstance(model.method, sn.Auto):
         method |= blend_for_r(model, queries)
     tables = {"training": model.training, "data": queries, "columns": subject.columns}

@@ -126,7 +126,11 @@ def _check_same_forest(rows: pl.DataFrame, times: np.ndarray, report: Report) ->
         raise Skipped("Every tree met a tie, so there is no common ensemble to compare.")
     kernel = replace(method, inbag=inbag[:, theirs["trees"].astype(int)])
     forest = sn.Forest(
-        **{name: value for name, value in vars(kernel).items() if name != "weighting"}
+        **{
+            name: value
+            for name, value in vars(kernel).items()
+            if name not in ("weighting", "adjust")
+        }
     )
     queries = rows.tail(_QUERIES)
     curves = sn.fit(rows, forest, **_OUTCOME).curves(queries, times)

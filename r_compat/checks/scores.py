@@ -187,8 +187,8 @@ def check_selection(subject: Subject, report: Report, rows: int) -> None:
     reference = "pec::pec" if model.columns.weights is None else _censoring_reference(subject)
     with report.section(f"choice of {name}", reference):
         _Scored(subject, subject.data).require_plain(weights=True)
-        if subject.competing:
-            raise NotInR("The choice among candidates is checked for one kind of event.")
+        if subject.competing or getattr(method, "adjust", None):
+            raise NotInR("The choice is checked for one kind of event, without adjustment.")
         validation, values = (
             subject.usable(subject.data).head(rows),
             model.selection[name].unique().sort(),

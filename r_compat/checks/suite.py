@@ -44,6 +44,9 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     knn, forest = sn.KNN(kernel="triangle"), sn.Forest(trees=30)
     yield "gbsg2", sn.datasets.gbsg2(), gbsg2, [knn, sn.Kernel(), forest, sn.Cox(), sn.Auto()]
 
+    adjusted: list[sn.Method] = [sn.KNN(50, "triangle", adjust="cox"), sn.BoostedCox(20)]
+    yield "gbsg2 with relative risks", sn.datasets.gbsg2(), gbsg2, adjusted
+
     pbc = {"time": "time", "event": "status", "event_value": 2, "id": "id", "missing": "drop"}
     cosine = sn.KNN(32, sn.Gaussian(2), "cosine")
     yield "pbc", sn.datasets.pbc(), pbc, [cosine, sn.ForestKernel(trees=30), sn.Cox(penalty=5)]
@@ -95,7 +98,12 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
         family=pl.int_range(300) // 2,
     )
     roles = {"entry": "start", "weights": "w", "cluster": "family"}
-    yield "mgus2 with late entry", late, competing | roles, [sn.ForestKernel(10), sn.Cox()]
+    yield (
+        "mgus2 with late entry",
+        late,
+        competing | roles,
+        [sn.ForestKernel(10), sn.Kernel(3, adjust="boosted"), sn.Cox()],
+    )
 
     heart = {"time": "stop", "event": "event", "entry": "start", "id": "id"}
     leaf = sn.ForestKernel(trees=30, weighting="leaf")
@@ -107,4 +115,9 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     )
 
     weighted = sn.datasets.heart().with_columns(w=0.5 + pl.col("id") % 3)
-    yield "weighted heart", weighted, heart | {"weights": "w"}, [sn.Kernel(3), sn.Cox(penalty=2)]
+    yield (
+        "weighted heart",
+        weighted,
+        heart | {"weights": "w"},
+        [sn.Kernel(3), sn.Radius(3, adjust="cox"), sn.Cox(penalty=2)],
+    )

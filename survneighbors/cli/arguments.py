@@ -28,6 +28,9 @@ _PARAMETER_HELP = {
     "bootstrap": "true or false",
     "weighting": "proximity or leaf",
     "penalty": "the ridge penalty",
+    "adjust": "cox, boosted or none: a relative risk that the neighbors correct",
+    "rounds": "the number of boosted trees",
+    "learning_rate": "the share of its step that a boosted tree takes",
 }
 
 
@@ -56,6 +59,7 @@ def build_parser() -> ArgumentParser:
         "--times", nargs="+", required=True, metavar="T", help="the times of the curves"
     )
     predict.add_argument("--level", type=float, help="add intervals at this level, such as 0.95")
+    predict.add_argument("--refits", type=int, help="widen the intervals by this many refits")
     score = command(commands.score, "trial.model test.csv")
     _model_arguments(score)
     score.add_argument("--horizon", type=float, help="the end of the IBS integral")
@@ -73,7 +77,7 @@ def build_parser() -> ArgumentParser:
 
 def flag_names() -> list[str]:
     """The library's arguments that some command has a flag for."""
-    names = {"times", "level", "help"}
+    names = {"times", "level", "refits"}
     _fit_arguments(parser := ArgumentParser())
     return sorted(names | {action.dest for action in parser._actions})
 

@@ -74,7 +74,9 @@ def predict(options: Namespace) -> None:
     """Write the survival curves of a table's rows as CSV, or the incidences of competing causes."""
     model, data = _model_and_table(options, outcomes=False)
     curves = model.incidences if model.columns.causes else model.curves
-    write_csv(curves(data, _values(options.times), options.level), options.out)
+    write_csv(
+        curves(data, _values(options.times), options.level, refits=options.refits), options.out
+    )
 
 
 def score(options: Namespace) -> None:

@@ -17,14 +17,21 @@ from survneighbors.table.sample import REPLACED, Queries, Sample
 class Blend(Estimator):
     """The members must be trained on the same outcomes, so that they share one grid of times."""
 
+    doubts_members = False
+    """Whether the errors also allow for how far the members disagree."""
+
     def __init__(self, sample: Sample, members: list[Estimator], shares: Floats) -> None:
         self.sample, self.members, self.shares = sample, members, shares
         self.width = sum(member.width for member in members)
         self._kind = _HazardBlend if (sample.ending == REPLACED).any() else BlendForecast
 
     def forecast(self, queries: Queries) -> Forecast:
-        parts = [member.forecast(queries) for member in self.members]
-        return self._kind(self.sample, parts, self.shares)
+        return self._kind(
+            self.sample, self.member_forecasts(queries), self.shares, self.doubts_members
+        )
+
+    def member_forecasts(self, queries: Queries) -> list[Forecast]:
+        return [member.forecast(queries) for member in self.members]
 
     def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
         return self.members[0].leaves(queries)
@@ -38,9 +45,11 @@ def stored_shares(state: State, members: int) -> Floats:
 
 
 class BlendForecast(Forecast):
-    def __init__(self, sample: Sample, parts: list[Forecast], shares: Floats) -> None:
+    def __init__(
+        self, sample: Sample, parts: list[Forecast], shares: Floats, doubts_members: bool = False
+    ) -> None:
         super().__init__(sample, len(parts[0].undefined))
-        self._parts, self._shares = parts, shares
+        self._parts, self._shares, self._doubts_members = parts, shares, doubts_members
         self.undefined = np.logical_or.reduce([part.undefined for part in parts])
 
     def _mean(self, values: Iterable[Floats]) -> Floats:
@@ -75,6 +84,15 @@ class BlendForecast(Forecast):
         return self._mean(part.risk(times_from) for part in self._parts)
 
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        error = self._sampling_error(times, paths, cause)
+        if not self._doubts_members:
+            return error
+        views = self._parts if cause is None else [part.of_cause(cause) for part in self._parts]
+        curves = [view.values(times[None], paths)[0] for view in views]
+        mean = self._mean(curves)
+        return np.sqrt(error**2 + self._mean((curve - mean) ** 2 for curve in curves))
+
+    def _sampling_error(self, times: Indices, paths: Paths | None, cause: int | None) -> Floats:
         """The mean of the members' errors, which bounds the blend's whatever their correlation."""
         return self._mean(part.std_error(times, paths, cause) for part in self._parts)
 
@@ -105,10 +123,10 @@ class _HazardBlend(BlendForecast):
         hazard = self._mean(part.at_along(paths, times)[1] for part in self._parts)
         return np.exp(-hazard), hazard
 
-    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+    def _sampling_error(self, times: Indices, paths: Paths | None, cause: int | None) -> Floats:
         """From the mean of the members' errors on the log scale."""
         if cause is not None:
-            return super().std_error(times, paths, cause)
+            return super()._sampling_error(times, paths, cause)
         errors = (
             ratio(part.std_error(times, paths), part.values(times[None], paths)[0], 0.0)
             for part in self._parts

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from survneighbors.curves.estimator import State
 from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.efron import EfronLikelihood
@@ -26,13 +27,14 @@ class CrossFittedHazards(ProportionalHazards):
             baselines.append(Baseline(*running, np.empty((len(places), 0))))
         super().__init__(sample, baselines)
 
+    def state(self) -> State:
+        return self.risks.state()
+
     def log_risk(self, queries: Queries) -> Floats:
         return self.risks.log_risk(queries)
 
     def terms_of(self, queries: Queries, cause: int) -> Floats:
-        each = self.risks.by_fold(queries.values)[cause]
-        return each - each.mean(axis=1, keepdims=True)
+        return self.risks.deviations(queries.values)[cause]
 
     def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
-        """The jackknife, whose replicates are the folds' fits."""
-        return (slopes**2).sum(axis=1) * (1 - 1 / slopes.shape[1])
+        return (slopes**2).sum(axis=1)

@@ -64,6 +64,18 @@ class Family(NamedTuple):
     forecasts: Callable[[Queries], Iterable[Forecast]]
 
 
+def prefixed(prefix: str, state: State) -> State:
+    return {f"{prefix}.{name}": array for name, array in state.items()}
+
+
+def part_of(prefix: str, state: State) -> State:
+    """What `prefixed` put in."""
+    start = f"{prefix}."
+    return {
+        name.removeprefix(start): each for name, each in state.items() if name.startswith(start)
+    }
+
+
 def stored(
     state: State, name: str, dtype: Any, shape: tuple[int, ...], *, finite: bool = True
 ) -> NDArray[Any]:

@@ -73,11 +73,16 @@ class Forecast(ABC):
         """The neighborhoods, with all rows for the queries that fell back on the overall curve."""
         return self.neighborhoods.with_everyone(self.fell_back, self.sample.weight)
 
+    def cohorts(self) -> Cohorts:
+        return cohorts_of(self.behind_curves(), self.sample)
+
+    def relative_risks(self, found: Neighborhoods) -> Floats | None:
+        """If the neighbors are adjusted, each one's risk over its query's, as (causes, entries)."""
+        return None
+
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         """That of the neighborhood's survival or incidence, as (queries or subjects, times)."""
-        neighborhoods = self.behind_curves()
-        cohorts = cohorts_of(neighborhoods, self.sample)
-        rows = neighborhoods.rows
+        cohorts, rows = self.cohorts(), self.behind_curves().rows
         if paths is not None:
             cohorts, kept = clip_cohorts(cohorts, paths)
             rows = rows[kept]

@@ -55,28 +55,30 @@ def jackknife_errors(
     cohorts = cohorts.with_start()
     pools, clusters = pool_times(cohorts), pool(cohorts.offsets, cluster)
     sets = risk_sets(cohorts, pools)
-    curves, jumps = kaplan_meier(sets), np.flatnonzero(sets.n_event > 0)
+    curves, (jumps, hazards, at_risk) = kaplan_meier(sets), sets.hazards()
     before = np.roll(curves.survival, 1)
     before[curves.first[curves.first < curves.end]] = 1
     incidence = 1 - curves.of_cause(cause or 0).survival
-    at_risk = sets.n_risk[jumps]
-    hazards = sets.cause_events[:, jumps] / at_risk
-    remaining = (sets.n_beyond + sets.n_censor)[jumps] / at_risk
+    adjusted = cohorts.relative_risk is not None
+    remaining = None if adjusted else (sets.n_beyond + sets.n_censor)[jumps] / at_risk[0]
     p, q = sensitivities(before, incidence, hazards, cause or 0, remaining)
     effects = np.zeros((len(sets.time), len(hazards), 2))
-    effects[jumps, :, _P], effects[jumps, :, _Q] = (p / at_risk).T, (q / at_risk)[:, None]
-    drift = np.zeros((len(sets.time), 1, 2))
-    drift[jumps, 0] = -(effects[jumps] * hazards.T[..., None]).sum(axis=1)
+    effects[jumps, :, _P], effects[jumps, :, _Q] = (p / at_risk).T, (q / at_risk).T
+    drift = np.zeros_like(effects)
+    drift[jumps] = -effects[jumps] * hazards.T[..., None]
+    # Without relative risks, a row is at risk of all causes with one and the same weight.
+    drift = drift if adjusted else drift.sum(axis=1, keepdims=True)
 
     # The squares of c independent copies sum to 1/c of the square of their sum.
     weight = (cohorts.weight / np.sqrt(copies))[:, None]
+    held = weight if cohorts.relative_risk is None else (weight * cohorts.relative_risk.T).copy()
     own_cause = 0 if cohorts.cause_events is None else cohorts.cause_events.argmax(axis=0)
     moment = 3 * pools.slots.astype(np.int64)
     moment[::2] += np.where(cohorts.ending == EVENT, _DIES, _LEAVES)
     moment[1::2] += _ENTERS
     chains = np.full(3 * len(sets.time), -1, np.int32), np.empty(len(moment), np.int32)
     moves = _Moves(
-        moment, *chains, clusters.slots, weight, weight * effects[pools.slots[::2], own_cause]
+        moment, *chains, clusters.slots, held, weight * effects[pools.slots[::2], own_cause]
     )
     size, count = _HELD + drift.shape[1], len(clusters.keys)
     influence = _Influence(

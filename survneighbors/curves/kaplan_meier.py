@@ -10,15 +10,18 @@ from survneighbors.runtime.jit import jit
 def kaplan_meier(sets: RiskSets) -> Steps:
     """S(t) = Π (1 − d(s) / n(s)) and H(t) = Σ d(s) / n(s), over the event times s ≤ t.
 
-    The incidence of cause j is F_j(t) = Σ S(s−) d_j(s) / n(s).
+    The incidence of cause j is F_j(t) = Σ S(s−) d_j(s) / n(s). Where rows have relative
+    risks, these weight n(s), and S = exp(−H).
     """
     steps = Steps.blank(len(sets.offsets) - 1, len(sets.time))
     _product_limit(sets, steps)
+    steps = steps.trimmed()
+    if len(sets.n_adjusted):
+        steps = steps._replace(survival=np.exp(-steps.hazard))
     if len(sets.cause_events) == 1:
-        return steps.trimmed()
-    jumps = np.flatnonzero(sets.n_event > 0)
-    hazards = sets.cause_events.take(jumps, axis=1) / sets.n_risk[jumps]
-    return steps.trimmed().with_causes(hazards, hazards)
+        return steps
+    hazards = sets.hazards()[1]
+    return steps.with_causes(hazards, hazards)
 
 
 @jit
@@ -31,6 +34,10 @@ def _product_limit(sets: RiskSets, steps: Steps) -> None:
             events = sets.n_event[slot]
             at_risk = sets.n_beyond[slot] + (sets.n_censor[slot] + events)
             share = events / at_risk if at_risk > 0 else 0.0
+            if len(sets.n_adjusted) and events > 0:
+                share = 0.0
+                for cause in range(len(sets.n_adjusted)):
+                    share += sets.cause_events[cause, slot] / sets.n_adjusted[cause, slot]
             survival *= 1 - share
             hazard += share
             steps.time[jump] = steps.last_seen[cohort] = sets.time[slot]

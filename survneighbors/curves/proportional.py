@@ -50,6 +50,7 @@ class ProportionalHazards(Estimator):
             self.event_places = self.event_places[::-stride][::-1].copy()
             kept = np.append(0, self.event_places + 1)
             held = kept[np.searchsorted(kept, np.arange(len(self.sample.grid) + 1), "right") - 1]
+            vars(self).pop("rises", None)
             self.baselines = [
                 Baseline._make(sums[held] for sums in each) for each in self.baselines
             ]
@@ -68,13 +69,13 @@ class ProportionalHazards(Estimator):
         ]
 
     def forecast(self, queries: Queries) -> Forecast:
-        return _ProportionalForecast(self, queries)
+        return ProportionalForecast(self, queries, self.log_risk(queries))
 
 
-class _ProportionalForecast(Forecast):
-    def __init__(self, fit: ProportionalHazards, queries: Queries) -> None:
+class ProportionalForecast(Forecast):
+    def __init__(self, fit: ProportionalHazards, queries: Queries, log_risk: Floats) -> None:
         super().__init__(fit.sample, len(queries.values))
-        self._fit, self._queries, self._risk = fit, queries, relative_risk(fit.log_risk(queries))
+        self._fit, self._queries, self._risk = fit, queries, relative_risk(log_risk)
         self._by_cause = list(zip(self._risk, fit.baselines, strict=True))
 
     def build_steps(self) -> Steps:
@@ -90,8 +91,11 @@ class _ProportionalForecast(Forecast):
         if self.sample.causes == 1:
             return steps
         rises = np.array([each.hazard for each in self._fit.rises])
-        hazards = (self._risk[..., None] * rises[:, None]).reshape(len(rises), -1)
+        hazards = (self._risk_at_events() * rises[:, None]).reshape(len(rises), -1)
         return steps.with_causes(hazards, hazards)
+
+    def _risk_at_events(self) -> Floats:
+        return self._risk[..., None]
 
     def build_neighborhoods(self) -> Neighborhoods:
         """No row is a neighbor."""

@@ -20,6 +20,8 @@ class Cohorts(NamedTuple):
     weight: Floats
     cause_events: Flags | None = None
     """(causes, rows), if there are several causes."""
+    relative_risk: Floats | None = None
+    """(causes, rows), if adjusted: each row's risk, relative to that of the cohort's subject."""
 
     @classmethod
     def of_all(cls, sample: Sample) -> "Cohorts":
@@ -47,10 +49,20 @@ class RiskSets(NamedTuple):
     """At risk at this time, and still after it."""
     cause_events: Floats
     """(causes, times): `n_event` by cause."""
+    n_adjusted: Floats
+    """(causes, times): `n_risk` with each row weighted by its relative risk; else empty."""
 
     @property
     def n_risk(self) -> Floats:
         return self.n_beyond + self.n_censor + self.n_event
+
+    def hazards(self) -> tuple[Offsets, Floats, Floats]:
+        """The times with an event, and at those each cause's hazard and its denominator."""
+        jumps = np.flatnonzero(self.n_event > 0)
+        at_risk = (self.n_adjusted if len(self.n_adjusted) else self.n_risk[None]).take(
+            jumps, axis=1
+        )
+        return jumps, self.cause_events.take(jumps, axis=1) / at_risk, at_risk
 
 
 def pool_times(cohorts: Cohorts) -> Pools:
@@ -61,17 +73,25 @@ def pool_times(cohorts: Cohorts) -> Pools:
 
 
 def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
-    pools = pools or pool_times(cohorts)
-    size = len(pools.keys)
-    events = np.zeros(size)
-    sets = RiskSets(pools.offsets, pools.keys, events, np.zeros(size), np.zeros(size), events[None])
-    stride = 1 if cohorts.start is None else 2
-    _tally(pools.slots, stride, cohorts.ending, cohorts.weight, sets, np.zeros((size, 2), np.int32))
-    if cohorts.cause_events is None:
+    pools, stride = pools or pool_times(cohorts), 1 if cohorts.start is None else 2
+
+    def tally(weight: Floats) -> RiskSets:
+        events, censored, beyond = np.zeros((3, size := len(pools.keys)))
+        sets = RiskSets(
+            pools.offsets, pools.keys, events, censored, beyond, events[None], np.empty((0, size))
+        )
+        _tally(pools.slots, stride, cohorts.ending, weight, sets, np.zeros((size, 2), np.int32))
         return sets
-    exits = pools._replace(slots=np.ascontiguousarray(pools.slots[::stride]))
-    by_cause = [exits.sum(cohorts.weight * each) for each in cohorts.cause_events]
-    return sets._replace(cause_events=np.array(by_cause))
+
+    sets = tally(cohorts.weight)
+    if cohorts.cause_events is not None:
+        exits = pools._replace(slots=np.ascontiguousarray(pools.slots[::stride]))
+        by_cause = [exits.sum(cohorts.weight * each) for each in cohorts.cause_events]
+        sets = sets._replace(cause_events=np.array(by_cause))
+    if cohorts.relative_risk is not None:
+        adjusted = [tally(cohorts.weight * risk).n_risk for risk in cohorts.relative_risk]
+        sets = sets._replace(n_adjusted=np.array(adjusted))
+    return sets
 
 
 @jit
@@ -111,6 +131,7 @@ def reverse_risk_sets(cohorts: Cohorts, ending: int = CENSORED) -> RiskSets:
             stop=3 * cohorts.stop + np.minimum(cohorts.ending, REPLACED),
             ending=np.where(cohorts.ending == ending, EVENT, CENSORED).astype(np.int32),
             cause_events=None,
+            relative_risk=None,
         )
     )
     return sets._replace(time=sets.time // 3)

@@ -1,44 +1,63 @@
-"""The default: a blend of a forest kernel, k-NN and a ridge Cox model."""
+"""The default: a relative risk learned from all rows, corrected and blended with neighbors."""
 
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from survneighbors.curves.blend import Blend, stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
-from survneighbors.curves.estimator import Estimator, State, stored
+from survneighbors.curves.estimator import Estimator, Family, State, stored
+from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.proportional import ProportionalForecast
+from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
-from survneighbors.methods.distance_based import most_neighbors
-from survneighbors.methods.forest import ForestKernel
 from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
 from survneighbors.methods.knn import powers_of_two
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
-from survneighbors.regression.cross_fitting import Folds
-from survneighbors.regression.ridge import Design, RidgeCox, fit_ridge
-from survneighbors.runtime.arrays import Floats
-from survneighbors.selection.folds import cluster_places, first_subjects
-from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
+from survneighbors.methods.relative_risks import (
+    PARTS,
+    Stacked,
+    folds_for,
+    restore_stacked_risks,
+    stack_risks,
+)
+from survneighbors.regression.cross_fitting import CrossFitted, EqualRisks
+from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import Stacking
 from survneighbors.table.frames import nullable
 from survneighbors.table.ranks import Ranks
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Queries, Sample
+from survneighbors.trees.grove import Grove
+from survneighbors.trees.intervals import IntervalKernel, IntervalSums
+from survneighbors.trees.saving import grove_from_state, grove_state
 
-MEMBERS = ("forest kernel", "k-NN", "ridge Cox")
-_FOREST = ForestKernel()
-_EVENTS_FOR_HALF_TRUST = 200
-"""With this many events, the shares lie halfway between equal and the best fitting."""
+MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox")
+_ADJUSTED, _PLAIN, _KNN, _COX = range(4)
+_SHARES_WITH_FEW_EVENTS = np.array([0.3, 0.25, 0.15, 0.3])
+_SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.0, 0.6])
+_EVENTS_HALFWAY = 500
+_NEGLIGIBLE_SHARE = 0.05
+_FEWEST_EVENTS_FOR_PERIODS = 400
+_MOST_ROWS_FOR_KNN = 5000
+"""On larger tables it adds nothing, and its search would be most of a prediction's cost."""
 
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """The default: a weighted mean of three curves, with nothing to set.
+    """The default, with nothing to set: a weighted mean of up to four curves.
 
-    They come from a `ForestKernel`, a triangle `KNN` on the features' ranks, and a ridge Cox
-    model. The penalty, k and the shares are fitted on predictions that never saw the row.
-    `model.selection` shows them all.
+    A relative risk is learned from all rows, by boosting that starts from a ridge Cox model,
+    splines and trees. One curve is that risk with one baseline, and another is that risk as the
+    subject's neighbors in a forest correct it. The other two come from neighbors alone: the same
+    forest's, and the nearest by the features' ranks.
+
+    Everything is chosen on predictions that never saw the row, and a member with a negligible
+    share is dropped. `model.selection` shows the members. `model.neighbors` gives the rows behind
+    all but the Cox share. Where features change over time, the mean is taken of the hazards.
     """
 
     _answers: ClassVar = frozenset(
@@ -46,23 +65,24 @@ class Auto(Method):
     )
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
-        blend, penalty, scores = _learn(sample, plan)
-        selection = pl.DataFrame(
-            {
-                "member": MEMBERS,
-                "k": [None, int(blend.choices.k), None],
-                "penalty": [None, None, penalty],
-                "share": blend.shares,
-                plan.criterion: nullable("", scores),
-                "selected": [True] * len(MEMBERS),
-            }
-        )
-        shares = ", ".join(
-            f"{name} {share:.0%}" for name, share in zip(MEMBERS, blend.shares, strict=True)
-        )
+        blend, penalties, scores = _learn(sample, plan)
+        (*leaves, k), shares = blend.choices.sizes.tolist(), blend.choices.shares
+        table = {
+            "member": MEMBERS,
+            "k": [None, None, k, None],
+            "min_leaf": [*leaves, None, None],
+            "penalty": [None, None, None, min(penalties)],
+            "share": shares,
+            plan.criterion: nullable("", scores),
+            "selected": [True] * len(MEMBERS),
+        }
         judged = "held-out" if plan.validation is None else "validation"
-        account = f"{shares}; by {judged} {plan.criterion}. The Cox share has no neighbors"
-        return Fitted(self, blend, selection, account, self)
+        account = (
+            f"{_listed(MEMBERS, shares)}; by {judged} {plan.criterion}. The relative risk starts "
+            f"from {_listed(PARTS, blend.stacked.start.weights.mean(axis=1))}. "
+            "The Cox share has no neighbors"
+        )
+        return Fitted(self, blend, pl.DataFrame(table).filter(pl.col("share") > 0), account, self)
 
     def _train(self, sample: Sample, plan: Plan) -> Estimator:
         return _learn(sample, plan)[0]
@@ -70,72 +90,152 @@ class Auto(Method):
     def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         if holds_former_blend(state):
             return restore_former_blend(sample, plan, state)
-        ranks, folds = Ranks.learn(sample), Folds(sample, plan.seed)
-        design = Design(sample, ranks)
         choices = _Choices(
-            stored(state, "k", np.int64, ()),
-            stored(state, "ridge", np.float64, (design.size + 1, sample.causes, folds.count)),
-            stored_shares(state, len(MEMBERS)),
+            stored(state, "sizes", np.int64, (3,)), stored_shares(state, len(MEMBERS))
         )
-        knn = RankedKNN(RankedSearch(sample, ranks, plan.seed), int(choices.k))
-        cox = _hazards(RidgeCox(folds, design, choices.ridge))
-        return _AutoBlend(sample, [_FOREST._restore(sample, plan, state), knn, cox], choices)
+        if not choices.shares[_ADJUSTED] or not 0 < choices.sizes[_KNN] <= len(sample):
+            raise ValueError("a member does not fit the training rows")
+        ranks = Ranks.learn(sample)
+        stacked = restore_stacked_risks(folds_for(sample, plan.seed, frugal=True), ranks, state)
+        return _AutoBlend(
+            _Members(stacked, grove_from_state(state, sample, plan.workers), ranks, plan), choices
+        )
+
+
+def _listed(names: tuple[str, ...], shares: Floats) -> str:
+    return ", ".join(
+        f"{name} {share:.0%}" for name, share in zip(names, shares, strict=True) if share
+    )
 
 
 class _Choices(NamedTuple):
-    k: np.ndarray
-    ridge: Floats
+    sizes: Offsets
+    """The two forests' leaf sizes, and k."""
     shares: Floats
 
 
-class _AutoBlend(Blend):
-    def __init__(self, sample: Sample, members: list[Estimator], choices: _Choices) -> None:
-        super().__init__(sample, members, choices.shares)
-        self.choices = choices
-
-    def state(self) -> State:
-        return self.members[0].state() | self.choices._asdict()
+def _least_leaf(sample: Sample) -> int:
+    return max(forest.default_min_leaf(sample), round(sample.subjects**0.5 / 3))
 
 
-def _hazards(risks: RidgeCox, without_fold: int | None = None) -> Estimator:
+def _coarse_hazards(risks: CrossFitted, without_fold: int | None = None) -> CrossFittedHazards:
     hazards = CrossFittedHazards(risks, without_fold)
     hazards.coarsen()
     return hazards
 
 
-def _holdout(given: Sample, folds: Folds, plan: Plan) -> Holdout:
-    sample = folds.sample
-    scoring = *censoring_and_horizon(plan.validation or sample, sample, plan), plan
-    if plan.validation is not None:
-        return Holdout.of(plan.validation.imputed(given), *scoring)
-    scored = sample.take(first_subjects(sample, cluster_places(sample, plan.seed), folds.count))
-    return Holdout.of(scored, *scoring).within(sample, folds.of_row).leaving_out(sample)
+class _Members:
+    """Makes the members in any size, from what they share."""
+
+    def __init__(self, stacked: Stacked, grove: Grove, ranks: Ranks, plan: Plan) -> None:
+        self.stacked, self.grove, self.sample = stacked, grove, stacked.risks.folds.sample
+        self.cox, self._ranks, self._plan = _coarse_hazards(stacked.risks), ranks, plan
+        self._sums: dict[int, IntervalSums] = {}
+
+    def kernel(self, member: int, leaf: int) -> IntervalKernel:
+        if member not in self._sums:
+            hazards = (
+                self.cox
+                if member == _ADJUSTED
+                else _coarse_hazards(EqualRisks(self.cox.risks.folds))
+            )
+            self._sums[member] = IntervalSums.of(hazards, self.grove, self._plan.workers)
+        grove = forest.cut_back(self.grove, self.sample, leaf, _least_leaf(self.sample))
+        return IntervalKernel(grove, self._sums[member])
+
+    def kernels(self, member: int, leaves: list[int]) -> Family:
+        kernels = [self.kernel(member, leaf) for leaf in leaves]
+
+        def forecasts(queries: Queries) -> list[Forecast]:
+            log_risk = kernels[0].sums.hazards.log_risk(queries)
+            return [kernel.forecast_at(queries, log_risk) for kernel in kernels]
+
+        return Family(list(range(len(leaves))), kernels[0].width, forecasts)
+
+    def search(self) -> RankedSearch:
+        return RankedSearch(self.sample, self._ranks, self._plan.seed)
 
 
-def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, float, Floats]:
-    sample = given.imputed(given)
-    folds, ranks = Folds(sample, plan.seed), Ranks.learn(sample)
-    holdout = _holdout(given, folds, plan)
-    forest = _FOREST._completed(sample, plan).candidates[0]._train(sample, plan)
-    stacking = Stacking(holdout, Trained(forest.alone(), sample))
-    search = RankedSearch(sample, ranks, plan.seed)
-    grid = powers_of_two(min(len(sample) - 1, most_neighbors(len(sample))))
-    by_k = stacking.predictions([Trained(search.family(grid), sample)])
-    best = stacking.best(by_k, np.eye(len(grid)))
-    ridge, penalty = fit_ridge(folds, Design(sample, ranks), plan.workers)
-    held_out = range(folds.count) if plan.validation is None else [None]
-    members = np.stack(
-        [
-            stacking.predictions([Trained(forest.alone(), sample)])[0],
-            by_k[best],
-            stacking.predictions([Trained(_hazards(ridge, f).alone(), sample) for f in held_out])[
-                0
-            ],
-        ]
+class _AutoBlend(Blend):
+    doubts_members = True
+
+    def __init__(self, parts: _Members, choices: _Choices) -> None:
+        self.stacked, self.choices, self._grove, self._cox = (
+            parts.stacked,
+            choices,
+            parts.grove,
+            parts.cox,
+        )
+        self._adjusted = parts.kernel(_ADJUSTED, choices.sizes[_ADJUSTED])
+        members: list[Estimator] = [self._adjusted]
+        if choices.shares[_PLAIN]:
+            members.append(parts.kernel(_PLAIN, choices.sizes[_PLAIN]))
+        if choices.shares[_KNN]:
+            members.append(RankedKNN(parts.search(), choices.sizes[_KNN]))
+        if choices.shares[_COX]:
+            members.append(parts.cox)
+        super().__init__(parts.sample, members, choices.shares[choices.shares > 0])
+
+    def member_forecasts(self, queries: Queries) -> list[Forecast]:
+        """Two members share the relative risks."""
+        log_risk = self._cox.log_risk(queries)
+        others = (
+            ProportionalForecast(self._cox, queries, log_risk)
+            if member is self._cox
+            else member.forecast(queries)
+            for member in self.members[1:]
+        )
+        return [self._adjusted.forecast_at(queries, log_risk), *others]
+
+    def state(self) -> State:
+        return grove_state(self._grove) | self.stacked.state() | self.choices._asdict()
+
+
+def _grow(sample: Sample, plan: Plan) -> Grove:
+    """Early and late events count as different causes, so that hazards which cross are found."""
+    events = np.sort(sample.stop[sample.event])
+    if sample.causes == 1 and len(events) >= _FEWEST_EVENTS_FOR_PERIODS:
+        late = sample.event & (sample.stop > events[len(events) // 2])
+        sample = replace(sample, cause=late.astype(np.int32), causes=2)
+    method: Any = forest.Forest(
+        forest.default_trees(sample.subjects) // 2, min_leaf=_least_leaf(sample)
     )
-    events = holdout.rows.event.sum()
-    trust = events / (events + _EVENTS_FOR_HALF_TRUST)
-    shares = trust * stacking.best_shares(members) + (1 - trust) / len(MEMBERS)
-    choices = _Choices(np.array(grid[best], np.int64), ridge.coefficients, shares)
-    blend = _AutoBlend(sample, [forest, RankedKNN(search, grid[best]), _hazards(ridge)], choices)
-    return blend, penalty[0], stacking.scores(members, np.eye(len(MEMBERS)))
+    return method._completed(sample, plan).candidates[0]._plant(sample, plan)
+
+
+def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
+    sample = given.imputed(given)
+    folds, ranks = folds_for(sample, plan.seed, frugal=True), Ranks.learn(sample)
+    stacked, penalties = stack_risks(folds, ranks, plan)
+    folds.release()
+    parts, holdout = (
+        _Members(stacked, _grow(sample, plan), ranks, plan),
+        out_of_bag_holdout(given, sample, plan),
+    )
+    held_out: Any = [None]
+    if plan.validation is None:
+        holdout, held_out = holdout.within(sample, folds.of_row), range(folds.count)
+    leaves = forest.leaf_sizes(sample, _least_leaf(sample))
+    stacking = Stacking(holdout, Trained(parts.kernel(_PLAIN, leaves[-1]).forest.alone(), sample))
+    choosing = {member: (leaves, parts.kernels(member, leaves)) for member in (_ADJUSTED, _PLAIN)}
+    if len(sample) <= _MOST_ROWS_FOR_KNN:
+        ks = powers_of_two(min(len(sample) - 1, 512))
+        choosing[_KNN] = ks, parts.search().family(ks)
+    sizes, predictions = np.ones(3, np.int64), {}
+    for member, (candidates, family) in choosing.items():
+        each = stacking.predictions([Trained(family, sample)])
+        best = stacking.best(each, np.eye(len(each)))
+        sizes[member], predictions[member] = candidates[best], each[best]
+    fits = [Trained(_coarse_hazards(stacked.risks, fold).alone(), sample) for fold in held_out]
+    predictions[_COX] = stacking.predictions(fits)[0]
+
+    tried, stack = list(predictions), np.stack(list(predictions.values()))
+    shares, scores = np.zeros(len(MEMBERS)), np.full(len(MEMBERS), np.nan)
+    few = 1 / (1 + (sample.event.sum() / _EVENTS_HALFWAY) ** 2)
+    usual = (few * _SHARES_WITH_FEW_EVENTS + (1 - few) * _SHARES_WITH_MANY_EVENTS)[tried]
+    shares[tried] = stacking.shares(stack, usual / usual.sum())
+    scores[tried] = stacking.scores(stack, np.eye(len(tried)))
+    shares[shares < _NEGLIGIBLE_SHARE] = 0
+    # Every prediction has neighbors to show.
+    shares[_ADJUSTED] = max(shares[_ADJUSTED], _NEGLIGIBLE_SHARE)
+    return _AutoBlend(parts, _Choices(sizes, shares / shares.sum())), penalties, scores

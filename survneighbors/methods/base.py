@@ -119,18 +119,19 @@ class Method(ABC):
                 f"The best {name}, {getattr(candidates[best], name):g}, is the largest of a "
                 f"default grid that was bounded for speed. Pass larger candidates as {name}=[...]."
             )
-        selection = pl.DataFrame(
-            [_parameter_column(name, candidates) for name in self._checks]
-            + [
-                nullable(plan.criterion, scores),
-                pl.Series("selected", np.arange(len(scores)) == best),
-            ]
-        )
+        selection = self._selection(candidates, scores, best, plan)
         chosen = candidates[best]
         estimator = chosen._train(complete, plan)
         # A choice made on a validation table has not seen the training rows' own outcomes.
         recipe = self if plan.validation is None else chosen
         return Fitted(chosen, estimator, selection, account, recipe, (*doubts, *estimator.warnings))
+
+    def _selection(
+        self, candidates: list[Any], scores: Floats, best: int, plan: Plan
+    ) -> pl.DataFrame:
+        parameters = [_parameter_column(name, candidates) for name in self._checks]
+        selected = pl.Series("selected", np.arange(len(scores)) == best)
+        return pl.DataFrame([*parameters, nullable(plan.criterion, scores), selected])
 
     def _grid(self, sample: Sample, plan: Plan) -> Grid:
         candidates: list[Any] = []
@@ -188,5 +189,5 @@ def plain(value: Any) -> Any:
 def _parameter_column(name: str, candidates: list[Any]) -> pl.Series:
     values = [plain(getattr(candidate, name)) for candidate in candidates]
     if any(isinstance(value, str) for value in values):
-        values = list(map(str, values))
+        values = [value if value is None else str(value) for value in values]
     return pl.Series(name, values, pl.Int64 if all(value is None for value in values) else None)

@@ -9,6 +9,7 @@ from survneighbors.curves.forecast import NeighborForecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import risk_sets
 from survneighbors.curves.steps import Steps
+from survneighbors.errors import InputError
 from survneighbors.methods.knn import KNN
 
 
@@ -26,8 +27,14 @@ class CDFReg(KNN):
     """−log S(t) = Σ wᵢ δᵢ 1{Yᵢ ≤ t} / tail(Yᵢ), over the k nearest training rows.
 
     Here tail(s) = Σ wⱼ 1{Yⱼ > s}, or its left limit where that is 0. `cumulative_hazard` is
-    −log S. The parameters are those of `KNN`.
+    −log S. The parameters are those of `KNN`, but for `adjust`.
     """
 
+    _checks: ClassVar = {name: check for name, check in KNN._checks.items() if name != "adjust"}
     _answers: ClassVar = KNN._answers - {"competing risks"}
     _curves: ClassVar = _TailForecast
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.adjust is not None:
+            raise InputError("CDFReg cannot be adjusted. Use sn.KNN() with adjust=.")

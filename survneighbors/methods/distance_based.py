@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
-from survneighbors.curves.estimator import Estimator, Family
+from survneighbors.curves.estimator import Estimator, Family, State
 from survneighbors.curves.forecast import Forecast
-from survneighbors.methods.base import Check, Method, flag, groups, options
+from survneighbors.methods.adjustable import _Adjustable
+from survneighbors.methods.base import Check, flag, groups, options
 from survneighbors.neighborhoods.kernels import Matches
 from survneighbors.neighborhoods.search import Search, build_search, checked_metric
 from survneighbors.selection.plan import Plan
@@ -24,7 +25,7 @@ def most_neighbors(rows: int) -> int:
 
 
 @dataclass(frozen=True)
-class _DistanceBased(Method):
+class _DistanceBased(_Adjustable):
     _answers: ClassVar = frozenset(
         {"neighbors", "risk_sets", "conditional censoring", "competing risks"}
     )
@@ -49,11 +50,16 @@ class _DistanceBased(Method):
     def _search(self, sample: Sample, plan: Plan) -> Search:
         return build_search(sample, *self._space(), plan.seed)
 
-    def _train(self, sample: Sample, plan: Plan) -> Estimator:
+    def _restore_neighbors(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+        return self._train_neighbors(sample, plan)
+
+    def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:
         return Searcher(self, sample, self._search(sample, plan))
 
     @classmethod
-    def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+    def _neighbor_families(
+        cls, candidates: list[Any], sample: Sample, plan: Plan
+    ) -> Iterator[Family]:
         for numbers in groups(candidates, cls._space):
             search = candidates[numbers[0]]._search(sample, plan)
             yield family(candidates, numbers, sample, search)

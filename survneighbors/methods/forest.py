@@ -10,7 +10,21 @@ import numpy as np
 
 from survneighbors.curves.estimator import Estimator, Family, State
 from survneighbors.errors import InputError, counted, one_of, whole_number
-from survneighbors.methods.base import Choice, Grid, Method, flag, groups, optional
+from survneighbors.methods.adjustable import ADJUST_CHECK, _Adjustable, adjusting
+from survneighbors.methods.base import (
+    Choice,
+    Fitted,
+    Grid,
+    Method,
+    best_candidate,
+    flag,
+    groups,
+    optional,
+    options,
+)
+from survneighbors.methods.relative_risks import fit_adjustment
+from survneighbors.runtime.arrays import Floats
+from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
@@ -19,6 +33,8 @@ from survneighbors.trees.growth import Rules
 from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
 from survneighbors.trees.planting import ALL_THRESHOLDS, UNLIMITED_DEPTH, plant
 from survneighbors.trees.saving import grove_from_state
+
+_FEWEST_TO_CHOOSE = 30
 
 Self = TypeVar("Self", bound="_Trees")
 
@@ -33,6 +49,21 @@ def default_trees(subjects: int) -> int:
 
 def default_min_leaf(sample: Sample) -> int:
     return max(3, round(sample.subjects ** (1 / 3)))
+
+
+def leaf_sizes(sample: Sample, least: int) -> list[int]:
+    """Doubling, up to a bound that keeps a neighborhood's cost well below that of all rows."""
+    most = min(sample.subjects / 6, 3 * sample.subjects**0.5)
+    return [least * 2**power for power in range(max(int(most / least).bit_length(), 1))]
+
+
+def cut_back(grove: Grove, sample: Sample, leaf: int, grown_leaf: int) -> Grove:
+    """Trees with about the leaves of a forest grown with that `min_leaf`."""
+    return (
+        grove
+        if leaf == grown_leaf
+        else grove.without_splits_below(3 * leaf * len(sample) / sample.subjects)
+    )
 
 
 @dataclass(frozen=True)
@@ -101,14 +132,16 @@ class _Trees(Method):
     def _reading(self) -> Any:
         return LEAF_MEANS
 
-    def _train(self, sample: Sample, plan: Plan) -> Estimator:
+    def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:
         return GrownForest(sample, self._plant(sample, plan), self._reading())
 
-    def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+    def _restore_neighbors(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         return GrownForest(sample, grove_from_state(state, sample, plan.workers), self._reading())
 
     @classmethod
-    def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+    def _neighbor_families(
+        cls, candidates: list[Any], sample: Sample, plan: Plan
+    ) -> Iterator[Family]:
         """Smaller and shallower forests are read off the largest and deepest."""
 
         def growth(method: Any) -> tuple[Any, ...]:
@@ -150,27 +183,37 @@ class Forest(_Trees):
         inbag: Counts of shape (table rows, trees), to use in place of bootstrap samples.
     """
 
+    _train, _restore = _Trees._train_neighbors, _Trees._restore_neighbors
+
+    @classmethod
+    def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+        return cls._neighbor_families(candidates, sample, plan)
+
     _answers: ClassVar = frozenset({"leaves", "conditional censoring", "competing risks"})
 
 
 @dataclass(frozen=True)
-class ForestKernel(_Trees):
+class ForestKernel(_Trees, _Adjustable):
     """The kernel estimator, with the kernel that a forest learns: Chen's adaptive kernel.
 
-    It takes the parameters of `Forest`, and one more.
+    It takes the parameters of `Forest`, and two more. Where `min_leaf` is left out, it is chosen
+    by the out-of-bag scores of one forest, whose trees are cut back to each size in turn.
 
     Args:
         weighting: `"leaf"` weights a row by the mean of its share of the in-bag rows in the
             subject's leaves, which is randomForestSRC's `forest.wt`. `"proximity"`, the paper's,
             takes the share of trees in which the two meet. That favors large leaves, and so
             understates the risk of a rare event.
+        adjust: As for `KNN`.
     """
 
     weighting: Choice[str] = "leaf"
+    adjust: Choice[str | None] = None
 
     _checks: ClassVar = {
         **_Trees._checks,
         "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
+        **ADJUST_CHECK,
     }
     _answers: ClassVar = frozenset(
         {"leaves", "neighbors", "risk_sets", "conditional censoring", "competing risks"}
@@ -180,6 +223,39 @@ class ForestKernel(_Trees):
     def paper_grid(cls) -> "ForestKernel":
         """The 28 candidates of Chen (2019), with that paper's proximity weights."""
         return replace(super().paper_grid(), weighting="proximity")
+
+    def _fit(self, sample: Sample, plan: Plan) -> Fitted:
+        out_of_bag = self.inbag is None and all(options(self.bootstrap))
+        if self.min_leaf is not None or not out_of_bag or sample.clusters < _FEWEST_TO_CHOOSE:
+            return super()._fit(sample, plan)
+        sizes, scores = self._leaf_scores(sample, plan)
+        best = best_candidate(scores, plan)
+        fitted = replace(self, min_leaf=sizes[best])._fit(sample, plan)
+        judged = "out-of-bag" if plan.validation is None else "validation"
+        account = f"min_leaf among {len(sizes)} sizes, by {judged} {plan.criterion}"
+        if len(fitted.selection) == 1:
+            candidates = [replace(fitted.method, min_leaf=size) for size in sizes]  # type: ignore[call-arg]
+            fitted = fitted._replace(selection=self._selection(candidates, scores, best, plan))
+        return fitted._replace(
+            account="; then ".join(filter(None, [account, fitted.account])),
+            recipe=self if plan.validation is None else fitted.recipe,
+        )
+
+    def _leaf_scores(self, given: Sample, plan: Plan) -> tuple[list[int], Floats]:
+        """With the first of the other candidates. Larger leaves are tried while they do better."""
+        sample = given.imputed(given)
+        first = self._grid(sample, plan).candidates[0]
+        grove, holdout = first._plant(sample, plan), out_of_bag_holdout(given, sample, plan)
+        risks = fit_adjustment(first.adjust, sample, plan) if first.adjust else None
+        sizes, scores = leaf_sizes(sample, first.min_leaf), []
+        for size in sizes:
+            forest = GrownForest(
+                sample, cut_back(grove, sample, size, first.min_leaf), first.weighting
+            )
+            scores.append(holdout.scores(Trained(adjusting(forest.alone(), [risks]), sample))[0][0])
+            if best_candidate(np.array(scores), plan) < len(scores) - 2:
+                break
+        return sizes[: len(scores)], np.array(scores)
 
     def _reading(self) -> Any:
         return self.weighting

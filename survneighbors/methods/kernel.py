@@ -9,6 +9,7 @@ import numpy as np
 from survneighbors.curves.forecast import Forecast, NeighborForecast, overall_curve
 from survneighbors.curves.steps import Steps
 from survneighbors.errors import one_of, positive_number
+from survneighbors.methods.adjustable import ADJUST_CHECK
 from survneighbors.methods.base import Choice, Grid, optional
 from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased, most_neighbors
 from survneighbors.neighborhoods.extent import diameter, radius_holding, rows_within
@@ -83,14 +84,22 @@ class Kernel(_Bandwidth):
         scale: As for `KNN`.
         empty: What a subject with no neighbor gets: `"marginal"`, the overall curve and a
             warning; `"one"`, the paper's S = 1; or `"null"`.
+        adjust: As for `KNN`.
     """
 
     kernel: Choice[KernelShape] = "triangle"
     metric: Choice[Metric] = "euclidean"
     scale: Choice[bool] = True
     empty: Choice[str] = "marginal"
+    adjust: Choice[str | None] = None
 
-    _checks: ClassVar = {**_BANDWIDTH, "kernel": checked_kernel, **SPACE_CHECKS, **_EMPTY}
+    _checks: ClassVar = {
+        **_BANDWIDTH,
+        "kernel": checked_kernel,
+        **SPACE_CHECKS,
+        **_EMPTY,
+        **ADJUST_CHECK,
+    }
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,7 @@ class Radius(_Bandwidth):
     metric: Choice[Metric] = "euclidean"
     scale: Choice[bool] = True
     empty: Choice[str] = "marginal"
+    adjust: Choice[str | None] = None
 
     kernel: ClassVar[str] = "box"
-    _checks: ClassVar = {**_BANDWIDTH, **SPACE_CHECKS, **_EMPTY}
+    _checks: ClassVar = {**_BANDWIDTH, **SPACE_CHECKS, **_EMPTY, **ADJUST_CHECK}

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, cast
 
 from survneighbors.curves.forecast import Forecast, NeighborForecast
 from survneighbors.errors import InputError, counted, whole_number
+from survneighbors.methods.adjustable import ADJUST_CHECK
 from survneighbors.methods.base import Choice, Grid, optional, options
 from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased, most_neighbors
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_nearest
@@ -33,17 +34,21 @@ class KNN(_DistanceBased):
         metric: `"euclidean"`, `"manhattan"`, `"chebyshev"`, `"cosine"`, or a function that takes
             two polars DataFrames of features and returns the matrix of their rows' distances.
         scale: Whether to divide each feature by its standard deviation first.
+        adjust: `"cox"` or `"boosted"` learns a relative risk from all rows, by a ridge Cox model
+            or by `BoostedCox`. The neighbors then correct it, in place of making the whole curve.
     """
 
     k: Choice[int] | None = None
     kernel: Choice[KernelShape] = "box"
     metric: Choice[Metric] = "euclidean"
     scale: Choice[bool] = True
+    adjust: Choice[str | None] = None
 
     _checks: ClassVar = {
         "k": optional(partial(whole_number, "k")),
         "kernel": checked_kernel,
         **SPACE_CHECKS,
+        **ADJUST_CHECK,
     }
     _curves: ClassVar[type[NeighborForecast]] = NeighborForecast
 

@@ -41,6 +41,11 @@ class Censoring:
     def before(self, times: Floats) -> Floats:
         return self._levels[last_before(self.grid, times) + 1]
 
+    def draw_after(self, times: Floats, chances: Floats) -> Floats:
+        """Censoring times that are not before `times`, from uniform `chances`; at most the last."""
+        places = np.searchsorted(-self._levels[1:], -chances * self.before(times), "right")
+        return np.maximum(self.grid[np.minimum(places, len(self.grid) - 1)], times)
+
     def exposure(self, times: Floats) -> Floats:
         """∫ 1/G from 0 to each time."""
         knots = np.concatenate([[0.0], self.grid])

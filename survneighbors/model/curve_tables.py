@@ -1,5 +1,6 @@
 """A model's curves as long tables."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -8,12 +9,13 @@ import polars as pl
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.uncertainty import log_log_interval
-from survneighbors.errors import InputError, Notices, fraction
+from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, whole_number
 from survneighbors.model.predictor import Predictor, Request
+from survneighbors.model.refits import refitted
 from survneighbors.model.requests import by_subject
 from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
 from survneighbors.runtime.memory import require_memory
-from survneighbors.table.frames import Table, gather, nullable
+from survneighbors.table.frames import Table, floats, gather, nullable
 from survneighbors.table.times import Times, last_at_or_before
 
 _INTERVAL_COLUMNS = ("std_error", "conf_low", "conf_high")
@@ -119,3 +121,35 @@ def _long_table(
     first = gather(labels, np.repeat(np.arange(len(labels), dtype=np.uint32), len(times)))
     time = pl.Series("time", np.tile(times, len(labels)))
     return pl.DataFrame([first, time, *map(nullable, names, values)])
+
+
+def with_refits(
+    table_of: Callable[..., pl.DataFrame],
+    predictor: Predictor,
+    data: Table | None,
+    times: Times | None,
+    level: float | None,
+    refits: int | None,
+) -> pl.DataFrame:
+    """`curves` or `incidences`, with errors that are at least the refits' distance from them."""
+    if refits is None:
+        return table_of(predictor, data, times, level)
+    if level is None:
+        raise InputError("refits= is for intervals. Pass level= too, such as 0.95.")
+    count, asked = (
+        whole_number("refits", refits, 2),
+        _times(predictor, None) if times is None else predictor.times_as_asked(times),
+    )
+    data = None if data is None else predictor.training.frame_of(data)
+    table = table_of(predictor, data, asked, level)
+    name = "survival" if table_of is curves else "incidence"
+    chance, squares = floats(table[name]), np.zeros(len(table))
+    with warnings.catch_warnings():
+        # The model itself has said what there is to say about these rows.
+        warnings.simplefilter("ignore", SurvivalWarning)
+        for refit in refitted(predictor, count):
+            squares += (floats(table_of(refit, data, asked, None)[name]) - chance) ** 2
+    # Drawn outcomes are independent, so the usual error still speaks for clusters and weights.
+    error = np.fmax(np.sqrt(squares / count), floats(table["std_error"]))
+    columns = (error, *log_log_interval(chance, error, level))
+    return table.with_columns(*map(nullable, _INTERVAL_COLUMNS, columns))

@@ -16,7 +16,6 @@ from survneighbors.errors import Notices, counted, one_of, warn
 from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.model.predictor import Predictor, fallback_warning
 from survneighbors.runtime.arrays import Flags, Floats, Indices
-from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose
@@ -126,12 +125,7 @@ def _cross_validate(predictor: Predictor) -> _Refits:
     labels = predictor.method._label_rule("impute")
     for number in tracked(range(folds), folds, "Cross-validating", plan.workers.progress):
         training, held_out = sample.take(fold != number), fold == number
-        recipe = predictor.fitted.recipe if training.clusters > 1 else predictor.method
-        inner = replace(
-            plan.within_task(), folds=max(min(plan.folds, training.clusters), 2), resampled=True
-        )
-        with one_blas_thread():
-            estimator = recipe._within(training)._fit(training, inner).estimator
+        estimator = predictor.refit(training).estimator
         estimator.coarsen()
         fits.append(Trained(estimator.alone(), estimator.sample))
         values[held_out] = complete(

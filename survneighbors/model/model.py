@@ -108,7 +108,12 @@ class Model:
         return expressions.risk(self._predictor, times, cause)
 
     def curves(
-        self, data: Table | None = None, times: Times | None = None, level: float | None = None
+        self,
+        data: Table | None = None,
+        times: Times | None = None,
+        level: float | None = None,
+        *,
+        refits: int | None = None,
     ) -> pl.DataFrame:
         """Each subject's curve, as a row for each time.
 
@@ -123,18 +128,29 @@ class Model:
             times: By default, the event times of the training rows.
             level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
                 It allows for sampling error, but not for the bias of smoothing.
+            refits: Repeats the whole fit this often, on outcomes drawn from the model, and widens
+                the intervals to the refits' distance from it. That takes in much of the bias.
         """
-        return curve_tables.curves(self._predictor, data, times, level)
+        return curve_tables.with_refits(
+            curve_tables.curves, self._predictor, data, times, level, refits
+        )
 
     def incidences(
-        self, data: Table | None = None, times: Times | None = None, level: float | None = None
+        self,
+        data: Table | None = None,
+        times: Times | None = None,
+        level: float | None = None,
+        *,
+        refits: int | None = None,
     ) -> pl.DataFrame:
         """Each subject's cumulative incidence of each competing cause, as a row for each time.
 
         After the id or `row` come `cause`, `time` and `incidence`. The arguments, and the columns
         that `level` adds, are those of `curves`.
         """
-        return curve_tables.incidences(self._predictor, data, times, level)
+        return curve_tables.with_refits(
+            curve_tables.incidences, self._predictor, data, times, level, refits
+        )
 
     def neighbors(self, data: Table | None = None) -> pl.DataFrame:
         """The training rows behind each prediction, the heaviest first.
@@ -142,6 +158,8 @@ class Model:
         After the id or `row` come `neighbor` (the training row's id or position), `weight`
         (summing to 1) and, for methods that measure one, `distance`. A model of start/stop
         rows adds `query_row` and `neighbor_row`, the positions that the ids leave open.
+        With `adjust`, a last column `relative_risk` has the neighbor's risk over the subject's;
+        with competing causes it is a struct, with a field for each.
         Without `data`, the training rows, none its own neighbor.
         """
         return neighbor_tables.neighbors(self._predictor, data)
@@ -151,6 +169,7 @@ class Model:
 
         After the id or `row` come `time`, `n_risk`, `n_event` and `n_censor`, in kernel weights.
         With competing causes, each time has a row for each `cause`, with that cause's `n_event`.
+        With `adjust`, `n_adjusted` is `n_risk` weighted by the relative risks.
         Without `data`, the training rows, each left out of its own.
         """
         return neighbor_tables.risk_set_table(self._predictor, data)

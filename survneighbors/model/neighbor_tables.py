@@ -3,12 +3,12 @@
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.forecast import Forecast, cohorts_of
+from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import clip_cohorts
 from survneighbors.curves.risk_sets import risk_sets
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.requests import by_row, by_subject
-from survneighbors.runtime.arrays import owners
+from survneighbors.runtime.arrays import Floats, owners
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.frames import Table, gather
 
@@ -24,9 +24,19 @@ def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
         distances = [] if found.distances is None else [found.distances]
         order = np.lexsort(np.array([found.rows, *distances, -shares, query]))
         order = order[~forecast.undefined[query[order]]]
-        return [field[order] for field in (query + block.start, found.rows, shares, *distances)]
+        risks = forecast.relative_risks(found)
+        fields = (
+            query + block.start,
+            found.rows,
+            shares,
+            *distances,
+            *(() if risks is None else risks),
+        )
+        return [field[order] for field in fields]
 
     query, rows, *numbers = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    causes = predictor.sample.causes * (predictor.estimator.risks is not None)
+    numbers, risks = numbers[: len(numbers) - causes], numbers[len(numbers) - causes :]
     position = pl.Series("neighbor", predictor.sample.position[rows])
     columns = [
         gather(labels, query),
@@ -38,6 +48,11 @@ def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
         columns[1] = gather(ids, position).alias("neighbor")
         if predictor.columns.entry is not None:
             columns += [pl.Series("query_row", query), position.alias("neighbor_row")]
+    if causes > 1:
+        by_cause = dict(zip(map(str, predictor.columns.causes or ()), risks, strict=True))
+        columns.append(pl.DataFrame(by_cause).to_struct("relative_risk"))
+    elif causes:
+        columns.append(pl.Series("relative_risk", risks[0]))
     return pl.DataFrame(columns)
 
 
@@ -47,10 +62,7 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     _require_room(predictor, request, "risk sets")
 
     def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
-        cohorts, undefined = (
-            cohorts_of(forecast.behind_curves(), predictor.sample),
-            forecast.undefined,
-        )
+        cohorts, undefined = forecast.cohorts(), forecast.undefined
         if request.paths is not None:
             paths = request.paths.take(block)
             cohorts = clip_cohorts(cohorts, paths)[0]
@@ -59,11 +71,16 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
         curve = owners(sets.offsets)
         kept = (sets.n_event + sets.n_censor > 0) & ~undefined[curve]
         slot, cause = np.nonzero(kept[:, None] & np.ones(predictor.sample.causes, bool))
-        counts = sets.n_risk[slot], sets.cause_events[cause, slot], sets.n_censor[slot]
+        counts: tuple[Floats, ...] = (
+            sets.n_risk[slot],
+            sets.cause_events[cause, slot],
+            sets.n_censor[slot],
+        )
+        counts += (sets.n_adjusted[cause, slot],) if len(sets.n_adjusted) else ()
         return [curve[slot] + block.start, cause, predictor.sample.grid[sets.time[slot]], *counts]
 
     curve, cause, *fields = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
-    names = ("time", "n_risk", "n_event", "n_censor")
+    names = ("time", "n_risk", "n_event", "n_censor", "n_adjusted")
     table = pl.DataFrame([gather(labels, curve), *map(pl.Series, names, fields)])
     return predictor.with_causes(table, cause, 1)
 

@@ -14,12 +14,13 @@ from survneighbors.errors import Notices, counted, warn
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.model.training import Training
 from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.selection.plan import Plan
 from survneighbors.table.causes import Cause, cause_column, cause_number
 from survneighbors.table.columns import Columns
 from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
-from survneighbors.table.sample import NEW_SUBJECT, Queries
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 from survneighbors.table.times import ROUND_OFF, as_written, time_list, time_value
 
 Result = TypeVar("Result")
@@ -56,6 +57,15 @@ class Predictor:
         if name not in self._kept:
             self._kept[name] = compute()
         return self._kept[name]
+
+    def refit(self, rows: Sample) -> Fitted:
+        """The whole fit again, tuning included, on rows that chance has made."""
+        recipe = self.fitted.recipe if rows.clusters > 1 else self.method
+        folds = max(min(self.plan.folds, rows.clusters), 2)
+        with one_blas_thread():
+            return recipe._within(rows)._fit(
+                rows, replace(self.plan.within_task(), folds=folds, resampled=True)
+            )
 
     def imputing_labels(self) -> "Predictor":
         lenient = copy(self)

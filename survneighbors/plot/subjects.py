@@ -62,8 +62,10 @@ def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) ->
         [line] = ax.step(times, np.append(start, rows[column]), where="post", label=label)
         colors[label] = line.get_color()
         if "conf_low" in rows.schema:
-            band = (np.append(start, rows[end]) for end in ("conf_low", "conf_high"))
-            ax.fill_between(times, *band, step="post", color=colors[label], alpha=0.15, linewidth=0)
+            low, high = (np.append(start, rows[end]) for end in ("conf_low", "conf_high"))
+            ax.fill_between(
+                times, low, high, step="post", color=colors[label], alpha=0.15, linewidth=0
+            )
     legend(ax, keys, len(colors))
     return colors
 

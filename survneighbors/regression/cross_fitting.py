@@ -13,14 +13,13 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.folds import cluster_places
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 
-FOLDS = 5
 _ROWS_FOR_THREADS = 5000
 
 
 class Folds:
     """The training rows in time order, which keeps the likelihood's passes within the cache."""
 
-    def __init__(self, sample: Sample, seed: int, count: int = FOLDS) -> None:
+    def __init__(self, sample: Sample, seed: int, count: int = 5) -> None:
         self.sample, self.count = sample, min(count, sample.clusters)
         self.of_cluster = (cluster_places(sample, seed) % self.count).astype(np.int32)
         self.of_row = self.of_cluster[sample.cluster]
@@ -44,23 +43,35 @@ class Folds:
         """A single cluster cannot be held out."""
         return (self.of_row != fold) | (self.count == 1)
 
-    def likelihoods(self, event: Flags) -> list["HeldOutLikelihood"]:
-        whole = EfronLikelihood(self.sample, event, self.weight, self.order)
-        weights = (self.weight * self.outside(fold) for fold in range(self.count))
-        parts = (EfronLikelihood(self.sample, event, weight, self.order) for weight in weights)
-        return [HeldOutLikelihood(part, whole) for part in parts]
+    @lazy
+    def likelihoods(self) -> list[list["HeldOutLikelihood"]]:
+        """By cause, and then by fold."""
+
+        def of(event: Flags, weight: Floats) -> EfronLikelihood:
+            return EfronLikelihood(self.sample, event, weight, self.order)
+
+        weights, by_cause = [self.weight * self.outside(fold) for fold in range(self.count)], []
+        for event in self.sample.cause_events:
+            whole = of(event, self.weight)
+            by_cause.append([HeldOutLikelihood(of(event, weight), whole) for weight in weights])
+        return by_cause
+
+    def release(self) -> None:
+        """Free what only fitting needs."""
+        for name in ("likelihoods", "order"):
+            vars(self).pop(name, None)
 
 
 class HeldOutLikelihood:
     """Verweij and van Houwelingen's: that of all rows, less that of the rows outside the fold."""
 
     def __init__(self, training: EfronLikelihood, whole: EfronLikelihood) -> None:
-        self.training, self._whole = training, whole
+        self.training, self.whole = training, whole
 
     def value(self, log_risk: Floats, trained: Pass | None = None) -> float:
         risk = relative_risk(log_risk)
         seen = self.training.value(log_risk, trained or self.training.at(risk))
-        return self._whole.value(log_risk, self._whole.at(risk)) - seen
+        return self.whole.value(log_risk, self.whole.at(risk)) - seen
 
 
 class CrossFitted(ABC):
@@ -73,6 +84,23 @@ class CrossFitted(ABC):
     def by_fold(self, values: Floats) -> Floats:
         """The log risks, as (causes, rows, folds), each centered on the training rows."""
 
+    @abstractmethod
+    def state(self) -> dict[str, np.ndarray]:
+        """What was learned."""
+
+    def deviations(self, values: Floats) -> Floats:
+        """(causes, rows, any number): their sum of squares is the variance of the log risk.
+
+        This is the jackknife, whose replicates are the folds' fits.
+        """
+        each = self.by_fold(values)
+        jackknife = (each - each.mean(axis=2, keepdims=True)) * np.sqrt(1 - 1 / self.folds.count)
+        return np.concatenate([jackknife, self.disagreement(values)], axis=2)
+
+    def disagreement(self, values: Floats) -> Floats:
+        """Further `deviations`, for a mean of models: how far each lies from it."""
+        return np.empty((self.folds.sample.causes, len(values), 0))
+
     def log_risk(self, queries: Queries) -> Floats:
         each, known = self.by_fold(queries.values), queries.left_out != NEW_SUBJECT
         log_risk = each.mean(axis=2)
@@ -83,3 +111,13 @@ class CrossFitted(ABC):
     def held_out(self) -> Floats:
         """The training rows' log risks."""
         return self.log_risk(self.folds.sample.queries(left_out=True))
+
+
+class EqualRisks(CrossFitted):
+    """r = 1."""
+
+    def by_fold(self, values: Floats) -> Floats:
+        return np.zeros((self.folds.sample.causes, len(values), self.folds.count))
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {}

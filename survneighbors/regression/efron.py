@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survneighbors.regression.partial_likelihood import bounded
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.jit import jit
 from survneighbors.table.sample import Sample
@@ -49,7 +50,7 @@ class EfronLikelihood:
             np.float64
         )
         self._rows = _Rows(start, stop, self.event, self.weight, tied, tied_weight)
-        self._event_weight = self.event * self.weight
+        self.event_weight = self.event * self.weight
         self._mean_weight = np.repeat(tied_weight / np.maximum(tied, 1), tied)
 
     def at(self, risk: Floats) -> Pass:
@@ -59,11 +60,11 @@ class EfronLikelihood:
         return found
 
     def value(self, log_risk: Floats, found: Pass) -> float:
-        gained = (self._event_weight * log_risk).sum()
+        gained = (self.event_weight * bounded(log_risk)).sum()
         return float(gained - (self._mean_weight * np.log(found.totals)).sum())
 
     def gradient(self, found: Pass) -> Floats:
-        return self._event_weight - self.weight * found.expected
+        return self.event_weight - self.weight * found.expected
 
     def variance(self, found: Pass) -> Floats:
         """The variance of the cumulative baseline hazard, from place 0."""

@@ -15,8 +15,13 @@ from survneighbors.table.sample import Sample
 _MOST_STEPS = 50
 
 
-def relative_risk(linear_predictor: Floats) -> Floats:
-    return np.exp(linear_predictor.clip(-200, 200))
+def bounded(log_risk: Floats) -> Floats:
+    """Short of overflow."""
+    return np.minimum(np.maximum(log_risk, -200), 200)
+
+
+def relative_risk(log_risk: Floats) -> Floats:
+    return np.exp(bounded(log_risk))
 
 
 class Baseline(NamedTuple):

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from survneighbors.curves.estimator import State, stored
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.terms import principal_axes
-from survneighbors.runtime.arrays import Flags, Floats, ratio
+from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.products import row_products
 from survneighbors.table.ranks import Ranks
@@ -62,6 +63,15 @@ class RidgeCox(CrossFitted):
         super().__init__(folds)
         self._design, self.coefficients = design, coefficients
 
+    @classmethod
+    def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "RidgeCox":
+        design = Design(folds.sample, ranks)
+        shape = (design.size + 1, folds.sample.causes, folds.count)
+        return cls(folds, design, stored(state, "ridge", np.float64, shape))
+
+    def state(self) -> State:
+        return {"ridge": self.coefficients}
+
     def by_fold(self, values: Floats) -> Floats:
         x, beta = (
             self._design.numbers(values),
@@ -109,19 +119,21 @@ class _Problem:
 def fit_ridge(folds: Folds, design: Design, workers: Workers) -> tuple[RidgeCox, list[float]]:
     """The model, and each cause's penalty."""
     problem = _Problem(folds, design)
-    fits = [_fit_cause(problem, folds, event, workers) for event in folds.sample.cause_events]
+    fits = [_fit_cause(problem, folds, each, workers) for each in folds.likelihoods]
     coefficients, penalties = zip(*fits, strict=True)
     return RidgeCox(folds, design, np.stack(coefficients, axis=1)), list(penalties)
 
 
 def _fit_cause(
-    problem: _Problem, folds: Folds, event: Flags, workers: Workers
+    problem: _Problem, folds: Folds, likelihoods: list[HeldOutLikelihood], workers: Workers
 ) -> tuple[Floats, float]:
     """The penalty is lowered from infinity for as long as held-out rows gain."""
-    likelihoods, events = folds.likelihoods(event), float(folds.weight @ event)
+    events = float(likelihoods[0].whole.event_weight.sum())
     solutions = best = np.zeros((folds.count, len(problem.spread)))
     best_value = sum(each.value(np.zeros(len(folds.sample))) for each in likelihoods)
-    penalty, best_penalty, idle = 10 * events * problem.spread.max(initial=0), np.inf, 0
+    # With many events, the highest penalties cannot win and are passed over.
+    highest = 10 * min(events, 300) * problem.spread.max(initial=0)
+    penalty, best_penalty, idle = highest, np.inf, 0
     while penalty > _LEAST_PENALTY and idle < 2 and folds.count > 1:
         work = partial(_solve, problem, penalty, events)
         tasks = list(zip(likelihoods, solutions, strict=True))

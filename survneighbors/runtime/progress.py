@@ -9,13 +9,15 @@ Item = TypeVar("Item")
 _QUIET_SECONDS = 1.5
 
 
-def tracked(items: Iterable[Item], total: int, label: str, show: bool | None) -> Iterable[Item]:
+def tracked(
+    items: Iterable[Item], total: int | None, label: str, show: bool | None
+) -> Iterable[Item]:
     """`show=None` shows the bar on a terminal or in a notebook, once the work proves long."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if show is False or (show is None and not watched):
         return items
     from tqdm import tqdm
 
-    layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left"
+    layout = "{desc} {percentage:3.0f}% |{bar}| {remaining} left" if total else "{desc} {elapsed}"
     delay = 0 if show else _QUIET_SECONDS
-    return tqdm(items, desc=label, total=total, leave=False, delay=delay, bar_format=layout)
+    return tqdm(iter(items), desc=label, total=total, leave=False, delay=delay, bar_format=layout)

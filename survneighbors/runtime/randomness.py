@@ -4,6 +4,7 @@ No state is shared, so no result depends on the order of work or on the threads.
 generators may change between releases; a saved model's tie-breaking must not.
 """
 
+import math
 from enum import IntEnum
 from typing import Any
 
@@ -28,6 +29,9 @@ class Purpose(IntEnum):
     SAMPLING = 5
     PERMUTING = 6
     OWN_SCORE = 7
+    BOOSTING = 8
+    REFITS = 9
+    EXPLAINING = 10
 
 
 @helper
@@ -55,3 +59,7 @@ def stream(seed: int, purpose: Purpose, count: int, part: int = 0) -> NDArray[np
 def shuffled(seed: int, purpose: Purpose, count: int, part: int = 0) -> Offsets:
     """A permutation of range(count). The mixer is one-to-one, so the sort meets no ties."""
     return np.argsort(stream(seed, purpose, count, part))
+
+
+def uniforms(seed: int, purpose: Purpose, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    return (stream(seed, purpose, math.prod(shape)) >> np.uint64(11)).reshape(shape) / 2.0**53

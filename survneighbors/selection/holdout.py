@@ -15,6 +15,7 @@ from survneighbors.metrics.ibs import Integrator
 from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.lazy import lazy
+from survneighbors.selection.folds import cluster_places, first_subjects
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample
 
@@ -137,6 +138,18 @@ class Holdout:
             ]
         )
         return np.nan if np.isnan(found).all() else float(np.nanmean(found))
+
+
+def out_of_bag_holdout(given: Sample, sample: Sample, plan: Plan) -> Holdout:
+    """The validation table, or else training rows that are each left out of their own prediction.
+
+    `sample` is `given` with its missing values filled.
+    """
+    scoring = *censoring_and_horizon(plan.validation or sample, sample, plan), plan
+    if plan.validation is not None:
+        return Holdout.of(plan.validation.imputed(given), *scoring)
+    scored = sample.take(first_subjects(sample, cluster_places(sample, plan.seed), 5))
+    return Holdout.of(scored, *scoring).leaving_out(sample)
 
 
 def side_by_side(*measures: Measure) -> Measure:

@@ -15,6 +15,7 @@ from survneighbors.table.sample import Sample
 
 _TIMES = 50
 _SHARE_STEPS = 10
+_GAIN_FOR_HALF_TRUST = 5.0
 
 
 class Stacking:
@@ -73,13 +74,23 @@ class Stacking:
         losses = np.nan_to_num(scores if self._holdout.plan.criterion == "ibs" else -scores)
         return int(np.argmax(losses <= losses.min() + 1e-12))
 
-    def best_shares(self, predictions: Floats) -> Floats:
-        shares = _shares_in_tenths(len(predictions))
-        return shares[self.best(predictions, shares)]
+    def shares(self, predictions: Floats, usual: Floats) -> Floats:
+        """Between the usual shares and the best, as far as the gain is more than chance.
+
+        The relative gain, times the subjects, is about a chi-squared statistic.
+        """
+        grid = shares_in_tenths(len(predictions))
+        best = grid[self.best(predictions, grid)]
+        scores = self.scores(predictions, np.array([usual, best]))
+        losses = scores if self._holdout.plan.criterion == "ibs" else 1 - scores
+        gain = (
+            max(losses[0] / losses[1] - 1, 0) * self._holdout.rows.clusters if losses[1] > 0 else 0
+        )
+        return usual + gain / (gain + _GAIN_FOR_HALF_TRUST) * (best - usual)
 
 
 @cache
-def _shares_in_tenths(members: int) -> Floats:
+def shares_in_tenths(members: int) -> Floats:
     """The most even first, which then wins where nothing tells the members apart."""
     places = _SHARE_STEPS + members - 1
     dividers = np.array(list(combinations(range(places), members - 1)), np.int64)

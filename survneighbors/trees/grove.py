@@ -65,6 +65,12 @@ class Grove(NamedTuple):
         feature[frontier] = LEAF
         return self._replace(nodes=self.nodes._replace(feature=feature))
 
+    def without_splits_below(self, rows: float) -> "Grove":
+        """With every node of fewer training rows as a leaf."""
+        small = self.ranges[:, 1] - self.ranges[:, 0] < rows
+        feature = np.where(small, np.int32(LEAF), self.nodes.feature)
+        return self._replace(nodes=self.nodes._replace(feature=feature))
+
     def leaves(self, values: Floats) -> Indices:
         """Each row's node, as (rows, trees)."""
         out = np.empty((len(values), len(self.inbag)), np.int32)

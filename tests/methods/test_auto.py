@@ -4,16 +4,14 @@ import pytest
 
 import survneighbors as sn
 from benchmarks.shapes import TIMES, Simulation
-from tests.support import close, curve, fit
+from tests.support import close, competing_table, curve, fit, options_for, refused
 
 
-@pytest.mark.parametrize(
-    ("shape", "leader"), [("linear", "ridge Cox"), ("interactions", "forest kernel")]
-)
+@pytest.mark.parametrize(("shape", "leader"), [("linear", "Cox"), ("crossing", "forest kernel")])
 def test_the_shares_follow_the_shape_of_the_truth(shape, leader):
     train, test = Simulation(shape, 2500, 8, 0), Simulation(shape, 200, 8, 1)
     model = sn.fit(train.table, time="time", event="event")
-    assert model.selection.sort("share")["member"][-1] == leader
+    assert model.selection.sort("share")["member"][-1].endswith(leader)
     close(model.selection["share"].sum(), 1)
     errors = [
         test.error(curve(m, TIMES, test.table), TIMES)
@@ -22,9 +20,44 @@ def test_the_shares_follow_the_shape_of_the_truth(shape, leader):
     assert errors[0] < errors[1]
 
 
-def test_a_small_table_gets_nearly_equal_shares():
-    shares = fit(Simulation("linear", 30, 4, 0).table, sn.Auto()).selection["share"]
-    assert np.abs(shares.to_numpy() - 1 / len(shares)).max() < 0.1
+def test_a_small_table_keeps_every_member_and_a_large_one_few():
+    assert len(fit(Simulation("linear", 60, 4, 0).table, sn.Auto()).selection) == 4
+    assert len(fit(Simulation("linear", 6000, 4, 0).table, sn.Auto()).selection) == 2
+
+
+@pytest.mark.parametrize("shape", ["products", "steps", "sparse"])
+@pytest.mark.usefixtures("few_trees")
+def test_it_beats_each_kind_of_member_alone(shape):
+    train, test = Simulation(shape, 2000, 8, 0), Simulation(shape, 300, 8, 1)
+    auto, *others = (
+        test.error(curve(fit(train.table, method), TIMES, test.table), TIMES)
+        for method in (sn.Auto(), sn.Cox(), sn.ForestKernel(), sn.BoostedCox())
+    )
+    assert auto < min(others)
+
+
+def test_refits_take_in_the_bias_of_smoothing():
+    train, test = Simulation("mixed", 1000, 10, 0), Simulation("mixed", 200, 10, 1)
+    model, truth = fit(train.table, sn.KNN(100)), pl.Series(test.survival(np.array([0.5]))[:, 0])
+    plain, wide = (model.curves(test.table, [0.5], 0.95, refits=count) for count in (None, 8))
+    assert wide.equals(model.curves(test.table, [0.5], 0.95, refits=8))
+    assert wide["survival"].equals(plain["survival"])
+    assert (wide["std_error"] >= plain["std_error"]).all()
+    held = [truth.is_between(each["conf_low"], each["conf_high"]).mean() for each in (plain, wide)]
+    assert held[1] > held[0] + 0.1
+    with refused("level="):
+        model.curves(test.table, [0.5], refits=8)
+
+
+def test_refits_take_histories_and_causes():
+    table = competing_table(0, 80, histories=True, weights=True)
+    model = fit(
+        table, sn.Cox(1), causes=["death", "relapse"], **options_for(histories=True, weights=True)
+    )
+    plain, wide = (
+        model.incidences(table, [6], 0.9, refits=count)["std_error"] for count in (None, 10)
+    )
+    assert 1 < wide.mean() / plain.mean() < 1.6
 
 
 def test_it_names_its_neighbors_and_what_has_none(gbsg2):

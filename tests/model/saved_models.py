@@ -8,14 +8,19 @@ import survneighbors as sn
 from survneighbors.model.evaluation import evaluation_of
 from survneighbors.model.scores import score_table
 from survneighbors.model.storage import FORMAT
-from tests.support import DATA, fit, options_for, random_table
+from tests.support import DATA, competing_table, fit, options_for, random_table
 
 FOLDER = DATA / "models"
 
 
 def predictions(model):
     queries = model.training.head(6)
-    return model.curves(queries, [3, 8], 0.95).with_columns(honest=left_out_ibs(model))
+    curves = model.incidences if model.columns.causes else model.curves
+    return (
+        curves(queries, [3, 8], 0.95)
+        .drop("cause", strict=False)
+        .with_columns(honest=left_out_ibs(model))
+    )
 
 
 def left_out_ibs(model):
@@ -34,8 +39,21 @@ if __name__ == "__main__":
     methods = [
         *(sn.KNN([9, 20]), sn.Kernel(4.0, sn.Gaussian(2)), sn.Radius(1.0, "cosine"), sn.CDFReg(20)),
         *(sn.Forest(20), sn.ForestKernel(20, weighting="leaf"), sn.Cox(1), sn.Auto()),
+        sn.BoostedCox(10, min_leaf=3),
     ]
-    for method in methods:
-        model = fit(table, method, missing="impute", **options_for(histories=True, weights=True))
-        model.save(folder / f"{type(method).__name__}.model")
-        predictions(model).write_csv(folder / f"{type(method).__name__}.csv")
+    options = {"missing": "impute", **options_for(histories=True, weights=True)}
+    models = {type(method).__name__: fit(table, method, **options) for method in methods}
+    competing = competing_table(0, 60, histories=True, weights=True).with_columns(
+        family=pl.col("id") // 2
+    )
+    options |= {"causes": ["death", "relapse"], "cluster": "family"}
+    for method in (
+        sn.Auto(),
+        sn.Cox(1),
+        sn.KNN(20, adjust="cox"),
+        sn.ForestKernel(10, adjust="boosted"),
+    ):
+        models[f"{type(method).__name__}-causes"] = fit(competing, method, **options)
+    for name, model in models.items():
+        model.save(folder / f"{name}.model")
+        predictions(model).write_csv(folder / f"{name}.csv")

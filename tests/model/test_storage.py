@@ -55,11 +55,40 @@ def test_a_new_process_predicts_the_same(gbsg2, path):
     )
 
 
-@pytest.mark.parametrize("name", ALL_METHODS)
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_the_models_of_every_format_still_open(version, name):
-    stem = FOLDER / f"format-{version}" / name
-    close(predictions(sn.load(stem.with_suffix(".model"))), pl.read_csv(stem.with_suffix(".csv")))
+@pytest.mark.parametrize(
+    "file", sorted(FOLDER.glob("*/*.model")), ids=lambda p: "/".join(p.parts[-2:])
+)
+def test_the_models_of_every_format_still_open(file, path):
+    expected = pl.read_csv(file.with_suffix(".csv"))
+    close(predictions(sn.load(file)), expected)
+    sn.load(file).save(path)
+    close(predictions(sn.load(path)), expected)
+
+
+def test_every_method_has_a_saved_model():
+    assert {file.stem for file in FOLDER.glob(f"format-{FORMAT}/*.model")} >= set(ALL_METHODS)
+    assert len(list(FOLDER.glob("format-1/*.model"))) == 8
+
+
+@pytest.mark.parametrize(
+    ("stem", "name", "change"),
+    [
+        ("BoostedCox", "child.npy", lambda a: a + 10**6),
+        ("BoostedCox", "feature.npy", lambda a: a - 1),
+        ("BoostedCox", "right.npy", lambda a: a | 1),
+        ("BoostedCox", "parts.npy", lambda a: 2 * a),
+        ("BoostedCox", "roots.npy", lambda a: a - 1),
+        ("Auto", "spline_factors.npy", lambda a: a + 99),
+        ("Auto", "ridge.npy", lambda a: a[1:]),
+        ("Auto", "sizes.npy", lambda a: a * 0),
+        ("Auto", "weights.npy", lambda a: a * 2),
+    ],
+)
+def test_wrong_relative_risks_are_refused(path, stem, name, change):
+    path.write_bytes((FOLDER / "format-2" / f"{stem}.model").read_bytes())
+    rewrite(path, name, change)
+    with refused("damaged"):
+        sn.load(path)
 
 
 def test_a_distance_function_is_given_again(path):

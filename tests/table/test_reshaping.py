@@ -69,5 +69,13 @@ def test_pbcseq_keeps_its_time_and_its_deaths():
 
 
 def test_the_bundled_tables_have_their_published_sizes():
-    sizes = {"gbsg2": 686, "heart": 172, "lung": 228, "pbc": 418, "pbcseq": 1945, "recid": 1445}
+    sizes = {
+        "gbsg2": 686,
+        "mgus2": 1384,
+        "heart": 172,
+        "lung": 228,
+        "pbc": 418,
+        "pbcseq": 1945,
+        "recid": 1445,
+    }
     assert {name: len(getattr(sn.datasets, name)()) for name in sn.datasets.__all__} == sizes

@@ -99,8 +99,8 @@ def test_candidates_read_off_one_forest_score_as_if_grown_alone(gbsg2, kind):
 def test_out_of_bag_values_follow_from_the_leaves():
     table = random_table(1, 60).select("time", "event", "x", "count")
     kernel, forest = (
-        fit(table, sn.ForestKernel(25, weighting="proximity")),
-        fit(table, sn.Forest(25)),
+        fit(table, sn.ForestKernel(25, min_leaf=4, weighting="proximity")),
+        fit(table, sn.Forest(25, min_leaf=4)),
     )
     leaf, inbag = (kernel.leaves()[name].to_numpy().reshape(60, 25) for name in ("leaf", "inbag"))
     together = (leaf == leaf[0])[:, inbag[0] == 0]

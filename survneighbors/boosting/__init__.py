@@ -1,0 +1,1 @@
+"""Histogram boosting of the Cox loss."""

@@ -1,0 +1,65 @@
+"""Features as small whole numbers, over which gradients are summed."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.runtime.arrays import Flags, Floats, Offsets, offsets_of
+from survneighbors.runtime.jit import jit
+from survneighbors.table.sample import Sample
+
+_MOST_BINS = 1024
+"""A step in the truth can be placed no better than to one bin."""
+_SAMPLED_ROWS = 50_000
+_MOST_LEVELS = 2**16
+
+
+class Bins(NamedTuple):
+    offsets: Offsets
+    """Feature f has the bins `offsets[f]:offsets[f + 1]`."""
+    upper: Floats
+    """The largest value of each bin of a number, halfway to the next bin's smallest."""
+    is_category: Flags
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Bins":
+        """Quantiles for a number, and a bin for each level of a category."""
+        ordered = np.sort(sample.values[:: len(sample) // _SAMPLED_ROWS + 1].T, axis=1)
+        rows = ordered.shape[1]
+        levels = np.array([len(feature.levels) for feature in sample.features])
+        rises = np.diff(ordered, axis=1) > 0
+        # Of the gaps between values, the first in each stretch of rows is kept, or all of a few.
+        count = min(_MOST_BINS, int(6 * rows**0.5), rows // 4 + 2)
+        feature, gap = np.nonzero(rises & (levels == 0)[:, None])
+        stretch = np.where(rises.sum(axis=1)[feature] < count, gap, gap * (count - 1) // rows)
+        kept = np.diff(feature * rows + stretch, prepend=-1) > 0
+        feature, gap = feature[kept], gap[kept]
+        cuts = np.bincount(feature, minlength=len(levels))
+        offsets = offsets_of(np.where(levels > 0, np.minimum(levels, _MOST_LEVELS), cuts + 1))
+        upper = np.full(offsets[-1], np.inf)
+        below, above = ordered[feature, gap], ordered[feature, gap + 1]
+        place = offsets[feature] + np.arange(len(gap)) - offsets_of(cuts)[feature]
+        upper[place] = below + (above - below) / 2
+        return cls(offsets, upper, levels > 0)
+
+    def codes(self, values: Floats) -> NDArray[np.uint16]:
+        """Each value's bin within its feature."""
+        return _assign(self, np.ascontiguousarray(values), np.empty(values.shape, np.uint16))
+
+
+@jit
+def _assign(bins: Bins, values: Floats, codes: NDArray[np.uint16]) -> NDArray[np.uint16]:
+    for row in range(len(values)):
+        for feature in range(values.shape[1]):
+            first, value = bins.offsets[feature], values[row, feature]
+            at, count = first - 1, bins.offsets[feature + 1] - first
+            if bins.is_category[feature]:
+                codes[row, feature] = min(int(value), count - 1)
+                continue
+            while count > 1:
+                half = count >> 1
+                at += half * (bins.upper[at + half] < value)
+                count -= half
+            codes[row, feature] = at + 1 - first
+    return codes

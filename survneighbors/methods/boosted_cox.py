@@ -1,0 +1,81 @@
+"""Gradient boosting of the Cox loss."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+from survneighbors.boosting.ensemble import BoostedRisks
+from survneighbors.boosting.rounds import boost
+from survneighbors.curves.cross_fitted import CrossFittedHazards
+from survneighbors.curves.estimator import Estimator, State
+from survneighbors.errors import InputError, positive_number, whole_number
+from survneighbors.methods.base import Choice, Fitted, Method, optional
+from survneighbors.methods.relative_risks import BOOSTING, folds_for
+from survneighbors.selection.plan import Plan
+from survneighbors.table.sample import Sample
+
+_MOST_DEPTH = 16
+
+
+def _checked_rate(value: Any) -> float:
+    if positive_number("learning_rate", value) > 1:
+        raise InputError(f"learning_rate must be at most 1, not {value!r}.")
+    return float(value)
+
+
+def _checked_depth(value: Any) -> int:
+    if whole_number("max_depth", value) > _MOST_DEPTH:
+        raise InputError(f"max_depth must be at most {_MOST_DEPTH} in boosting, not {value!r}.")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class BoostedCox(Method):
+    """S(t | x) = exp(−H₀(t) r(x)), where log r is a sum of trees fitted to Cox's likelihood.
+
+    The trees are boosted once for each fold of a cross-validation, and a new subject gets the
+    mean of those fits. Each competing cause has its own. A list for any parameter gives its
+    candidates.
+
+    Args:
+        rounds: The number of trees. By default boosting stops when held-out rows no longer gain.
+        learning_rate: The share of its Newton step that each tree takes.
+        max_depth: 1 gives an additive model; each further level lets one more feature interact.
+        min_leaf: About the fewest subjects in a leaf.
+    """
+
+    rounds: Choice[int] | None = None
+    learning_rate: Choice[float] = BOOSTING.learning_rate
+    max_depth: Choice[int] = BOOSTING.max_depth
+    min_leaf: Choice[int] = BOOSTING.min_leaf
+
+    _checks: ClassVar = {
+        "rounds": optional(partial(whole_number, "rounds")),
+        "learning_rate": _checked_rate,
+        "max_depth": _checked_depth,
+        "min_leaf": partial(whole_number, "min_leaf"),
+    }
+    _answers: ClassVar = frozenset({"competing risks"})
+
+    def _fit(self, sample: Sample, plan: Plan) -> Fitted:
+        fitted: Any = super()._fit(sample, plan)
+        if fitted.method.rounds is not None:
+            return fitted
+        stopped = f"{fitted.estimator.risks.rounds} rounds, by early stopping"
+        return fitted._replace(account="; ".join(filter(None, [fitted.account, stopped])))
+
+    def _train(self: Any, sample: Sample, plan: Plan) -> Estimator:
+        settings = BOOSTING._replace(
+            max_depth=self.max_depth,
+            learning_rate=self.learning_rate,
+            min_leaf=self.min_leaf,
+            rounds=self.rounds or BOOSTING.rounds,
+            early_stopping=self.rounds is None,
+        )
+        folds = folds_for(sample, plan.seed)
+        risks = boost(folds, settings, plan.seed, plan.workers)
+        folds.release()
+        return CrossFittedHazards(risks)
+
+    def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+        return CrossFittedHazards(BoostedRisks.restore(folds_for(sample, plan.seed), state))

@@ -1,0 +1,123 @@
+"""The relative risks behind `adjust=`, `BoostedCox` and `Auto`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.boosting.ensemble import BoostedRisks
+from survneighbors.boosting.rounds import Settings, boost
+from survneighbors.curves.estimator import State, part_of, prefixed, stored
+from survneighbors.regression.cross_fitting import CrossFitted, Folds
+from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.regression.ridge import Design, RidgeCox, fit_ridge
+from survneighbors.regression.splines import SplineCox, fit_splines
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.lazy import lazy
+from survneighbors.selection.plan import Plan
+from survneighbors.selection.stacking import shares_in_tenths
+from survneighbors.table.ranks import Ranks
+from survneighbors.table.sample import Sample
+
+PARTS = ("ridge Cox", "splines", "boosted trees")
+BOOSTING = Settings(max_depth=4, learning_rate=0.1, min_leaf=20, least_gain=4.0)
+_CLEAR_SPLITS = Settings(4, 0.15, 20, least_gain=9.0, row_share=0.6, rounds=100)
+_USUAL_WEIGHTS = np.array([0.5, 0.2, 0.3])
+_PULL = 5.0
+"""What moving the weights a distance of 1 from the usual ones must gain in log likelihood."""
+
+
+def folds_for(sample: Sample, seed: int, *, frugal: bool = False) -> Folds:
+    """Five; on large tables fewer, where they cost time and add little."""
+    rows = len(sample)
+    return Folds(sample, seed, 5 if rows <= 20_000 else 2 if frugal and rows > 60_000 else 4)
+
+
+class WeightedRisks(CrossFitted):
+    """A weighted mean of log risks. `weights` is (parts, causes)."""
+
+    def __init__(self, parts: list[CrossFitted], weights: Floats) -> None:
+        super().__init__(parts[0].folds)
+        self._parts, self.weights = parts, weights
+        self._used = [(part, row) for part, row in zip(parts, weights, strict=True) if row.any()]
+
+    def by_fold(self, values: Floats) -> Floats:
+        return np.sum(
+            [row[:, None, None] * part.by_fold(values) for part, row in self._used], axis=0
+        )
+
+    def disagreement(self, values: Floats) -> Floats:
+        each = np.stack([part.by_fold(values).mean(axis=2) for part, _ in self._used], axis=2)
+        weights = np.array([row for _, row in self._used]).T[:, None]
+        return (each - (weights * each).sum(axis=2, keepdims=True)) * np.sqrt(weights)
+
+    @lazy
+    def held_out(self) -> Floats:
+        return np.sum([row[:, None] * part.held_out for part, row in self._used], axis=0)
+
+    def state(self) -> State:
+        ridge, splines, trees = (part.state() for part in self._parts)
+        return ridge | splines | prefixed("trees", trees) | {"weights": self.weights}
+
+
+class Stacked(NamedTuple):
+    risks: BoostedRisks
+    start: WeightedRisks
+
+    def state(self) -> State:
+        return self.start.state() | prefixed("boosted", self.risks.state())
+
+
+def stack_risks(folds: Folds, ranks: Ranks, plan: Plan) -> tuple[Stacked, list[float]]:
+    """Boosting that starts from the best mean of three models; and the ridge penalties."""
+    ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks), plan.workers)
+    splines = fit_splines(folds, ranks, plan.workers)
+    parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, plan.seed, plan.workers)]
+    weights = [_best_weights(folds, parts, cause) for cause in range(folds.sample.causes)]
+    start = WeightedRisks(parts, np.column_stack(weights))
+    return Stacked(boost(folds, BOOSTING, plan.seed, plan.workers, start), start), penalties
+
+
+def restore_stacked_risks(folds: Folds, ranks: Ranks, state: State) -> Stacked:
+    parts = [
+        RidgeCox.restore(folds, ranks, state),
+        SplineCox.restore(folds, ranks, state),
+        BoostedRisks.restore(folds, part_of("trees", state)),
+    ]
+    start = WeightedRisks(
+        parts, stored(state, "weights", np.float64, (len(parts), folds.sample.causes))
+    )
+    if not np.allclose(start.weights.sum(axis=0), 1):
+        raise ValueError("the weights of the relative risks do not sum to 1")
+    return Stacked(BoostedRisks.restore(folds, part_of("boosted", state), start), start)
+
+
+def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
+    """In tenths, by the held-out partial likelihood, taken as quadratic near the last best."""
+    likelihood, grid = folds.likelihoods[cause][0].whole, shares_in_tenths(len(parts))
+    log_risks = np.array([part.held_out[cause, folds.order] for part in parts])
+    best, pull = _USUAL_WEIGHTS, _PULL * ((grid - _USUAL_WEIGHTS) ** 2).sum(axis=1)
+    for _ in range(3):
+        found = likelihood.at(relative_risk(best @ log_risks))
+        expected = likelihood.weight * found.expected
+        means = ratio(log_risks @ expected, expected.sum(keepdims=True), 0.0)
+        centered, moves = log_risks - means[:, None], grid - best
+        loss = np.einsum("ca,ab,cb->c", moves, centered * expected @ centered.T, moves) / 2
+        best = grid[np.argmax(moves @ (log_risks @ likelihood.gradient(found)) - loss - pull)]
+    return best
+
+
+def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:
+    folds = Folds(sample, plan.seed)
+    if kind == "cox":
+        risks: CrossFitted = fit_ridge(folds, Design(sample, Ranks.learn(sample)), plan.workers)[0]
+    else:
+        risks = boost(folds, BOOSTING, plan.seed, plan.workers)
+    folds.release()
+    return risks
+
+
+def restore_adjustment(kind: str, sample: Sample, plan: Plan, state: State) -> CrossFitted:
+    folds = Folds(sample, plan.seed)
+    if kind == "cox":
+        return RidgeCox.restore(folds, Ranks.learn(sample), state)
+    return BoostedRisks.restore(folds, state)

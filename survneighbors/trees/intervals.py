@@ -1,0 +1,212 @@
+"""A forest kernel whose neighbors correct a baseline once for each of a few intervals of time.
+
+    dH(s | x) = r(x) dH₀(s) Σ w_i O_ib / Σ w_i E_ib,   for s in the interval b
+
+O and E are a row's observed and expected events there. With an interval for each event time, this
+is the formula of adjusted neighbors. With a few, it is smoother, and each node's sums can be kept,
+so that a query costs its trees and not its neighbors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.curves.cross_fitted import CrossFittedHazards
+from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.paths import Paths
+from survneighbors.curves.proportional import ProportionalForecast
+from survneighbors.neighborhoods.weights import Neighborhoods
+from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.runtime.arrays import Floats, Indices, ratio
+from survneighbors.runtime.jit import jit
+from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.parallel import Workers
+from survneighbors.table.sample import Queries
+from survneighbors.trees.forecasts import GrownForest
+from survneighbors.trees.grove import Grove
+from survneighbors.trees.growth import LEAF
+
+_MOST_INTERVALS = 12
+_PRIOR_ROWS = 1.0
+"""Rows that did just as expected, added to each leaf so that a thin interval stays near 1."""
+
+
+class IntervalSums(NamedTuple):
+    hazards: CrossFittedHazards
+    interval: Indices
+    """That of each place of the baseline, which begins before the grid's first time."""
+    edges: Floats
+    """(causes, intervals + 1): the baseline where the intervals meet."""
+    nodes: Floats
+    """(nodes, 2 × causes × intervals): the in-bag rows' mean O, then their mean E."""
+
+    @classmethod
+    def of(cls, hazards: CrossFittedHazards, grove: Grove, workers: Workers) -> "IntervalSums":
+        sample, places = hazards.sample, hazards.event_places
+        events = np.sort(sample.stop[sample.event])
+        count = int(np.clip(len(events) ** 0.5 / 4, 1, _MOST_INTERVALS))
+        shares = np.arange(1, count if len(events) else 1) * len(events) // count
+        ends = np.unique(places[np.searchsorted(places, events[shares])])
+        baselines = np.array([each.hazard for each in hazards.baselines])
+        edges = baselines[:, np.concatenate([[0], ends + 1, [len(sample.grid)]])]
+        interval = np.searchsorted(ends + 1, np.arange(len(sample.grid) + 1)).astype(np.int32)
+
+        def so_far(place: Indices) -> Floats:
+            return baselines.T[place + 1][..., None].clip(edges[:, :-1], edges[:, 1:])
+
+        counts = np.zeros((len(sample), 2, *edges[:, 1:].shape))
+        counts[np.arange(len(sample)), 0, sample.cause, interval[sample.stop + 1]] = sample.event
+        exposure = so_far(sample.stop) - (
+            edges[:, :-1] if sample.start is None else so_far(sample.start)
+        )
+        counts[:, 1] = exposure * relative_risk(hazards.risks.held_out).T[..., None]
+        counts, weight = counts.reshape(len(sample), -1), hazards.risks.folds.weight
+        sums, sizes = np.zeros((len(grove.ranges), counts.shape[1])), np.zeros(len(grove.ranges))
+
+        def add_up(trees: slice) -> None:
+            _sum_nodes(grove, trees.start, trees.stop, sample.cluster, weight, counts, sums, sizes)
+
+        list(workers.blocks(add_up, len(grove.inbag), len(sample), "Filling leaves"))
+        usual = np.tile(np.split(np.einsum("r,rc->c", weight, counts) / len(sample), 2)[1], 2)
+        sums += _PRIOR_ROWS * usual
+        return cls(
+            hazards, interval, edges, np.divide(sums, sizes[:, None] + _PRIOR_ROWS, out=sums)
+        )
+
+
+class IntervalKernel(Estimator):
+    def __init__(self, grove: Grove, sums: IntervalSums) -> None:
+        """`grove` may be cut back from the one that the sums were made for."""
+        self.sample, self.grove, self.sums = sums.hazards.sample, grove, sums
+        self.risks, self.forest = sums.hazards.risks, GrownForest(self.sample, grove, "leaf")
+        self.width = float(len(grove.inbag))
+
+    def forecast(self, queries: Queries) -> Forecast:
+        return self.forecast_at(queries, self.sums.hazards.log_risk(queries))
+
+    def forecast_at(self, queries: Queries, log_risk: Floats) -> Forecast:
+        return _IntervalForecast(self, queries, log_risk)
+
+    def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
+        return self.forest.leaves(queries)
+
+
+class _IntervalForecast(ProportionalForecast):
+    def __init__(self, kernel: IntervalKernel, queries: Queries, log_risk: Floats) -> None:
+        super().__init__(kernel.sums.hazards, queries, log_risk)
+        self._kernel, self._sums, grove = kernel, kernel.sums, kernel.grove
+        totals = np.zeros((len(queries.values), self._sums.nodes.shape[1]))
+        _add_leaves(
+            self._sums.nodes,
+            grove.leaves(queries.values),
+            grove.usable_trees(queries.left_out),
+            totals,
+        )
+        observed, expected = totals.reshape(
+            len(totals), 2, *self._sums.edges[:, 1:].shape
+        ).transpose(1, 2, 0, 3)
+        self._factors = self._risk[..., None] * ratio(observed, expected, 1.0)
+        """(causes, queries, intervals)"""
+
+    @lazy
+    def _neighbors(self) -> Forecast:
+        return self._kernel.forest.forecast(self._queries)
+
+    def build_neighborhoods(self) -> Neighborhoods:
+        return self._neighbors.neighborhoods
+
+    def _risk_at_events(self) -> Floats:
+        return self._factors[..., self._sums.interval[self._fit.event_places + 1]]
+
+    def at(self, times: Indices) -> tuple[Floats, Floats]:
+        interval = self._sums.interval[times + 1]
+        hazard = np.zeros((len(self.undefined), times.shape[1]))
+        for factors, edges, base in zip(
+            self._factors, self._sums.edges, self._fit.baselines, strict=True
+        ):
+            _add_hazard(
+                factors, edges, interval, base.hazard[times + 1], np.empty(len(edges)), hazard
+            )
+        return np.exp(-hazard), hazard
+
+    def risk(self, times_from: Floats) -> Floats:
+        places, count = self._fit.event_places, self._factors.shape[2]
+        by_interval = [
+            np.bincount(self._sums.interval[places + 1], rises.hazard * times_from[places], count)
+            for rises in self._fit.rises
+        ]
+        return (self._factors * np.array(by_interval)[:, None]).sum(axis=2).sum(axis=0)
+
+    def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
+        """The rise within each query's stretch, summed by subject."""
+        start = paths.start[:, None]
+        rises = self.at(times.clip(start, paths.stop[:, None]))[1] - self.at(start)[1]
+        hazard = np.add.reduceat(rises, paths.offsets[:-1])
+        return np.exp(-hazard), hazard
+
+    n_effective = Forecast.n_effective
+
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        """That of the neighbors' own curve, together with that of the curve which they correct."""
+        corrected = ProportionalForecast(self._fit, self._queries, np.log(self._risk))
+        return np.hypot(
+            Forecast.std_error(self, times, paths, cause), corrected.std_error(times, paths, cause)
+        )
+
+
+@jit
+def _sum_nodes(
+    grove: Grove,
+    first: int,
+    end: int,
+    cluster: Indices,
+    weight: Floats,
+    counts: Floats,
+    sums: Floats,
+    sizes: Floats,
+) -> None:
+    """From the leaves up, since a child comes after its parent."""
+    for tree in range(first, end):
+        for node in range(grove.roots[tree + 1] - 1, grove.roots[tree] - 1, -1):
+            total, child = sums[node], grove.nodes.child[node]
+            if grove.nodes.feature[node] != LEAF:
+                sizes[node] = sizes[child] + sizes[child + 1]
+                for column in range(len(total)):
+                    total[column] = sums[child, column] + sums[child + 1, column]
+                continue
+            for row in grove.members[tree, grove.ranges[node, 0] : grove.ranges[node, 1]]:
+                mass = grove.inbag[tree, cluster[row]] * weight[row]
+                sizes[node] += mass
+                for column in range(len(total) if mass else 0):
+                    total[column] += mass * counts[row, column]
+
+
+@jit
+def _add_leaves(nodes: Floats, leaves: Indices, usable: np.ndarray, totals: Floats) -> None:
+    for query in range(len(leaves)):
+        total = totals[query]
+        for tree in range(leaves.shape[1]):
+            sums = nodes[np.uint32(leaves[query, tree])]
+            for column in range(len(total) if usable[query, tree] else 0):
+                total[column] += sums[column]
+
+
+@jit
+def _add_hazard(
+    factors: Floats,
+    edges: Floats,
+    interval: Indices,
+    baseline: Floats,
+    before: Floats,
+    hazard: Floats,
+) -> None:
+    for query in range(len(factors)):
+        before[0], row = 0.0, query * (len(interval) > 1)
+        for at in range(len(edges) - 1):
+            before[at + 1] = before[at] + factors[query, at] * (edges[at + 1] - edges[at])
+        for column in range(interval.shape[1]):
+            at = interval[row, column]
+            hazard[query, column] += before[at] + factors[query, at] * (
+                baseline[row, column] - edges[at]
+            )
