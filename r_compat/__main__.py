@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from r_compat.checks.referee import LiveR, Recorder
+from r_compat.checks.answers import LiveR, Recorder
 from r_compat.checks.suite import run_suite
 from r_compat.session import RUnavailable, package_version
 from survneighbors.cli.output import prepare_console
@@ -27,13 +27,13 @@ def main(arguments: list[str] | None = None) -> int:
     except RUnavailable as error:
         print(error, file=sys.stderr)
         return 2
-    referee = Recorder() if record else LiveR()
-    checks = run_suite(referee)
+    source = Recorder() if record else LiveR()
+    checks = run_suite(source)
     _show(checks)
     if "fail" in checks["status"]:
         return 1
-    if isinstance(referee, Recorder):
-        referee.write(record)
+    if isinstance(source, Recorder):
+        source.write(record)
     return 0
 
 

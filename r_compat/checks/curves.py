@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.answers import Answers
+from r_compat.checks.case import Case, leaf_matrix, method_for_r
 from r_compat.checks.members import blend_for_r, is_former_blend, log_risks
-from r_compat.checks.referee import Answers
 from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped
-from r_compat.checks.subject import Subject, leaf_matrix, method_for_r
 
 _TIMES = 12
 _MOST_ROWS_FOR_AUTO = 50_000
@@ -22,8 +22,8 @@ _R_FUNCTIONS = {
 _CURVE_COLUMNS = {"survival": "survival", "hazard": "cumulative_hazard", "std_error": "std_error"}
 
 
-def check_curves(subject: Subject, report: Report, rows: int) -> None:
-    model = subject.model
+def check_curves(case: Case, report: Report, rows: int) -> None:
+    model = case.model
     reference = (
         "survival::coxph"
         if isinstance(model.method, sn.Cox) or _has_offset(model)
@@ -31,8 +31,8 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
     )
     with report.section("curves", reference):
         queries, times = (
-            subject.features(subject.usable(subject.data).head(rows)),
-            subject.times(_TIMES),
+            case.features(case.usable(case.data).head(rows)),
+            case.times(_TIMES),
         )
         if getattr(model.method, "empty", "marginal") != "marginal":
             queries = queries[model.neighbors(queries)["row"].unique().sort()]
@@ -44,14 +44,14 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
             raise Skipped(
                 f"R holds Auto's members as matrices, for {_MOST_ROWS_FOR_AUTO:,} rows at most."
             )
-        if subject.competing and isinstance(model.method, sn.Cox):
+        if case.competing and isinstance(model.method, sn.Cox):
             if model.method.penalty:
                 raise NotInR("The multi-state coxph takes no penalty.")
             function = "multistate_cox_curves"
-        theirs = report.ask(function, **_question(subject, queries, times), horizon=model.horizon)
+        theirs = report.ask(function, **_question(case, queries, times), horizon=model.horizon)
         if "weights" in theirs:
             report.compare(
-                "neighbors' weights", subject.neighbor_matrix(model, queries), theirs["weights"]
+                "neighbors' weights", case.neighbor_matrix(model, queries), theirs["weights"]
             )
         if "risk_sets" in theirs:
             report.compare(
@@ -70,10 +70,10 @@ def check_curves(subject: Subject, report: Report, rows: int) -> None:
             )
 
 
-def check_path(subject: Subject, report: Report) -> None:
+def check_path(case: Case, report: Report) -> None:
     """The subject with the most start/stop rows."""
-    model, columns = subject.model, subject.model.columns
-    data = subject.usable(subject.data)
+    model, columns = case.model, case.model.columns
+    data = case.usable(case.data)
     if not columns.id or not columns.entry or {columns.id, columns.entry} - set(data.columns):
         return
     with report.section("curve along a path", "survival::survfit"):
@@ -81,16 +81,16 @@ def check_path(subject: Subject, report: Report) -> None:
             raise NotInR("R has no curve along a path for a mean of curves.")
         if _has_offset(model):
             raise NotInR("R has no curve along a path whose offsets change with the subject's.")
-        if subject.competing and isinstance(model.method, sn.Cox):
+        if case.competing and isinstance(model.method, sn.Cox):
             raise NotInR("The multi-state coxph has no curve along a path.")
         if getattr(model.method, "empty", "marginal") != "marginal":
             raise Skipped('Paths are checked under empty="marginal".')
-        ids, times = data.get_column(columns.id), subject.times(_TIMES)
+        ids, times = data.get_column(columns.id), case.times(_TIMES)
         history = data.filter(
             ids == ids.unique(maintain_order=True)[int(ids.unique_counts().arg_max() or 0)]
         )
         history = history[history.get_column(columns.entry).arg_sort()]
-        question = _question(subject, subject.features(history), times) | {"data": history}
+        question = _question(case, case.features(history), times) | {"data": history}
         theirs = report.ask(
             "cox_path_curve" if isinstance(model.method, sn.Cox) else "path_curve", **question
         )
@@ -130,11 +130,11 @@ def _compare_incidences(
         report.compare("variance of the incidence" + suffix, *variances, VARIANCE)
 
 
-def _question(subject: Subject, queries: pl.DataFrame, times: np.ndarray) -> dict[str, Any]:
+def _question(case: Case, queries: pl.DataFrame, times: np.ndarray) -> dict[str, Any]:
     """The raw tables, and hints of what R cannot know: who won a tie, and a forest's leaves."""
-    model, method, hints = subject.model, method_for_r(subject.model.method), {}
+    model, method, hints = case.model, method_for_r(case.model.method), {}
     if isinstance(model.method, sn.KNN | sn.Auto):
-        hints["drawn"] = subject.neighbor_matrix(model, queries)
+        hints["drawn"] = case.neighbor_matrix(model, queries)
     if isinstance(model.method, sn.Forest | sn.ForestKernel | sn.Auto):
         leaves = model.leaves()
         hints["leaves"], hints["inbag"] = leaf_matrix(leaves, "leaf"), leaf_matrix(leaves, "inbag")
@@ -142,5 +142,5 @@ def _question(subject: Subject, queries: pl.DataFrame, times: np.ndarray) -> dic
     hints |= log_risks(model, model._predictor.estimator, queries)
     if isinstance(model.method, sn.Auto):
         method |= blend_for_r(model, queries)
-    tables = {"training": model.training, "data": queries, "columns": subject.columns}
+    tables = {"training": model.training, "data": queries, "columns": case.columns}
     return {**tables, "method": method, "hints": hints, "times": times}

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.case import Case, leaf_matrix
 from r_compat.checks.report import (
     SAME_FOREST,
     NotInR,
@@ -17,7 +18,6 @@ from r_compat.checks.report import (
     Skipped,
     spread_tolerance,
 )
-from r_compat.checks.subject import Subject, leaf_matrix
 
 _MOST_ROWS = 700
 _ROWS_FOR_SURVDIFF = 150
@@ -25,13 +25,13 @@ _TREES, _DEPTH, _NODE_SIZE, _QUERIES, _SEEDS = 8, 3, 15, 10, 8
 _OUTCOME: dict[str, Any] = {"time": "time", "event": "event"}
 
 
-def check_forests(subject: Subject, report: Report) -> None:
-    if subject.competing:
+def check_forests(case: Case, report: Report) -> None:
+    if case.competing:
         with report.section("incidence on given leaves", "randomForestSRC::rfsrc"):
-            _check_given_leaves(_plain_rows(subject, "cause"), subject.times(12), report)
+            _check_given_leaves(_plain_rows(case, "cause"), case.times(12), report)
         return
     with report.section("root split", "survival::survdiff"):
-        rows = _plain_rows(subject).head(_ROWS_FOR_SURVDIFF)
+        rows = _plain_rows(case).head(_ROWS_FOR_SURVDIFF)
         leaves = sn.fit(rows, _exhaustive(rows, trees=1, max_depth=1), **_OUTCOME).leaves()
         left = (leaves["leaf"] == leaves["leaf"][0]).to_numpy()
         theirs = report.ask(
@@ -41,23 +41,23 @@ def check_forests(subject: Subject, report: Report) -> None:
             "root split has the best log-rank statistic", theirs["chosen"], theirs["best"]
         )
     with report.section("the same forest", "randomForestSRC::rfsrc"):
-        _check_same_forest(_plain_rows(subject), subject.times(12), report)
+        _check_same_forest(_plain_rows(case), case.times(12), report)
     for package, function in (("randomForestSRC", "rfsrc"), ("ranger", "ranger")):
         with report.section("default forests' scores", f"{package}::{function}"):
-            _check_default_forest(_plain_rows(subject), package, report)
+            _check_default_forest(_plain_rows(case), package, report)
 
 
-def _plain_rows(subject: Subject, event: str = "event") -> pl.DataFrame:
+def _plain_rows(case: Case, event: str = "event") -> pl.DataFrame:
     """Complete rows, with categories as numbers: the packages split sets of levels differently."""
-    columns = subject.model.columns
+    columns = case.model.columns
     if columns.entry is not None or columns.weights is not None:
         raise NotInR("This R function has no delayed entry, and no case weights in its splits.")
-    training = subject.model.training
+    training = case.model.training
     features = {
         f"x{at}": series if series.dtype.is_numeric() else series.cast(pl.String).rank("dense")
-        for at, series in enumerate(subject.features(training))
+        for at, series in enumerate(case.features(training))
     }
-    rows = pl.DataFrame(features).cast(pl.Float64).hstack(subject.outcomes(training)["time", event])
+    rows = pl.DataFrame(features).cast(pl.Float64).hstack(case.outcomes(training)["time", event])
     rows = rows.fill_nan(None).drop_nulls().head(_MOST_ROWS)
     if len(rows) < 4 * _NODE_SIZE or (rows[event] > 0).sum() < _NODE_SIZE:
         raise Skipped(f"This needs {4 * _NODE_SIZE} complete rows with {_NODE_SIZE} events.")
@@ -139,7 +139,7 @@ def _check_same_forest(rows: pl.DataFrame, times: np.ndarray, report: Report) ->
         "ensemble cumulative hazard", curves["cumulative_hazard"], theirs["hazard"], SAME_FOREST
     )
     model = sn.fit(rows, kernel, **_OUTCOME)
-    weights = Subject(model, queries).neighbor_matrix(model, queries)
+    weights = Case(model, queries).neighbor_matrix(model, queries)
     report.compare("forest.wt", weights, theirs["weights"], SAME_FOREST)
 
 

@@ -6,12 +6,12 @@ from typing import Any
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.answers import LiveR
+from r_compat.checks.case import Case
 from r_compat.checks.curves import check_curves, check_path
 from r_compat.checks.forests import check_forests
-from r_compat.checks.referee import LiveR
 from r_compat.checks.report import Report
 from r_compat.checks.scores import check_brier, check_overall_curve, check_ranking, check_selection
-from r_compat.checks.subject import Subject
 from r_compat.session import robjects
 
 
@@ -39,17 +39,17 @@ def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.Data
     if not isinstance(rows, int) or rows < 1:
         raise sn.InputError(f"rows must be a whole number of at least 1, not {rows!r}.")
     frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
-    subject = Subject(model, frame)
+    case = Case(model, frame)
     with warnings.catch_warnings():
         # The model has said these already, and R is held to the same fallbacks.
         warnings.simplefilter("ignore", sn.SurvivalWarning)
         model.curves(frame, [0])
-        check_curves(subject, report, rows)
-        check_path(subject, report)
-        check_overall_curve(subject, report)
-        check_ranking(subject, report)
-        check_brier(subject, report)
-        check_selection(subject, report, rows)
+        check_curves(case, report, rows)
+        check_path(case, report)
+        check_overall_curve(case, report)
+        check_ranking(case, report)
+        check_brier(case, report)
+        check_selection(case, report, rows)
         if isinstance(model.method, sn.Forest | sn.ForestKernel):
-            check_forests(subject, report)
+            check_forests(case, report)
     return report.table()

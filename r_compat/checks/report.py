@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from r_compat.checks.referee import Answers, Referee
+from r_compat.checks.answers import Answers, AnswerSource
 from r_compat.session import RUnavailable
 
 EXACT = 1e-9
@@ -47,8 +47,8 @@ class NotInR(Skipped):
 
 
 class Report:
-    def __init__(self, referee: Referee, *, omit_not_in_r: bool = False) -> None:
-        self._referee, self._omit_not_in_r = referee, omit_not_in_r
+    def __init__(self, source: AnswerSource, *, omit_not_in_r: bool = False) -> None:
+        self._source, self._omit_not_in_r = source, omit_not_in_r
         self._lines: list[tuple[Any, ...]] = []
         self._reference = self._version = ""
 
@@ -66,9 +66,9 @@ class Report:
         """Call an R function of this package, which needs the section's package and `needs`."""
         package = self._reference.partition("::")[0]
         for each in ("survival", *needs):
-            self._referee.version(each)
-        self._version = self._referee.version(package)
-        return self._referee.ask(function, **arguments)
+            self._source.version(each)
+        self._version = self._source.version(package)
+        return self._source.ask(function, **arguments)
 
     def compare(self, quantity: str, ours: Any, theirs: Any, tolerance: float = EXACT) -> None:
         difference, reason = _difference(np.ravel(ours).astype(float), np.ravel(theirs))

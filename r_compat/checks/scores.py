@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.case import Case, method_for_r
 from r_compat.checks.report import NotInR, Report, Skipped
-from r_compat.checks.subject import Subject, method_for_r
 
 _MOST_ROWS = 1500
 _MOST_CELLS = 2e7
@@ -18,14 +18,14 @@ _SHOWN_TIMES = 5
 class _Scored:
     """The first rows of a table that have predictions, with their outcomes and risks."""
 
-    def __init__(self, subject: Subject, table: pl.DataFrame, cause: Any = None) -> None:
+    def __init__(self, case: Case, table: pl.DataFrame, cause: Any = None) -> None:
         self._cause = cause
-        model = self._model = subject.model
-        table = subject.usable(table).head(_MOST_ROWS)
+        model = self._model = case.model
+        table = case.usable(table).head(_MOST_ROWS)
         risk = table.select(model.risk(cause=cause)).to_series()
         self.table = table.filter(risk.is_not_null())
-        self.rows = subject.outcomes(self.table).with_columns(risk=risk.drop_nulls())
-        self._features = subject.features(self.table)
+        self.rows = case.outcomes(self.table).with_columns(risk=risk.drop_nulls())
+        self._features = case.features(self.table)
         if not self.rows["event"].sum():
             raise Skipped("The table has no event.")
         self.horizon = min(model.horizon, float(self.rows["time"].to_numpy().max()))
@@ -51,22 +51,22 @@ class _Scored:
             raise NotInR("This R function takes no case weights.")
 
 
-def _check_wolbers(subject: Subject, report: Report, cause: Any, number: int) -> None:
+def _check_wolbers(case: Case, report: Report, cause: Any, number: int) -> None:
     with report.section(f"concordance of cause {cause}", "survival::concordance"):
-        scored = _Scored(subject, subject.data, cause)
+        scored = _Scored(case, case.data, cause)
         theirs = report.ask("wolbers_concordance", rows=scored.rows, cause=number)
-        ours = subject.model.score(scored.table, censoring="marginal", cause=cause)["concordance"]
+        ours = case.model.score(scored.table, censoring="marginal", cause=cause)["concordance"]
         report.compare(f"concordance of cause {cause}", ours, theirs["concordance"])
 
 
-def check_ranking(subject: Subject, report: Report) -> None:
-    model = subject.model
-    if subject.competing:
-        for number, cause in enumerate(subject.causes, 1):
-            _check_wolbers(subject, report, cause, number)
+def check_ranking(case: Case, report: Report) -> None:
+    model = case.model
+    if case.competing:
+        for number, cause in enumerate(case.causes, 1):
+            _check_wolbers(case, report, cause, number)
         return
     with report.section("concordance", "survival::concordance"):
-        scored = _Scored(subject, subject.data)
+        scored = _Scored(case, case.data)
         theirs = report.ask("ranking_scores", rows=scored.rows, horizon=model.horizon)
         ours = model.score(scored.table, censoring="marginal")["concordance"]
         report.compare("concordance", ours, theirs["harrell"])
@@ -74,7 +74,7 @@ def check_ranking(subject: Subject, report: Report) -> None:
             uno = sn.uno_concordance("time", "event", "risk", model.horizon, weights="weight")
             report.compare("Uno's concordance", scored.rows.select(uno), theirs["uno"])
     with report.section('concordance, ties="rfsrc"', "randomForestSRC::get.cindex"):
-        scored = _Scored(subject, subject.data)
+        scored = _Scored(case, case.data)
         scored.require_plain()
         # It takes risks within 1e-9 of each other as tied, so it gets their ranks.
         theirs = report.ask(
@@ -84,9 +84,9 @@ def check_ranking(subject: Subject, report: Report) -> None:
         report.compare('concordance, ties="rfsrc"', rfsrc, theirs["concordance"])
 
 
-def check_overall_curve(subject: Subject, report: Report) -> None:
+def check_overall_curve(case: Case, report: Report) -> None:
     with report.section("overall Kaplan-Meier curve", "survival::survfit"):
-        rows = subject.outcomes(subject.usable(subject.model.training)).head(_MOST_ROWS)
+        rows = case.outcomes(case.usable(case.model.training)).head(_MOST_ROWS)
         if "entry" in rows.schema and (rows["weight"] % 1 != 0).any():
             raise NotInR("survfit needs an id for the robust variance of start/stop rows.")
         curve = sn.kaplan_meier(
@@ -99,10 +99,10 @@ def check_overall_curve(subject: Subject, report: Report) -> None:
             ours["survival", "std_error"].to_numpy().T,
             [theirs["survival"], theirs["std_error"]],
         )
-    if subject.competing:
+    if case.competing:
         with report.section("Aalen-Johansen curves", "survival::survfit"):
-            rows = subject.outcomes(subject.usable(subject.model.training)).head(_MOST_ROWS)
-            entry, causes = "entry" if "entry" in rows.schema else None, len(subject.causes)
+            rows = case.outcomes(case.usable(case.model.training)).head(_MOST_ROWS)
+            entry, causes = "entry" if "entry" in rows.schema else None, len(case.causes)
             curves = sn.aalen_johansen(
                 "time", "cause", range(1, causes + 1), "weight", entry, robust=True
             )
@@ -116,21 +116,21 @@ def check_overall_curve(subject: Subject, report: Report) -> None:
             )
 
 
-def check_brier(subject: Subject, report: Report) -> None:
-    for number, cause in enumerate(subject.causes, 1):
-        _check_brier(subject, report, cause, number)
-    if not subject.competing:
-        if subject.model.columns.weights is not None:
-            _check_by_formula(subject, report, "marginal", "with case weights")
-        _check_by_formula(subject, report, "training", 'with censoring="training"')
+def check_brier(case: Case, report: Report) -> None:
+    for number, cause in enumerate(case.causes, 1):
+        _check_brier(case, report, cause, number)
+    if not case.competing:
+        if case.model.columns.weights is not None:
+            _check_by_formula(case, report, "marginal", "with case weights")
+        _check_by_formula(case, report, "training", 'with censoring="training"')
 
 
-def _check_brier(subject: Subject, report: Report, cause: Any, number: int) -> None:
+def _check_brier(case: Case, report: Report, cause: Any, number: int) -> None:
     """R gets the rows and their predictions, and estimates the censoring as it does for anyone."""
-    model, training = subject.model, subject.outcomes(subject.usable(subject.model.training))
-    how, of = {"censoring": "marginal", "cause": cause}, f" of cause {cause}" * subject.competing
+    model, training = case.model, case.outcomes(case.usable(case.model.training))
+    how, of = {"censoring": "marginal", "cause": cause}, f" of cause {cause}" * case.competing
     with report.section(f"AUC and Brier score{of}", "riskRegression::Score"):
-        scored = _Scored(subject, subject.data, cause)
+        scored = _Scored(case, case.data, cause)
         scored.require_plain()
         events = scored.rows.filter(pl.col("time") < scored.horizon, cause=number)["time"]
         if not len(events):
@@ -141,12 +141,12 @@ def _check_brier(subject: Subject, report: Report, cause: Any, number: int) -> N
         report.compare(f"AUC{of}", model.auc(scored.table, times, **how)["auc"], theirs["auc"])
         brier = model.brier(scored.table, times, **how)["brier"]
         report.compare(f"Brier score{of}", brier, theirs["brier"])
-    with report.section(f"IBS{of}", "riskRegression::Score" if subject.competing else "pec::pec"):
-        scored = _Scored(subject, subject.data, cause)
+    with report.section(f"IBS{of}", "riskRegression::Score" if case.competing else "pec::pec"):
+        scored = _Scored(case, case.data, cause)
         scored.require_plain()
         times = _jump_times(scored.horizon, training, scored.rows)
         question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
-        if subject.competing:
+        if case.competing:
             theirs = report.ask(
                 "cause_ibs", "prodlim", horizon=scored.horizon, cause=number, **question
             )
@@ -157,11 +157,11 @@ def _check_brier(subject: Subject, report: Report, cause: Any, number: int) -> N
         )
 
 
-def _check_by_formula(subject: Subject, report: Report, censoring: str, label: str) -> None:
+def _check_by_formula(case: Case, report: Report, censoring: str, label: str) -> None:
     """No R function has these scores, so the formula is applied to R's censoring curve."""
-    model, training = subject.model, subject.outcomes(subject.usable(subject.model.training))
-    with report.section(f"Brier score and IBS {label}", _censoring_reference(subject)):
-        scored = _Scored(subject, subject.data)
+    model, training = case.model, case.outcomes(case.usable(case.model.training))
+    with report.section(f"Brier score and IBS {label}", _censoring_reference(case)):
+        scored = _Scored(case, case.data)
         scored.require_plain(weights=True)
         horizon = min(scored.horizon, float(training["time"].to_numpy().max()))
         times = _jump_times(horizon, training, scored.rows)
@@ -178,35 +178,35 @@ def _check_by_formula(subject: Subject, report: Report, censoring: str, label: s
         )
 
 
-def check_selection(subject: Subject, report: Report, rows: int) -> None:
+def check_selection(case: Case, report: Report, rows: int) -> None:
     """The model's candidates for k or h, chosen among again with these rows for validation."""
-    model, method = subject.model, subject.model.method
+    model, method = case.model, case.model.method
     name = next((name for name in ("k", "h") if hasattr(method, name)), None)
     if name is None or model.selection[name].n_unique() < 2:
         return
-    reference = "pec::pec" if model.columns.weights is None else _censoring_reference(subject)
+    reference = "pec::pec" if model.columns.weights is None else _censoring_reference(case)
     with report.section(f"choice of {name}", reference):
-        _Scored(subject, subject.data).require_plain(weights=True)
-        if subject.competing or getattr(method, "adjust", None):
+        _Scored(case, case.data).require_plain(weights=True)
+        if case.competing or getattr(method, "adjust", None):
             raise NotInR("The choice is checked for one kind of event, without adjustment.")
         validation, values = (
-            subject.usable(subject.data).head(rows),
+            case.usable(case.data).head(rows),
             model.selection[name].unique().sort(),
         )
-        horizon = min(model.horizon, float(subject.outcomes(validation)["time"].to_numpy().max()))
+        horizon = min(model.horizon, float(case.outcomes(validation)["time"].to_numpy().max()))
         candidates: list[Any] = [replace(method, **{name: value}) for value in values]
         methods, options = (
             list(map(method_for_r, candidates)),
-            {**subject.columns, "horizon": horizon},
+            {**case.columns, "horizon": horizon},
         )
-        queries = subject.features(validation)
+        queries = case.features(validation)
         drawn = [
-            subject.neighbor_matrix(sn.fit(model.training, each, **options), queries)
+            case.neighbor_matrix(sn.fit(model.training, each, **options), queries)
             if name == "k"
             else None
             for each in candidates
         ]
-        tables = {"training": model.training, "data": validation, "columns": subject.columns}
+        tables = {"training": model.training, "data": validation, "columns": case.columns}
         theirs = report.ask(
             "candidate_ibs", "prodlim", **tables, methods=methods, drawn=drawn, horizon=horizon
         )
@@ -218,8 +218,8 @@ def check_selection(subject: Subject, report: Report, rows: int) -> None:
         report.compare(f"chosen {name}", getattr(again.method, name), best)
 
 
-def _censoring_reference(subject: Subject) -> str:
-    weights = subject.outcomes(subject.usable(subject.model.training))["weight"]
+def _censoring_reference(case: Case) -> str:
+    weights = case.outcomes(case.usable(case.model.training))["weight"]
     return "prodlim::prodlim" if (weights == 1).all() else "survival::survfit"
 
 

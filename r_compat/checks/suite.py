@@ -7,14 +7,14 @@ from typing import Any
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.answers import AnswerSource
 from r_compat.checks.model import run_checks
-from r_compat.checks.referee import Referee
 from r_compat.checks.report import Report
 
 _ROWS = 8
 
 
-def run_suite(referee: Referee) -> pl.DataFrame:
+def run_suite(source: AnswerSource) -> pl.DataFrame:
     """The columns of `crosscheck`, after the `case`.
 
     Each case gets the checks that R has for it, so a skipped one means a missing package.
@@ -28,7 +28,7 @@ def run_suite(referee: Referee) -> pl.DataFrame:
                 checks = run_checks(
                     sn.fit(train, method, **columns),
                     test,
-                    Report(referee, omit_not_in_r=True),
+                    Report(source, omit_not_in_r=True),
                     _ROWS,
                 )
                 tables.append(

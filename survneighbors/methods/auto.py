@@ -31,9 +31,9 @@ from survneighbors.selection.stacking import Stacking
 from survneighbors.table.frames import nullable
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Queries, Sample
-from survneighbors.trees.grove import Grove
+from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.intervals import IntervalKernel, IntervalSums
-from survneighbors.trees.saving import grove_from_state, grove_state
+from survneighbors.trees.saving import trees_from_state, trees_state
 
 MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox")
 _ADJUSTED, _PLAIN, _KNN, _COX = range(4)
@@ -98,7 +98,7 @@ class Auto(Method):
         ranks = Ranks.learn(sample)
         stacked = restore_stacked_risks(folds_for(sample, plan.seed, frugal=True), ranks, state)
         return _AutoBlend(
-            _Members(stacked, grove_from_state(state, sample, plan.workers), ranks, plan), choices
+            _Members(stacked, trees_from_state(state, sample, plan.workers), ranks, plan), choices
         )
 
 
@@ -127,8 +127,8 @@ def _coarse_hazards(risks: CrossFitted, without_fold: int | None = None) -> Cros
 class _Members:
     """Makes the members in any size, from what they share."""
 
-    def __init__(self, stacked: Stacked, grove: Grove, ranks: Ranks, plan: Plan) -> None:
-        self.stacked, self.grove, self.sample = stacked, grove, stacked.risks.folds.sample
+    def __init__(self, stacked: Stacked, ensemble: Trees, ranks: Ranks, plan: Plan) -> None:
+        self.stacked, self.ensemble, self.sample = stacked, ensemble, stacked.risks.folds.sample
         self.cox, self._ranks, self._plan = _coarse_hazards(stacked.risks), ranks, plan
         self._sums: dict[int, IntervalSums] = {}
 
@@ -139,9 +139,9 @@ class _Members:
                 if member == _ADJUSTED
                 else _coarse_hazards(EqualRisks(self.cox.risks.folds))
             )
-            self._sums[member] = IntervalSums.of(hazards, self.grove, self._plan.workers)
-        grove = forest.cut_back(self.grove, self.sample, leaf, _least_leaf(self.sample))
-        return IntervalKernel(grove, self._sums[member])
+            self._sums[member] = IntervalSums.of(hazards, self.ensemble, self._plan.workers)
+        ensemble = forest.cut_back(self.ensemble, self.sample, leaf, _least_leaf(self.sample))
+        return IntervalKernel(ensemble, self._sums[member])
 
     def kernels(self, member: int, leaves: list[int]) -> Family:
         kernels = [self.kernel(member, leaf) for leaf in leaves]
@@ -160,10 +160,10 @@ class _AutoBlend(Blend):
     doubts_members = True
 
     def __init__(self, parts: _Members, choices: _Choices) -> None:
-        self.stacked, self.choices, self._grove, self._cox = (
+        self.stacked, self.choices, self._ensemble, self._cox = (
             parts.stacked,
             choices,
-            parts.grove,
+            parts.ensemble,
             parts.cox,
         )
         self._adjusted = parts.kernel(_ADJUSTED, choices.sizes[_ADJUSTED])
@@ -188,10 +188,10 @@ class _AutoBlend(Blend):
         return [self._adjusted.forecast_at(queries, log_risk), *others]
 
     def state(self) -> State:
-        return grove_state(self._grove) | self.stacked.state() | self.choices._asdict()
+        return trees_state(self._ensemble) | self.stacked.state() | self.choices._asdict()
 
 
-def _grow(sample: Sample, plan: Plan) -> Grove:
+def _grow(sample: Sample, plan: Plan) -> Trees:
     """Early and late events count as different causes, so that hazards which cross are found."""
     events = np.sort(sample.stop[sample.event])
     if sample.causes == 1 and len(events) >= _FEWEST_EVENTS_FOR_PERIODS:
@@ -200,7 +200,7 @@ def _grow(sample: Sample, plan: Plan) -> Grove:
     method: Any = forest.Forest(
         forest.default_trees(sample.subjects) // 2, min_leaf=_least_leaf(sample)
     )
-    return method._completed(sample, plan).candidates[0]._plant(sample, plan)
+    return method._completed(sample, plan).candidates[0]._grow(sample, plan)
 
 
 def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:

@@ -27,16 +27,16 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
+from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
-from survneighbors.trees.grove import Grove
 from survneighbors.trees.growth import Rules
 from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
-from survneighbors.trees.planting import ALL_THRESHOLDS, UNLIMITED_DEPTH, plant
-from survneighbors.trees.saving import grove_from_state
+from survneighbors.trees.saving import trees_from_state
+from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_forest
 
 _FEWEST_TO_CHOOSE = 30
 
-Self = TypeVar("Self", bound="_Trees")
+Self = TypeVar("Self", bound="_ForestMethod")
 
 
 def _checked_thresholds(value: Any) -> int | str:
@@ -57,17 +57,17 @@ def leaf_sizes(sample: Sample, least: int) -> list[int]:
     return [least * 2**power for power in range(max(int(most / least).bit_length(), 1))]
 
 
-def cut_back(grove: Grove, sample: Sample, leaf: int, grown_leaf: int) -> Grove:
+def cut_back(ensemble: Trees, sample: Sample, leaf: int, grown_leaf: int) -> Trees:
     """Trees with about the leaves of a forest grown with that `min_leaf`."""
     return (
-        grove
+        ensemble
         if leaf == grown_leaf
-        else grove.without_splits_below(3 * leaf * len(sample) / sample.subjects)
+        else ensemble.without_splits_below(3 * leaf * len(sample) / sample.subjects)
     )
 
 
 @dataclass(frozen=True)
-class _Trees(Method):
+class _ForestMethod(Method):
     trees: Choice[int] | None = None
     max_depth: Choice[int | None] = None
     min_leaf: Choice[int] | None = None
@@ -114,7 +114,7 @@ class _Trees(Method):
         )
         return Grid([completed])
 
-    def _plant(self: Any, sample: Sample, plan: Plan) -> Grove:
+    def _grow(self: Any, sample: Sample, plan: Plan) -> Trees:
         inbag = None
         if self.inbag is not None:
             inbag = inbag_by_cluster(self.inbag, sample, self.trees)
@@ -127,16 +127,16 @@ class _Trees(Method):
             self.max_features,
             ALL_THRESHOLDS if self.thresholds == "all" else self.thresholds,
         )
-        return plant(sample, self.trees, rules, inbag, plan.seed, plan.workers)
+        return grow_forest(sample, self.trees, rules, inbag, plan.seed, plan.workers)
 
     def _reading(self) -> Any:
         return LEAF_MEANS
 
     def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:
-        return GrownForest(sample, self._plant(sample, plan), self._reading())
+        return GrownForest(sample, self._grow(sample, plan), self._reading())
 
     def _restore_neighbors(self, sample: Sample, plan: Plan, state: State) -> Estimator:
-        return GrownForest(sample, grove_from_state(state, sample, plan.workers), self._reading())
+        return GrownForest(sample, trees_from_state(state, sample, plan.workers), self._reading())
 
     @classmethod
     def _neighbor_families(
@@ -155,17 +155,17 @@ class _Trees(Method):
             largest = replace(
                 members[0], trees=trees, max_depth=None if None in depths else max(depths)
             )
-            grove = largest._plant(sample, plan)
+            ensemble = largest._grow(sample, plan)
             for alike in groups(members, lambda member: (member.max_depth, member._reading())):
                 first, sizes = members[alike[0]], [members[at].trees for at in alike]
-                cut = grove if first.max_depth is None else grove.pruned(first.max_depth)
+                cut = ensemble if first.max_depth is None else ensemble.pruned(first.max_depth)
                 forest = GrownForest(sample, cut, first._reading())
                 forecasts = partial(forest.forecasts_by_size, sizes)
                 yield Family([numbers[at] for at in alike], forest.width, forecasts)
 
 
 @dataclass(frozen=True)
-class Forest(_Trees):
+class Forest(_ForestMethod):
     """A random survival forest: the mean of the Kaplan-Meier and Nelson-Aalen curves of the
     leaves that a subject falls in. Trees split by the exact log-rank statistic.
 
@@ -183,7 +183,7 @@ class Forest(_Trees):
         inbag: Counts of shape (table rows, trees), to use in place of bootstrap samples.
     """
 
-    _train, _restore = _Trees._train_neighbors, _Trees._restore_neighbors
+    _train, _restore = _ForestMethod._train_neighbors, _ForestMethod._restore_neighbors
 
     @classmethod
     def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
@@ -193,7 +193,7 @@ class Forest(_Trees):
 
 
 @dataclass(frozen=True)
-class ForestKernel(_Trees, _Adjustable):
+class ForestKernel(_ForestMethod, _Adjustable):
     """The kernel estimator, with the kernel that a forest learns: Chen's adaptive kernel.
 
     It takes the parameters of `Forest`, and two more. Where `min_leaf` is left out, it is chosen
@@ -211,7 +211,7 @@ class ForestKernel(_Trees, _Adjustable):
     adjust: Choice[str | None] = None
 
     _checks: ClassVar = {
-        **_Trees._checks,
+        **_ForestMethod._checks,
         "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
         **ADJUST_CHECK,
     }
@@ -245,12 +245,12 @@ class ForestKernel(_Trees, _Adjustable):
         """With the first of the other candidates. Larger leaves are tried while they do better."""
         sample = given.imputed(given)
         first = self._grid(sample, plan).candidates[0]
-        grove, holdout = first._plant(sample, plan), out_of_bag_holdout(given, sample, plan)
+        ensemble, holdout = first._grow(sample, plan), out_of_bag_holdout(given, sample, plan)
         risks = fit_adjustment(first.adjust, sample, plan) if first.adjust else None
         sizes, scores = leaf_sizes(sample, first.min_leaf), []
         for size in sizes:
             forest = GrownForest(
-                sample, cut_back(grove, sample, size, first.min_leaf), first.weighting
+                sample, cut_back(ensemble, sample, size, first.min_leaf), first.weighting
             )
             scores.append(holdout.scores(Trained(adjusting(forest.alone(), [risks]), sample))[0][0])
             if best_candidate(np.array(scores), plan) < len(scores) - 2:

@@ -15,8 +15,8 @@ from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
-from survneighbors.trees.grove import Grove
-from survneighbors.trees.saving import grove_state
+from survneighbors.trees.ensemble import Trees
+from survneighbors.trees.saving import trees_state
 
 LEAF_MEANS = "means"
 
@@ -24,25 +24,25 @@ LEAF_MEANS = "means"
 class GrownForest(Estimator):
     """`reading` is `LEAF_MEANS`, or a kernel's weighting: "proximity" or "leaf"."""
 
-    def __init__(self, sample: Sample, grove: Grove, reading: str) -> None:
-        self.sample, self.grove, self._reading = sample, grove, reading
+    def __init__(self, sample: Sample, ensemble: Trees, reading: str) -> None:
+        self.sample, self.ensemble, self._reading = sample, ensemble, reading
         probes = sample.values[:: max(len(sample) // 16, 1)]
-        ranges = grove.ranges[grove.leaves(probes)]
+        ranges = ensemble.ranges[ensemble.leaves(probes)]
         self.width = float((ranges[..., 1] - ranges[..., 0]).sum() / len(probes))
 
     def forecast(self, queries: Queries) -> Forecast:
         honest = (queries.left_out != NEW_SUBJECT).any()
-        if honest and self.sample.clusters > 1 and self.grove.inbag.all():
+        if honest and self.sample.clusters > 1 and self.ensemble.inbag.all():
             raise InputError(
                 "Every tree has seen every training row, so there are no out-of-bag values. "
                 "Pass a table of other rows, or fit with bootstrap=True."
             )
-        return self._forecast(self.grove, queries)
+        return self._forecast(self.ensemble, queries)
 
     def forecasts_by_size(self, sizes: list[int], queries: Queries) -> Iterator[Forecast]:
         """For new subjects, the forecast of the first so many trees. Each tree is read once."""
         ends = np.unique([0, *sizes])
-        parts = [self._forecast(self.grove.part(*trees), queries) for trees in pairwise(ends)]
+        parts = [self._forecast(self.ensemble.part(*trees), queries) for trees in pairwise(ends)]
         for size in sizes:
             shares = np.diff(ends[ends <= size]) / size
             if len(shares) == 1:
@@ -58,19 +58,21 @@ class GrownForest(Estimator):
                 yield NeighborForecast(self.sample, united(scaled))
 
     def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
-        grove, rows = self.grove, len(queries.values)
-        what = f"The leaves of {rows:,} rows in {len(grove.inbag):,} trees"
-        require_memory(56.0 * rows * len(grove.inbag), what, "Pass the rows in slices.")
-        inbag = grove.inbag[:, queries.left_out] * (queries.left_out != NEW_SUBJECT)
-        return grove.leaves(queries.values) - grove.roots[:-1], inbag.T
+        ensemble, rows = self.ensemble, len(queries.values)
+        what = f"The leaves of {rows:,} rows in {len(ensemble.inbag):,} trees"
+        require_memory(56.0 * rows * len(ensemble.inbag), what, "Pass the rows in slices.")
+        inbag = ensemble.inbag[:, queries.left_out] * (queries.left_out != NEW_SUBJECT)
+        return ensemble.leaves(queries.values) - ensemble.roots[:-1], inbag.T
 
     def state(self) -> State:
-        return grove_state(self.grove)
+        return trees_state(self.ensemble)
 
-    def _forecast(self, grove: Grove, queries: Queries) -> Forecast:
-        usable = grove.usable_trees(queries.left_out).astype(np.float64)
+    def _forecast(self, ensemble: Trees, queries: Queries) -> Forecast:
+        usable = ensemble.usable_trees(queries.left_out).astype(np.float64)
         shares = ratio(usable, usable.sum(axis=1, keepdims=True), 0.0)
-        mates = grove.leaf_mates(self.sample, queries, shares, in_bag=self._reading != "proximity")
+        mates = ensemble.leaf_mates(
+            self.sample, queries, shares, in_bag=self._reading != "proximity"
+        )
         forecast: Forecast
         if self._reading == LEAF_MEANS:
             forecast = _LeafMeans(self.sample, mates, shares)

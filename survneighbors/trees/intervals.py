@@ -23,8 +23,8 @@ from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.sample import Queries
+from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import GrownForest
-from survneighbors.trees.grove import Grove
 from survneighbors.trees.growth import LEAF
 
 _MOST_INTERVALS = 12
@@ -42,7 +42,7 @@ class IntervalSums(NamedTuple):
     """(nodes, 2 × causes × intervals): the in-bag rows' mean O, then their mean E."""
 
     @classmethod
-    def of(cls, hazards: CrossFittedHazards, grove: Grove, workers: Workers) -> "IntervalSums":
+    def of(cls, hazards: CrossFittedHazards, ensemble: Trees, workers: Workers) -> "IntervalSums":
         sample, places = hazards.sample, hazards.event_places
         events = np.sort(sample.stop[sample.event])
         count = int(np.clip(len(events) ** 0.5 / 4, 1, _MOST_INTERVALS))
@@ -62,12 +62,17 @@ class IntervalSums(NamedTuple):
         )
         counts[:, 1] = exposure * relative_risk(hazards.risks.held_out).T[..., None]
         counts, weight = counts.reshape(len(sample), -1), hazards.risks.folds.weight
-        sums, sizes = np.zeros((len(grove.ranges), counts.shape[1])), np.zeros(len(grove.ranges))
+        sums, sizes = (
+            np.zeros((len(ensemble.ranges), counts.shape[1])),
+            np.zeros(len(ensemble.ranges)),
+        )
 
         def add_up(trees: slice) -> None:
-            _sum_nodes(grove, trees.start, trees.stop, sample.cluster, weight, counts, sums, sizes)
+            _sum_nodes(
+                ensemble, trees.start, trees.stop, sample.cluster, weight, counts, sums, sizes
+            )
 
-        list(workers.blocks(add_up, len(grove.inbag), len(sample), "Filling leaves"))
+        list(workers.blocks(add_up, len(ensemble.inbag), len(sample), "Filling leaves"))
         usual = np.tile(np.split(np.einsum("r,rc->c", weight, counts) / len(sample), 2)[1], 2)
         sums += _PRIOR_ROWS * usual
         return cls(
@@ -76,11 +81,11 @@ class IntervalSums(NamedTuple):
 
 
 class IntervalKernel(Estimator):
-    def __init__(self, grove: Grove, sums: IntervalSums) -> None:
-        """`grove` may be cut back from the one that the sums were made for."""
-        self.sample, self.grove, self.sums = sums.hazards.sample, grove, sums
-        self.risks, self.forest = sums.hazards.risks, GrownForest(self.sample, grove, "leaf")
-        self.width = float(len(grove.inbag))
+    def __init__(self, ensemble: Trees, sums: IntervalSums) -> None:
+        """`ensemble` may be cut back from the one that the sums were made for."""
+        self.sample, self.ensemble, self.sums = sums.hazards.sample, ensemble, sums
+        self.risks, self.forest = sums.hazards.risks, GrownForest(self.sample, ensemble, "leaf")
+        self.width = float(len(ensemble.inbag))
 
     def forecast(self, queries: Queries) -> Forecast:
         return self.forecast_at(queries, self.sums.hazards.log_risk(queries))
@@ -95,12 +100,12 @@ class IntervalKernel(Estimator):
 class _IntervalForecast(ProportionalForecast):
     def __init__(self, kernel: IntervalKernel, queries: Queries, log_risk: Floats) -> None:
         super().__init__(kernel.sums.hazards, queries, log_risk)
-        self._kernel, self._sums, grove = kernel, kernel.sums, kernel.grove
+        self._kernel, self._sums, ensemble = kernel, kernel.sums, kernel.ensemble
         totals = np.zeros((len(queries.values), self._sums.nodes.shape[1]))
         _add_leaves(
             self._sums.nodes,
-            grove.leaves(queries.values),
-            grove.usable_trees(queries.left_out),
+            ensemble.leaves(queries.values),
+            ensemble.usable_trees(queries.left_out),
             totals,
         )
         observed, expected = totals.reshape(
@@ -157,7 +162,7 @@ class _IntervalForecast(ProportionalForecast):
 
 @jit
 def _sum_nodes(
-    grove: Grove,
+    ensemble: Trees,
     first: int,
     end: int,
     cluster: Indices,
@@ -168,15 +173,15 @@ def _sum_nodes(
 ) -> None:
     """From the leaves up, since a child comes after its parent."""
     for tree in range(first, end):
-        for node in range(grove.roots[tree + 1] - 1, grove.roots[tree] - 1, -1):
-            total, child = sums[node], grove.nodes.child[node]
-            if grove.nodes.feature[node] != LEAF:
+        for node in range(ensemble.roots[tree + 1] - 1, ensemble.roots[tree] - 1, -1):
+            total, child = sums[node], ensemble.nodes.child[node]
+            if ensemble.nodes.feature[node] != LEAF:
                 sizes[node] = sizes[child] + sizes[child + 1]
                 for column in range(len(total)):
                     total[column] = sums[child, column] + sums[child + 1, column]
                 continue
-            for row in grove.members[tree, grove.ranges[node, 0] : grove.ranges[node, 1]]:
-                mass = grove.inbag[tree, cluster[row]] * weight[row]
+            for row in ensemble.members[tree, ensemble.ranges[node, 0] : ensemble.ranges[node, 1]]:
+                mass = ensemble.inbag[tree, cluster[row]] * weight[row]
                 sizes[node] += mass
                 for column in range(len(total) if mass else 0):
                     total[column] += mass * counts[row, column]

@@ -9,15 +9,15 @@ from survneighbors.curves.estimator import State, stored
 from survneighbors.runtime.arrays import owners
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.sample import Sample
-from survneighbors.trees.grove import Grove, level_words
+from survneighbors.trees.ensemble import Trees, level_words
 from survneighbors.trees.growth import LEAF, Nodes
 
 
-def grove_state(grove: Grove) -> State:
-    return {**grove.nodes._asdict(), "roots": grove.roots, "inbag": grove.inbag}
+def trees_state(ensemble: Trees) -> State:
+    return {**ensemble.nodes._asdict(), "roots": ensemble.roots, "inbag": ensemble.inbag}
 
 
-def grove_from_state(state: State, sample: Sample, workers: Workers) -> Grove:
+def trees_from_state(state: State, sample: Sample, workers: Workers) -> Trees:
     levels = np.array([len(feature.levels) for feature in sample.features])
     count, trees = len(state["feature"]), len(state["inbag"])
     nodes = Nodes(
@@ -31,12 +31,12 @@ def grove_from_state(state: State, sample: Sample, workers: Workers) -> Grove:
     _require(trees > 0 and roots[0] == 0 and roots[-1] == count, "the roots miss the nodes")
     _require((roots[1:] > roots[:-1]).all(), "the roots are out of order")
     _check_nodes(nodes, roots, levels)
-    grove = Grove.settle(sample, nodes, roots, inbag, workers)
+    ensemble = Trees.filled(sample, nodes, roots, inbag, workers)
     for tree in range(trees):
-        drawn = np.append(0, np.cumsum(inbag[tree][sample.cluster[grove.members[tree]]] > 0))
-        first, end = grove.ranges[roots[tree] : roots[tree + 1]].T
+        drawn = np.append(0, np.cumsum(inbag[tree][sample.cluster[ensemble.members[tree]]] > 0))
+        first, end = ensemble.ranges[roots[tree] : roots[tree + 1]].T
         _require((drawn[end] > drawn[first]).all(), "a node has no in-bag row")
-    return grove
+    return ensemble
 
 
 def _check_nodes(nodes: Nodes, roots: NDArray[Any], levels: NDArray[Any]) -> None:

@@ -8,11 +8,11 @@ import pytest
 import r_compat
 import survneighbors as sn
 from r_compat import session
-from r_compat.checks.referee import Replay
+from r_compat.checks.answers import Replay
 from r_compat.checks.suite import run_suite
 from r_compat.requirement import rpy2_requirement
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.trees import planting
+from survneighbors.trees import training
 from tests.support import DATA, close, fit
 
 DEBIAN_PACKAGES = ("prodlim", "pec", "riskRegression", "ranger")
@@ -86,16 +86,16 @@ def test_a_wrong_censoring_curve_fails(needs_r, gbsg2, monkeypatch):
 )
 def test_a_wrong_tree_fails(needs_r, gbsg2, monkeypatch, packages, quantity):
     needs_r(*packages)
-    grow = planting._grow_tree
+    grow = training._grow_tree
 
-    def askew(nursery, *rest):
-        nodes, counts = grow(nursery, *rest)
+    def askew(inputs, *rest):
+        nodes, counts = grow(inputs, *rest)
         nodes.threshold[0] = 1.5 * nodes.threshold[0] + 5
         return nodes, counts
 
     table = gbsg2[0].head(150).select("time", "event", "pnodes", "progrec")
     model = fit(table, sn.Forest(5))
-    monkeypatch.setattr(planting, "_grow_tree", askew)
+    monkeypatch.setattr(training, "_grow_tree", askew)
     assert quantity in failures(r_compat.crosscheck(model, table, rows=1))
 
 

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import survneighbors as sn
 from survneighbors.runtime import parallel, progress
-from survneighbors.trees import planting
+from survneighbors.trees import training
 from tests.support import fit, refused
 
 
@@ -91,15 +91,15 @@ def test_output_that_cannot_fit_is_refused_at_once():
 
 
 def test_ctrl_c_stops_the_growing(gbsg2, monkeypatch):
-    grown, grow = [], planting._grow_tree
+    grown, grow = [], training._grow_tree
 
-    def interrupting(nursery, abandoned, tree):
+    def interrupting(inputs, abandoned, tree):
         grown.append(abandoned)
         if tree == 5:
             _thread.interrupt_main()
-        return grow(nursery, abandoned, tree)
+        return grow(inputs, abandoned, tree)
 
-    monkeypatch.setattr(planting, "_grow_tree", interrupting)
+    monkeypatch.setattr(training, "_grow_tree", interrupting)
     with pytest.raises(KeyboardInterrupt):
         fit(gbsg2[0], sn.Forest(5000), threads=2)
     assert len(grown) < 50

@@ -13,7 +13,7 @@ from survneighbors.table.frames import category_numbers
 
 
 @dataclass(frozen=True)
-class Subject:
+class Case:
     model: sn.Model
     data: pl.DataFrame
 

@@ -15,7 +15,7 @@ from r_compat.session import call, package_version, robjects
 Answers = dict[str, np.ndarray]
 
 
-class Referee(Protocol):
+class AnswerSource(Protocol):
     def version(self, package: str) -> str:
         """Raises `RUnavailable` if the package cannot answer."""
 

@@ -17,7 +17,7 @@ def level_words(most_levels: int) -> int:
     return -(-most_levels // 64)
 
 
-class Grove(NamedTuple):
+class Trees(NamedTuple):
     nodes: Nodes
     roots: Offsets
     """Tree t has the nodes `roots[t]:roots[t + 1]`; a child comes after its parent."""
@@ -29,32 +29,32 @@ class Grove(NamedTuple):
     """(nodes, 2): where a node's rows begin and end among its tree's members."""
 
     @classmethod
-    def settle(
+    def filled(
         cls,
         sample: Sample,
         nodes: Nodes,
         roots: Offsets,
         inbag: NDArray[np.uint8],
         workers: Workers,
-    ) -> "Grove":
+    ) -> "Trees":
         """Send every training row down every tree."""
         members = np.empty((len(inbag), len(sample)), np.int32)
-        grove = cls(nodes, roots, inbag, members, np.zeros((len(nodes.feature), 2), np.int32))
+        ensemble = cls(nodes, roots, inbag, members, np.zeros((len(nodes.feature), 2), np.int32))
         columns = np.ascontiguousarray(sample.values.T)
 
-        def settle_trees(trees: slice) -> None:
-            _distribute(grove, trees.start, trees.stop, columns, np.empty(len(sample), np.int32))
+        def fill_leaves(trees: slice) -> None:
+            _distribute(ensemble, trees.start, trees.stop, columns, np.empty(len(sample), np.int32))
 
-        list(workers.blocks(settle_trees, len(inbag), len(sample), "Filling leaves"))
-        return grove
+        list(workers.blocks(fill_leaves, len(inbag), len(sample), "Filling leaves"))
+        return ensemble
 
-    def part(self, first: int, end: int) -> "Grove":
+    def part(self, first: int, end: int) -> "Trees":
         trees = slice(first, end)
         return self._replace(
             roots=self.roots[first : end + 1], inbag=self.inbag[trees], members=self.members[trees]
         )
 
-    def pruned(self, depth: int) -> "Grove":
+    def pruned(self, depth: int) -> "Trees":
         """The trees as if grown to `depth`. A node's range holds those of its children."""
         feature, frontier = self.nodes.feature.copy(), self.roots[:-1]
         for _ in range(depth):
@@ -65,7 +65,7 @@ class Grove(NamedTuple):
         feature[frontier] = LEAF
         return self._replace(nodes=self.nodes._replace(feature=feature))
 
-    def without_splits_below(self, rows: float) -> "Grove":
+    def without_splits_below(self, rows: float) -> "Trees":
         """With every node of fewer training rows as a leaf."""
         small = self.ranges[:, 1] - self.ranges[:, 0] < rows
         feature = np.where(small, np.int32(LEAF), self.nodes.feature)
@@ -129,17 +129,17 @@ def _descend(nodes: Nodes, roots: Offsets, values: Floats, leaves: Indices) -> I
 
 
 @jit
-def _distribute(grove: Grove, first: int, end: int, columns: Floats, spare: Indices) -> None:
-    nodes, ranges = grove.nodes, grove.ranges
+def _distribute(ensemble: Trees, first: int, end: int, columns: Floats, spare: Indices) -> None:
+    nodes, ranges = ensemble.nodes, ensemble.ranges
     for tree in range(first, end):
         for row in range(len(spare)):
-            grove.members[tree, row] = row
-        ranges[grove.roots[tree], 1] = len(spare)
-        for node in range(grove.roots[tree], grove.roots[tree + 1]):
+            ensemble.members[tree, row] = row
+        ranges[ensemble.roots[tree], 1] = len(spare)
+        for node in range(ensemble.roots[tree], ensemble.roots[tree + 1]):
             if nodes.feature[node] == LEAF:
                 continue
             start, stop, child = ranges[node, 0], ranges[node, 1], nodes.child[node]
-            rows = grove.members[tree, start:stop]
+            rows = ensemble.members[tree, start:stop]
             middle = start + _partition(nodes, node, columns[nodes.feature[node]], rows, spare)
             ranges[child, 0], ranges[child, 1] = start, middle
             ranges[child + 1, 0], ranges[child + 1, 1] = middle, stop
@@ -160,7 +160,7 @@ def _partition(nodes: Nodes, node: int, column: Floats, rows: Indices, spare: In
 
 @jit
 def _list_mates(
-    grove: Grove,
+    ensemble: Trees,
     rows: _Rows,
     leaves: Indices,
     shares: Floats,
@@ -172,8 +172,10 @@ def _list_mates(
     for query in range(len(leaves)):
         for tree in range(leaves.shape[1]):
             first, total, share, leaf = out, 0.0, shares[query, tree], leaves[query, tree]
-            members, inbag = grove.members[tree], grove.inbag[tree]
-            for place in range(grove.ranges[leaf, 0], grove.ranges[leaf, 1] if share > 0 else 0):
+            members, inbag = ensemble.members[tree], ensemble.inbag[tree]
+            for place in range(
+                ensemble.ranges[leaf, 0], ensemble.ranges[leaf, 1] if share > 0 else 0
+            ):
                 row = np.uint32(members[place])
                 cluster = rows.cluster[row]
                 copies = (

@@ -14,8 +14,16 @@ from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.randomness import Purpose, below, stream
 from survneighbors.table.sample import Sample
-from survneighbors.trees.grove import Grove, level_words
-from survneighbors.trees.growth import LEAF, Bench, Ladder, Marks, Nodes, Rules, grow
+from survneighbors.trees.ensemble import Trees, level_words
+from survneighbors.trees.growth import (
+    LEAF,
+    Endpoints,
+    Nodes,
+    Rules,
+    ScanBuffers,
+    SplitBuffers,
+    grow,
+)
 
 ALL_THRESHOLDS = 0
 UNLIMITED_DEPTH = sys.maxsize
@@ -24,8 +32,8 @@ _TREES_A_TASK = 16
 Counts = NDArray[np.uint8]
 
 
-class _Nursery(NamedTuple):
-    marks: Marks
+class _Inputs(NamedTuple):
+    endpoints: Endpoints
     cluster: Indices
     clusters: int
     rules: Rules
@@ -33,23 +41,23 @@ class _Nursery(NamedTuple):
     inbag: Counts | None
 
 
-def plant(
+def grow_forest(
     sample: Sample, trees: int, rules: Rules, inbag: Counts | None, seed: int, workers: Workers
-) -> Grove:
+) -> Trees:
     """`inbag` is (trees, clusters); without it, each tree draws a bootstrap sample of clusters."""
     require_memory(
         (5.0 + 40 / rules.min_leaf) * trees * len(sample),
         f"A forest of {trees:,} trees on {len(sample):,} rows",
         "Use fewer trees or a larger min_leaf=.",
     )
-    nursery = _Nursery(*_marks(sample), sample.clusters, rules, seed, inbag)
+    inputs = _Inputs(*_endpoints(sample), sample.clusters, rules, seed, inbag)
     if workers.executor is None:
-        grown = _grow_trees(nursery, workers, range(trees))
+        grown = _grow_trees(inputs, workers, range(trees))
     else:
         tasks = [
             range(trees)[first : first + _TREES_A_TASK] for first in range(0, trees, _TREES_A_TASK)
         ]
-        work = partial(_grow_trees, nursery, workers.within_task())
+        work = partial(_grow_trees, inputs, workers.within_task())
         grown = [tree for batch in workers.tasks(work, tasks, "Growing trees") for tree in batch]
     roots = offsets_of(np.array([len(nodes.feature) for nodes, _ in grown]))
     joined = Nodes(*map(np.concatenate, zip(*(nodes for nodes, _ in grown), strict=True)))
@@ -58,15 +66,15 @@ def plant(
         joined.child[root:end][joined.feature[root:end] != LEAF] += root
     counts = np.stack([counts for _, counts in grown])
     del grown
-    return Grove.settle(sample, joined, roots, counts, workers)
+    return Trees.filled(sample, joined, roots, counts, workers)
 
 
-def _marks(sample: Sample) -> tuple[Marks, Indices]:
+def _endpoints(sample: Sample) -> tuple[Endpoints, Indices]:
     times = sample.stop if sample.start is None else np.concatenate([sample.stop, sample.start])
     order = np.argsort(-times, kind="stable")
     rows, exits = order % len(sample), order < len(sample)
     subject = sample.subject[rows]
-    marks = Marks(
+    endpoints = Endpoints(
         sample.values.T.take(rows, axis=1),
         np.array([len(feature.levels) for feature in sample.features]),
         times[order],
@@ -74,53 +82,53 @@ def _marks(sample: Sample) -> tuple[Marks, Indices]:
         (sample.cause_events.take(rows, axis=1) & exits).astype(np.uint8),
         exits / np.bincount(sample.subject)[subject],
     )
-    return marks, sample.cluster[rows]
+    return endpoints, sample.cluster[rows]
 
 
-def _grow_trees(nursery: _Nursery, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
+def _grow_trees(inputs: _Inputs, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
     abandoned = np.zeros(1, bool)
     try:
-        work = partial(_grow_tree, nursery, abandoned)
+        work = partial(_grow_tree, inputs, abandoned)
         return list(workers.threaded(work, trees, "Growing trees"))
     finally:
         abandoned[0] = True
 
 
-def _grow_tree(nursery: _Nursery, abandoned: Flags, tree: int) -> tuple[Nodes, Counts]:
-    marks, clusters = nursery.marks, nursery.clusters
-    if nursery.inbag is None:
-        draws = below(stream(nursery.seed, Purpose.BOOTSTRAP, clusters, tree), clusters)
+def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Counts]:
+    endpoints, clusters = inputs.endpoints, inputs.clusters
+    if inputs.inbag is None:
+        draws = below(stream(inputs.seed, Purpose.BOOTSTRAP, clusters, tree), clusters)
         counts = np.bincount(draws, minlength=clusters).astype(np.uint8)
     else:
-        counts = nursery.inbag[tree]
-    copies = counts.take(nursery.cluster)
+        counts = inputs.inbag[tree]
+    copies = counts.take(inputs.cluster)
     ids = np.flatnonzero(copies > 0).astype(np.int32)
-    size, causes = len(ids), len(marks.died)
-    bench = Bench._make(
+    size, causes = len(ids), len(endpoints.died)
+    buffers = SplitBuffers._make(
         [
             *np.empty((4, size)),
             *np.empty((2, causes, size)),
             np.empty(causes),
-            np.empty((2, marks.levels.max())),
+            np.empty((2, endpoints.levels.max())),
             np.empty(5 * BATCH),
-            np.empty(len(marks.levels), np.int64),
+            np.empty(len(endpoints.levels), np.int64),
             np.empty(size, np.int32),
             np.empty((size + 1, 4), np.int64),
             np.empty(size + 1, np.uint64),
             abandoned,
         ]
     )
-    ladder = None
-    if nursery.rules.thresholds == ALL_THRESHOLDS:
+    scan = None
+    if inputs.rules.thresholds == ALL_THRESHOLDS:
         orders = np.empty((2, size), np.int32)
         spread, risk = np.empty((2, causes, size))
-        ladder = Ladder(spread, risk, np.empty(size), np.empty((size + 1, 2)), orders)
+        scan = ScanBuffers(spread, risk, np.empty(size), np.empty((size + 1, 2)), orders)
     nodes = Nodes(
         np.empty(2 * size, np.int32),
         np.empty(2 * size),
         np.empty(2 * size, np.int32),
-        np.zeros((2 * size, level_words(marks.levels.max())), np.int64),
+        np.zeros((2 * size, level_words(endpoints.levels.max())), np.int64),
     )
-    key = stream(nursery.seed, Purpose.SPLITS, 1, tree)[0]
-    used = grow(marks, copies, ids, nursery.rules, key, bench, ladder, nodes)
+    key = stream(inputs.seed, Purpose.SPLITS, 1, tree)[0]
+    used = grow(endpoints, copies, ids, inputs.rules, key, buffers, scan, nodes)
     return Nodes._make(field[:used].copy() for field in nodes), counts
