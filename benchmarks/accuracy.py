@@ -1,12 +1,10 @@
-"""The default method on the paper's 30 splits, and its time on 100,000 rows against rftvc's."""
-
-import importlib.util
+"""The default method on the paper's 30 splits, and its own scores beside those held-out ones."""
 
 import polars as pl
 
 import survneighbors as sn
-from benchmarks.measuring import THREADS, seconds, show
-from benchmarks.shapes import OUTCOME, Simulation
+from benchmarks.measuring import show
+from benchmarks.shapes import OUTCOME
 from survneighbors.study.paper import SEEDS, paper_table
 
 
@@ -23,17 +21,11 @@ def on_paper_splits():
     )
 
 
-def against_rftvc():
-    from rftvc import SurvivalForestTV, make_survival_y
-
-    rows = Simulation("mixed", 100_000, 10, 0)
-    ours = seconds(lambda: sn.fit(rows.table, threads=THREADS, **OUTCOME), 2)
-    forest = SurvivalForestTV(n_jobs=THREADS, random_state=0)
-    theirs = seconds(lambda: forest.fit(rows.x, make_survival_y(rows.time, rows.event)), 1)
-    return {"Auto": ours, "rftvc": theirs, "ratio": ours / theirs}
+def own_concordance():
+    fits = {name: sn.fit(paper_table(name), **OUTCOME) for name in SEEDS}
+    return {name: model.score()["concordance"].item() for name, model in fits.items()}
 
 
 if __name__ == "__main__":
     show("Means of 10 splits", on_paper_splits(), digits=4)
-    if importlib.util.find_spec("rftvc"):
-        show("Default fits of 100,000 rows (s)", [against_rftvc()])
+    show("Auto's own concordance", [own_concordance()], digits=4)

@@ -4,6 +4,7 @@ import multiprocessing
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -31,10 +32,14 @@ def _measured(work: Callable[[], object]) -> tuple[float, float]:
     return seconds(work, repeats=1), peak_gigabytes()
 
 
-def in_new_process(work: Callable[[], object]) -> tuple[float, float]:
-    """The seconds that the work takes, and the process's peak resident gigabytes (Linux only)."""
+def in_own_process(work: Callable[[], object]):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measured, work).result()
+        return pool.submit(work).result()
+
+
+def in_new_process(work: Callable[[], object]) -> tuple[float, float]:
+    """The seconds that the work takes, and the process's peak resident gigabytes."""
+    return in_own_process(partial(_measured, work))
 
 
 def show(title: str, rows: list[dict] | pl.DataFrame, digits: int = 3) -> None:

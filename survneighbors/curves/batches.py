@@ -7,8 +7,9 @@ import numpy as np
 
 from survneighbors.curves.estimator import Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.runtime.arrays import Flags, Floats, Offsets
-from survneighbors.runtime.parallel import Workers
+from survneighbors.curves.repeats import Repeated, repeated_queries
+from survneighbors.runtime.arrays import Flags, Floats, Offsets, offsets_of
+from survneighbors.runtime.parallel import MOST_ENTRIES, Workers
 from survneighbors.table.sample import Queries
 
 Measure = Callable[[Forecast, Offsets], Floats]
@@ -39,15 +40,39 @@ def measure_queries(
     shape = (len(tasks[0].family.candidates), len(queries.values))
     out = Measured(np.empty((*shape, columns)), np.empty(shape, bool), np.empty(shape, bool))
     for task in tasks:
-
-        def work(block: slice, task: Task = task) -> None:
-            rows = task.rows[block]
-            for at, forecast in enumerate(task.family.forecasts(queries.take(rows))):
-                out.values[at, rows] = task.measure(forecast, rows)
-                out.undefined[at, rows], out.fell_back[at, rows] = (
-                    forecast.undefined,
-                    forecast.fell_back,
-                )
-
-        list(workers.blocks(work, len(task.rows), task.family.width + columns, label))
+        _run(task, queries, out, workers, label)
     return out
+
+
+def _run(task: Task, queries: Queries, out: Measured, workers: Workers, label: str) -> None:
+    width = task.family.width + out.values.shape[2] + queries.values.shape[1] / 4
+
+    def record(candidate: int, forecast: Forecast, rows: Offsets) -> None:
+        out.values[candidate, rows] = task.measure(forecast, rows)
+        out.undefined[candidate, rows], out.fell_back[candidate, rows] = (
+            forecast.undefined,
+            forecast.fell_back,
+        )
+
+    def each_alone(block: slice) -> None:
+        for candidate, forecast in enumerate(task.family.forecasts(queries.take(task.rows[block]))):
+            record(candidate, forecast, task.rows[block])
+
+    repeats = repeated_queries(queries.take(task.rows)) if task.family.searches else None
+    if repeats is None:
+        list(workers.blocks(each_alone, len(task.rows), width, label))
+        return
+    first, kind = repeats
+    order, offsets = np.argsort(kind, kind="stable"), offsets_of(np.bincount(kind))
+
+    def each_kind(block: slice) -> None:
+        copies = order[offsets[block.start] : offsets[block.stop]]
+        for candidate, forecast in enumerate(
+            task.family.forecasts(queries.take(task.rows[first[block]]))
+        ):
+            # A measure may spell out a curve for every copy, so they go in parts that fit a block.
+            longest = min(task.family.width, len(forecast.sample.grid)) + out.values.shape[2]
+            for part in np.array_split(copies, 1 + int(2 * len(copies) * longest // MOST_ENTRIES)):
+                record(candidate, Repeated(forecast, kind[part] - block.start), task.rows[part])
+
+    list(workers.blocks(each_kind, len(first), width, label))

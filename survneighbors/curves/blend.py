@@ -1,6 +1,8 @@
 """A weighted mean of several estimators' curves."""
 
 from collections.abc import Iterable
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -53,12 +55,22 @@ class BlendForecast(Forecast):
         self.undefined = np.logical_or.reduce([part.undefined for part in parts])
 
     def _mean(self, values: Iterable[Floats]) -> Floats:
-        return np.sum([share * value for share, value in zip(self._shares, values, strict=True)], 0)
+        return reduce(
+            np.add, (share * value for share, value in zip(self._shares, values, strict=True))
+        )
 
     def build_steps(self) -> Steps:
         queries, members = len(self.undefined), len(self._parts)
+        each = [part.steps for part in self._parts]
+        jumps: list[Any] = [part.shared_jumps for part in self._parts]
+        if all(places is not None and np.array_equal(places, jumps[0]) for places in jumps):
+            means = {
+                name: self._mean(getattr(steps, name) for steps in each)
+                for name in ("survival", "hazard", "by_cause")
+            }
+            return each[0]._replace(**means | {"survival": np.minimum(means["survival"], 1)})  # type: ignore[arg-type]
         by_query = np.arange(members * queries).reshape(members, queries).T.reshape(-1)
-        parts = concatenate([part.steps for part in self._parts]).take(by_query)
+        parts = concatenate(each).take(by_query)
         return mix(parts, np.tile(self._shares, (queries, 1)))
 
     def build_neighborhoods(self) -> Neighborhoods:

@@ -27,8 +27,12 @@ class Estimator(ABC):
     sample: Sample
     width: float
     """About how many neighbors a query has. It sets the size of a block."""
+    width_at_times: float | None = None
+    """A smaller width, if its curves can be read at given times without their neighbors."""
     warnings: tuple[str, ...] = ()
     """What the user should hear if this becomes the model."""
+    searches = True
+    """Whether a query costs as many rows as resemble it, so that equal ones are worth finding."""
     risks: CrossFitted | None = None
     """The cross-fitted relative risks, if it has any."""
 
@@ -52,8 +56,9 @@ class Estimator(ABC):
         """Give up the curves' last digits, where that makes estimating a score far cheaper."""
         return
 
-    def alone(self, candidate: int = 0) -> "Family":
-        return Family([candidate], self.width, lambda queries: [self.forecast(queries)])
+    def alone(self, candidate: int = 0, *, at_times: bool = False) -> "Family":
+        width = self.width_at_times if at_times and self.width_at_times else self.width
+        return Family([candidate], width, lambda queries: [self.forecast(queries)], self.searches)
 
 
 class Family(NamedTuple):
@@ -62,6 +67,7 @@ class Family(NamedTuple):
     candidates: list[int]
     width: float
     forecasts: Callable[[Queries], Iterable[Forecast]]
+    searches: bool = True
 
 
 def prefixed(prefix: str, state: State) -> State:

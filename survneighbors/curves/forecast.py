@@ -22,6 +22,9 @@ class Forecast(ABC):
     answer faster, or otherwise.
     """
 
+    shared_jumps: Indices | None = None
+    """The times at which all its curves jump, if those are the same."""
+
     def __init__(self, sample: Sample, queries: int) -> None:
         self.sample = sample
         self.undefined: Flags = np.zeros(queries, bool)

@@ -25,7 +25,7 @@ MOST_JUMPS = 1024
 class ProportionalHazards(Estimator):
     """Cause j has the hazard H₀ⱼ(t) rⱼ(x), and S = exp(−Σ Hⱼ)."""
 
-    width = 1.0
+    width, searches = 1.0, False
 
     def __init__(self, sample: Sample, baselines: list[Baseline]) -> None:
         self.sample, self.baselines = sample, baselines
@@ -76,6 +76,7 @@ class ProportionalForecast(Forecast):
     def __init__(self, fit: ProportionalHazards, queries: Queries, log_risk: Floats) -> None:
         super().__init__(fit.sample, len(queries.values))
         self._fit, self._queries, self._risk = fit, queries, relative_risk(log_risk)
+        self.shared_jumps = fit.event_places
         self._by_cause = list(zip(self._risk, fit.baselines, strict=True))
 
     def build_steps(self) -> Steps:

@@ -10,7 +10,7 @@ from survneighbors.curves.blend import Blend, stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator, Family, State, stored
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.proportional import ProportionalForecast
+from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
@@ -42,6 +42,7 @@ _SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.0, 0.6])
 _EVENTS_HALFWAY = 500
 _NEGLIGIBLE_SHARE = 0.05
 _FEWEST_EVENTS_FOR_PERIODS = 400
+_TREES_ON_LARGE_TABLES = 50
 _MOST_ROWS_FOR_KNN = 5000
 """On larger tables it adds nothing, and its search would be most of a prediction's cost."""
 
@@ -150,14 +151,14 @@ class _Members:
             log_risk = kernels[0].sums.hazards.log_risk(queries)
             return [kernel.forecast_at(queries, log_risk) for kernel in kernels]
 
-        return Family(list(range(len(leaves))), kernels[0].width, forecasts)
+        return Family(list(range(len(leaves))), kernels[0].width, forecasts, searches=False)
 
     def search(self) -> RankedSearch:
         return RankedSearch(self.sample, self._ranks, self._plan.seed)
 
 
 class _AutoBlend(Blend):
-    doubts_members = True
+    doubts_members, searches = True, False
 
     def __init__(self, parts: _Members, choices: _Choices) -> None:
         self.stacked, self.choices, self._ensemble, self._cox = (
@@ -175,6 +176,7 @@ class _AutoBlend(Blend):
         if choices.shares[_COX]:
             members.append(parts.cox)
         super().__init__(parts.sample, members, choices.shares[choices.shares > 0])
+        self.width_at_times, self.width = self.width, self.width + MOST_JUMPS
 
     def member_forecasts(self, queries: Queries) -> list[Forecast]:
         """Two members share the relative risks."""
@@ -197,8 +199,10 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
     if sample.causes == 1 and len(events) >= _FEWEST_EVENTS_FOR_PERIODS:
         late = sample.event & (sample.stop > events[len(events) // 2])
         sample = replace(sample, cause=late.astype(np.int32), causes=2)
+    trees = forest.default_trees(sample.subjects) // 2
     method: Any = forest.Forest(
-        forest.default_trees(sample.subjects) // 2, min_leaf=_least_leaf(sample)
+        trees if sample.subjects <= _MOST_ROWS_FOR_KNN else _TREES_ON_LARGE_TABLES,
+        min_leaf=_least_leaf(sample),
     )
     return method._completed(sample, plan).candidates[0]._grow(sample, plan)
 

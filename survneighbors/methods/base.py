@@ -102,7 +102,7 @@ class Method(ABC):
         doubts = []
         if len(candidates) > 1:
             families = partial(self._families, candidates)
-            scores = score_candidates(families, len(candidates), sample, plan)
+            scores = score_candidates(families, len(candidates), sample, plan, [plan.criterion])[0]
             best = best_candidate(scores, plan)
             # The winner's score flatters it, so it is not quoted.
             account = (
@@ -125,6 +125,17 @@ class Method(ABC):
         # A choice made on a validation table has not seen the training rows' own outcomes.
         recipe = self if plan.validation is None else chosen
         return Fitted(chosen, estimator, selection, account, recipe, (*doubts, *estimator.warnings))
+
+    def _best_by_each(self, criteria: Sequence[str], sample: Sample, plan: Plan) -> list["Method"]:
+        """The best candidate under each criterion, from one cross-validation."""
+        candidates = self._grid(sample.imputed(sample), plan).candidates
+        if len(candidates) == 1:
+            return candidates * len(criteria)
+        scores = score_candidates(
+            partial(self._families, candidates), len(candidates), sample, plan, criteria
+        )
+        plans = (replace(plan, criterion=name) for name in criteria)
+        return [candidates[best] for best in map(best_candidate, scores, plans)]
 
     def _selection(
         self, candidates: list[Any], scores: Floats, best: int, plan: Plan

@@ -246,13 +246,24 @@ class ForestKernel(_ForestMethod, _Adjustable):
         sample = given.imputed(given)
         first = self._grid(sample, plan).candidates[0]
         ensemble, holdout = first._grow(sample, plan), out_of_bag_holdout(given, sample, plan)
+        sizes = leaf_sizes(sample, first.min_leaf)
+        # Leaves that tied rows keep from being split are larger than any size to choose from.
+        if (
+            GrownForest(sample, ensemble, "leaf").width
+            > 6 * sizes[-1] * first.trees * len(sample) / sample.subjects
+        ):
+            return sizes[:1], np.full(1, np.nan)
         risks = fit_adjustment(first.adjust, sample, plan) if first.adjust else None
-        sizes, scores = leaf_sizes(sample, first.min_leaf), []
+        scores = []
         for size in sizes:
             forest = GrownForest(
                 sample, cut_back(ensemble, sample, size, first.min_leaf), first.weighting
             )
-            scores.append(holdout.scores(Trained(adjusting(forest.alone(), [risks]), sample))[0][0])
+            scores.append(
+                holdout.scores(
+                    Trained(adjusting(forest.alone(), [risks]), sample), [plan.criterion]
+                )[0, 0, 0]
+            )
             if best_candidate(np.array(scores), plan) < len(scores) - 2:
                 break
         return sizes[: len(scores)], np.array(scores)

@@ -55,7 +55,7 @@ class _FormerAuto(Method):
     _answers: ClassVar = frozenset({"conditional censoring"})
 
     def _train(self, sample: Sample, plan: Plan) -> Estimator:
-        ranks = Ranks.learn(sample)
+        ranks = Ranks.learn(sample, exact=True)
         cox = _RankedCox(sample, ranks, float(self.choices.penalty), plan, None)
         effects = cox.effects()
         emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
@@ -73,7 +73,7 @@ def former_recipe(state: State, sample: Sample) -> Method:
 
 def restore_former_blend(sample: Sample, plan: Plan, state: State) -> Estimator:
     choices = _Choices.stored_in(state, sample)
-    cox = _RankedCox(sample, Ranks.learn(sample), float(choices.penalty), plan, state)
+    cox = _RankedCox(sample, Ranks.learn(sample, exact=True), float(choices.penalty), plan, state)
     return _FormerBlend(sample, ForestKernel()._restore(sample, plan, state), cox, choices, plan)
 
 

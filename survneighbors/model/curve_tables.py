@@ -8,12 +8,13 @@ import polars as pl
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
+from survneighbors.curves.repeats import repeated_queries
 from survneighbors.curves.uncertainty import log_log_interval
 from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, whole_number
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.refits import refitted
 from survneighbors.model.requests import by_subject
-from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.frames import Table, floats, gather, nullable
 from survneighbors.table.times import Times, last_at_or_before
@@ -98,7 +99,29 @@ def _evaluate(
         "model.survival(t) needs no table.",
     )
     places = last_at_or_before(predictor.sample.grid, predictor.as_trained(asked))
-    values = [np.empty((request.count, len(asked))) for _ in range(count)]
+    repeats = None if request.paths else repeated_queries(request.queries)
+    if repeats is not None:
+        first, kind = repeats
+        copies = np.bincount(kind[~request.incomplete], minlength=len(first))
+        distinct = Request(request.queries.take(first), np.zeros(len(first), bool))
+        values, fell_back = _in_blocks(predictor, distinct, places, columns, count, copies)
+        values, fell_back = [each[kind] for each in values], fell_back[kind]
+        for each in values:
+            each[request.incomplete] = np.nan
+    else:
+        values, fell_back = _in_blocks(predictor, request, places, columns, count)
+    return values, fell_back
+
+
+def _in_blocks(
+    predictor: Predictor,
+    request: Request,
+    places: Indices,
+    columns: _Columns,
+    count: int,
+    copies: Offsets | None = None,
+) -> tuple[list[Floats], Flags]:
+    values = [np.empty((request.count, len(places))) for _ in range(count)]
     fell_back = np.zeros(request.count, bool)
 
     def work(forecast: Forecast, block: slice) -> None:
@@ -111,7 +134,7 @@ def _evaluate(
         for out, column in zip(values, columns(forecast, places, paths), strict=True):
             out[block] = np.where(undefined, np.nan, column) if undefined.any() else column
 
-    list(predictor.blocks(request, work, len(asked)))
+    list(predictor.blocks(request, work, len(places), copies))
     return values, fell_back
 
 

@@ -21,7 +21,8 @@ TimeInput = Time | str | pl.Expr
 _Compute = Callable[[Forecast, Floats], Floats]
 """From a forecast and its rows' time arguments, as (rows, arguments), to a value a row."""
 
-_WIDTH_WORTH_A_SORT = 4096
+
+_READ_AT_TIMES = ("survival", "incidence", "cumulative_hazard")
 
 
 def survival(predictor: Predictor, t: TimeInput, given: TimeInput | None) -> pl.Expr:
@@ -108,7 +109,10 @@ def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any
                 fixed[role] if role in fixed else _time_column(predictor, field(role))
             )
         features = [field(str(at)).alias(f) for at, f in enumerate(predictor.columns.features)]
-        return nullable(name, _evaluate(predictor, features, arguments, compute, notices))
+        return nullable(
+            name,
+            _evaluate(predictor, features, arguments, compute, notices, name in _READ_AT_TIMES),
+        )
 
     values = pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True)
     # The optimizer would run this on rows that an earlier filter or join removes. It leaves in
@@ -128,33 +132,22 @@ def _evaluate(
     arguments: Floats,
     compute: _Compute,
     notices: Notices,
+    at_times: bool,
 ) -> Floats:
     request = predictor.request(features, notices)
     predictor.check_reach(arguments, notices)
     null = request.incomplete | np.isnan(arguments).any(axis=1)
     arguments = np.where(np.isnan(arguments), 0.0, arguments)
-    copy_of: Any = slice(None)
-    if predictor.estimator.width > _WIDTH_WORTH_A_SORT and len(null) > 1:
-        # Huge neighborhoods come from a few discrete features, and then rows repeat.
-        rows = np.column_stack([request.queries.values, arguments, request.incomplete])
-        _, distinct, copy_of = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-        request, arguments, copy_of = (
-            request.take(distinct),
-            arguments[distinct],
-            copy_of.ravel(),
-        )
 
     def measure(forecast: Forecast, rows: Offsets) -> Floats:
         return compute(forecast, arguments[rows])[:, None]
 
-    task = Task(predictor.estimator.alone(), np.arange(len(arguments)), measure)
-    # Inside polars there is no telling how much is still to come.
-    workers = predictor.plan.workers.within_task()
-    measured = measure_queries([task], request.queries, 1, workers, "Predicting")
+    task = Task(predictor.estimator.alone(at_times=at_times), np.arange(len(arguments)), measure)
+    measured = measure_queries([task], request.queries, 1, predictor.plan.workers, "Predicting")
     if count := int((measured.fell_back & ~measured.undefined & ~request.incomplete).sum()):
         notices.once("no neighbor", fallback_warning(count))
     values = np.where(measured.undefined[0], np.nan, measured.values[0, :, 0])
-    return np.where(null, np.nan, values[copy_of])
+    return np.where(null, np.nan, values)
 
 
 def _values(forecast: Forecast, times: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from survneighbors.curves.paths import Paths
 from survneighbors.errors import Notices, counted, warn
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.model.training import Training
-from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.arrays import Flags, Floats, Offsets
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.selection.plan import Plan
 from survneighbors.table.causes import Cause, cause_column, cause_number
@@ -141,15 +141,22 @@ class Predictor:
         request: Request,
         work: Callable[[Forecast, slice], Result],
         extra_width: int = 0,
+        copies: Offsets | None = None,
     ) -> Iterator[Result]:
-        """`work` on each block's forecast and its slice of the curves."""
-        paths = request.paths
+        """`work` on each block's forecast and its slice of the curves.
+
+        `copies` says for how many rows each query stands, for the count in a warning.
+        """
+        paths, extra_width = request.paths, extra_width + len(request.queries.features) // 4
 
         def run(block: slice) -> tuple[Result, int]:
             rows = block if paths is None else paths.rows(block)
             forecast = self.estimator.forecast(request.queries.take(rows))
             forecast.undefined = forecast.undefined | request.incomplete[rows]
-            return work(forecast, block), int((forecast.fell_back & ~forecast.undefined).sum())
+            lonely = forecast.fell_back & ~forecast.undefined
+            return work(forecast, block), int(
+                (lonely if copies is None else lonely * copies[rows]).sum()
+            )
 
         width = (
             (self.estimator.width + extra_width) * len(request.incomplete) / (request.count or 1)

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 BLOCK_ENTRIES = 2**18
 """The neighbors or curve steps that a block of queries aims at: a few megabytes."""
 MOST_ENTRIES = 2**22
-_MOST_QUERIES = 1024
+_MOST_QUERIES = 8192
 
 
 class BlockTooLarge(Exception):

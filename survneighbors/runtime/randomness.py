@@ -6,6 +6,7 @@ generators may change between releases; a saved model's tie-breaking must not.
 
 import math
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,13 @@ def below(bits: Any, count: int) -> Any:
 
 
 def stream(seed: int, purpose: Purpose, count: int, part: int = 0) -> NDArray[np.uint64]:
-    key = np.zeros(1, np.uint64)
-    for counter in (seed % 2**64, purpose, part):
-        key = draw(key, np.array([counter], np.uint64))
-    return draw(key, np.arange(count, dtype=np.uint64))
+    return draw(_key(seed, purpose, part), np.arange(count, dtype=np.uint64))
+
+
+@lru_cache(maxsize=4096)
+def _key(*counters: int) -> NDArray[np.uint64]:
+    before = _key(*counters[:-1]) if len(counters) > 1 else np.zeros(1, np.uint64)
+    return draw(before, np.array([int(counters[-1]) % 2**64], np.uint64))
 
 
 def shuffled(seed: int, purpose: Purpose, count: int, part: int = 0) -> Offsets:

@@ -115,19 +115,24 @@ class Holdout:
         integrator = Integrator(self.ipcw, training.grid, self.horizon)
         return lambda forecast, rows: integrator.losses(forecast, rows)[:, None]
 
-    def scores(self, fit: Trained) -> tuple[Floats, float]:
-        """The candidates' scores under the criterion, and their weight in a mean over folds."""
-        measure = Holdout.losses if self.plan.criterion == "ibs" else Holdout.risks
+    def scores(self, fit: Trained, criteria: Sequence[str]) -> Floats:
+        """(2, criteria, candidates): the scores, and their weights in a mean over folds."""
+        measures = [Holdout.losses if name == "ibs" else Holdout.risks for name in criteria]
         values = self.measure(
             [fit],
-            lambda training: side_by_side(*(measure(each, training) for each in self.by_cause)),
-            len(self.by_cause),
+            lambda training: side_by_side(
+                *(of(each, training) for of in measures for each in self.by_cause)
+            ),
+            len(criteria) * len(self.by_cause),
             "Selecting",
         ).values
-        if self.plan.criterion == "ibs":
-            span = float(self.spans.sum())
-            return values.sum(axis=(1, 2)) / (span or np.nan), span
-        return np.array([self.mean_concordance(risks) for risks in values]), 1.0
+        span, found = float(self.spans.sum()), np.ones((2, len(criteria), len(values)))
+        for at, part in enumerate(np.split(values, len(criteria), axis=2)):
+            if criteria[at] == "ibs":
+                found[0, at], found[1, at] = part.sum(axis=(1, 2)) / (span or np.nan), span
+            else:
+                found[0, at] = [self.mean_concordance(risks) for risks in part]
+        return found
 
     def mean_concordance(self, risks: Floats) -> float:
         """From (rows, causes), over the causes that have a pair."""

@@ -1,6 +1,6 @@
 """Scoring every candidate on a validation table, or by cross-validation."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -26,12 +26,14 @@ def fewest_training_rows(sample: Sample, plan: Plan) -> int:
     )
 
 
-def score_candidates(families: Families, count: int, sample: Sample, plan: Plan) -> Floats:
-    """Each candidate's score; NaN where no fold could give one."""
+def score_candidates(
+    families: Families, count: int, sample: Sample, plan: Plan, criteria: Sequence[str]
+) -> Floats:
+    """The scores as (criteria, candidates); NaN where no fold could give one."""
     complete = sample.imputed(sample)
     # G and the horizon are the whole table's, so that all folds measure the same thing.
     scoring = censoring_and_horizon(plan.validation or complete, complete, plan)
-    judge = partial(_score_on, families, count, *scoring)
+    judge = partial(_score_on, families, count, criteria, *scoring)
     if plan.validation is not None:
         return judge(sample, plan.validation, plan)[0]
     if sample.clusters < plan.folds:
@@ -60,20 +62,19 @@ def _score_fold(
 def _score_on(
     families: Families,
     count: int,
+    criteria: Sequence[str],
     censoring: Censoring,
     horizon: float,
     training: Sample,
     rows: Sample,
     plan: Plan,
 ) -> Floats:
-    """Scores and their weights, as (2, candidates)."""
+    """Scores and their weights, as (2, criteria, candidates)."""
     complete = training.imputed(training)
     holdout = Holdout.of(rows.imputed(training), censoring, horizon, plan)
-    results = np.empty((2, count))
+    results = np.empty((2, len(criteria), count))
     for family in families(complete, plan):
-        results[0, family.candidates], results[1, family.candidates] = holdout.scores(
-            Trained(family, complete)
-        )
+        results[..., family.candidates] = holdout.scores(Trained(family, complete), criteria)
     return results
 
 

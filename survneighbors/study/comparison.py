@@ -1,7 +1,7 @@
 """The paper's protocol, for any table and any methods."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -15,6 +15,7 @@ from survneighbors.methods.base import Method, plain
 from survneighbors.model.evaluation import evaluation_of
 from survneighbors.model.fitting import checked_method, fit, prepare, train
 from survneighbors.model.model import Model
+from survneighbors.model.predictor import Predictor
 from survneighbors.model.scores import score_table
 from survneighbors.model.training import Training
 from survneighbors.runtime.arrays import Flags
@@ -22,6 +23,7 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete, unseen_warning
+from survneighbors.table.sample import Sample
 from survneighbors.table.splitting import held_out_rows, split_units
 
 
@@ -61,20 +63,33 @@ def compare(
         `horizon` of that IBS, and the chosen `parameters` as text. With `causes`, each has a row
         for each `cause`, or for the one that `cause=` names.
     """
-    named = _named(methods)
+    options = {"time": time, "event": event, **fit_options}
+    workers = Workers(None, executor, progress)
+    return on_splits(data, _named(methods), options, repeats, test, seed, workers).drop("criterion")
+
+
+def on_splits(
+    data: Table,
+    named: dict[str, Method],
+    options: dict[str, Any],
+    repeats: int,
+    test: float,
+    seed: int,
+    workers: Workers,
+    criteria: Sequence[str] = (),
+) -> pl.DataFrame:
+    """The table of `compare`, after a column `criterion`. With `criteria`, each selects in turn."""
     tasks = [(r, *each) for r in range(whole_number("repeats", repeats)) for each in named.items()]
     seed, first = whole_number("seed", seed, 0), next(iter(named.values()))
-    arguments = inspect.signature(fit).bind(data, first, time=time, event=event, **fit_options)
+    arguments = inspect.signature(fit).bind(data, first, **options)
     arguments.apply_defaults()
-    keys = [fit_options.get("id"), fit_options.get("cluster")]
-    frame = arguments.arguments["data"] = as_frame(data, [time, event, *keys])
+    keys = [options.get(role) for role in ("time", "event", "id", "cluster")]
+    frame = arguments.arguments["data"] = as_frame(data, keys)
     table, plan = prepare(arguments.arguments)
     units = split_units(frame, table.columns.id, table.columns.cluster)
     plan = replace(plan.within_task(), seed=seed, resampled=True)
-    work = partial(_score_split, table, plan, partial(held_out_rows, units, test))
-    lines, labels = zip(
-        *Workers(None, executor, progress).tasks(work, tasks, "Comparing"), strict=True
-    )
+    work = partial(_score_split, table, plan, partial(held_out_rows, units, test), criteria)
+    lines, labels = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)
     unseen: Unseen = {}
     for name, found in (pair for each in labels for pair in each.items()):
         unseen[name] = sorted({*unseen.get(name, ()), *found})
@@ -104,22 +119,46 @@ def _named(methods: Any) -> dict[str, Method]:
 
 
 def _score_split(
-    table: Training, plan: Plan, held_out: Callable[[int], Flags], task: tuple[int, str, Method]
+    table: Training,
+    plan: Plan,
+    held_out: Callable[[int], Flags],
+    criteria: Sequence[str],
+    task: tuple[int, str, Method],
 ) -> tuple[pl.DataFrame, Unseen]:
     repeat, name, method = task
     in_test = held_out(plan.seed + repeat)
-    predictor = train(method, table.take(~in_test), replace(plan, seed=plan.seed + repeat))
+    training, plan = table.take(~in_test), replace(plan, seed=plan.seed + repeat)
     rows, rule = table.take(in_test).sample, method._label_rule("impute")
-    filled = complete(rows.features, rows.values, predictor.training.sample, "impute", rule)
-    scoring = evaluation_of(predictor, replace(rows, values=filled.values), None, None)
-    times, causes = np.unique(scoring.holdout.rows.time), table.columns.causes
+    filled = complete(rows.features, rows.values, training.sample, "impute", rule)
+    choices = method._best_by_each(criteria, training.sample, plan) if criteria else [method]
+    scores = {
+        each: _score(train(each, training, plan), replace(rows, values=filled.values))
+        for each in set(choices)
+    }
+    lines = (
+        scores[choice].select(
+            pl.lit(criterion).alias("criterion"),
+            pl.lit(repeat, pl.Int64).alias("repeat"),
+            pl.lit(name).alias("method"),
+            pl.all(),
+        )
+        for criterion, choice in zip(criteria or [plan.criterion], choices, strict=True)
+    )
+    return pl.concat(lines), filled.unseen
+
+
+def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:
+    scoring, causes, cause = (
+        evaluation_of(predictor, rows, None, None),
+        predictor.columns.causes,
+        predictor.plan.cause,
+    )
+    times = np.unique(scoring.holdout.rows.time)
     scores = predictor.by_cause(
-        None if causes is None or plan.cause is None else causes[plan.cause],
+        None if causes is None or cause is None else causes[cause],
         lambda number: score_table(scoring.for_cause(number), times),
     )
-    first = pl.lit(repeat, pl.Int64).alias("repeat"), pl.lit(name).alias("method")
-    chosen = pl.lit(_chosen(Model(predictor)))
-    return scores.select(*first, pl.all(), parameters=chosen), filled.unseen
+    return scores.with_columns(parameters=pl.lit(_chosen(Model(predictor))))
 
 
 def _chosen(model: Model) -> str:

@@ -1,6 +1,7 @@
 """The study of Chen (2019): its coding of the tables, its splits and its methods."""
 
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import polars as pl
@@ -13,8 +14,9 @@ from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.kernel import Kernel
 from survneighbors.methods.knn import KNN
 from survneighbors.neighborhoods.kernels import KERNEL_NAMES, Gaussian, KernelShape
+from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import CRITERIA
-from survneighbors.study.comparison import compare
+from survneighbors.study.comparison import on_splits
 
 SEEDS = {"pbc": 518952347, "gbsg2": 2090429699, "recid": 3959156915}
 """With these, `split` makes the paper's splits."""
@@ -54,15 +56,22 @@ def paper_methods() -> dict[str, Method]:
 
 def run_study(tables: Iterable[str], repeats: int) -> pl.DataFrame:
     """The columns of `compare`, after `table` and the `criterion` that selected."""
-    return pl.concat(
-        compare(
-            paper_table(table),
-            paper_methods(),
-            time="time",
-            event="event",
-            repeats=repeats,
-            seed=SEEDS[table],
-            criterion=criterion,
-        ).select(pl.lit(table).alias("table"), pl.lit(criterion).alias("criterion"), pl.all())
-        for table, criterion in product(tables, CRITERIA)
-    )
+    options = {"time": "time", "event": "event", "threads": 1}
+    # The tables are small, so whole fits in processes use the cores better than threads do.
+    with ProcessPoolExecutor(Workers().thread_count) as pool:
+        workers = Workers(None, pool, None)
+        return pl.concat(
+            on_splits(
+                paper_table(table),
+                paper_methods(),
+                options,
+                repeats,
+                0.3,
+                SEEDS[table],
+                workers,
+                CRITERIA,
+            )
+            .sort("criterion", descending=True, maintain_order=True)
+            .select(pl.lit(table).alias("table"), pl.all())
+            for table in tables
+        )

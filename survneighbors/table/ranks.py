@@ -8,6 +8,8 @@ from survneighbors.runtime.arrays import Floats, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
 from survneighbors.table.sample import Sample
 
+_EXACT_ROWS, _KEPT_VALUES = 5000, 1000
+
 
 class Ranks(NamedTuple):
     """The mid-rank, among the training rows, of each feature that is not a flag or a category."""
@@ -19,15 +21,23 @@ class Ranks(NamedTuple):
     ranks: Floats
 
     @classmethod
-    def learn(cls, sample: Sample) -> "Ranks":
-        ordered, rows = np.sort(sample.values.T, axis=1), len(sample)
+    def learn(cls, sample: Sample, *, exact: bool = False) -> "Ranks":
+        """Unless `exact`, a large table gives only some of its values, for quick look-ups."""
+        stride = 1 if exact or len(sample) <= _EXACT_ROWS else len(sample) // _KEPT_VALUES
+        ordered = np.sort(sample.values.T, axis=1)[:, ::stride]
+        rows = ordered.shape[1]
         opens = np.diff(ordered, axis=1, prepend=-np.inf) > 0
         numeric = np.array([not feature.levels for feature in sample.features])
         positions = np.flatnonzero(numeric & (opens.sum(axis=1) > 2))
         first = np.flatnonzero(opens[positions])
         counts = np.diff(first, append=len(positions) * rows)
         offsets = offsets_of(opens[positions].sum(axis=1))
-        return cls(positions, offsets, ordered[positions].ravel()[first], first % rows + counts / 2)
+        return cls(
+            positions,
+            offsets,
+            ordered[positions].ravel()[first],
+            stride * (first % rows + counts / 2),
+        )
 
     def of_numbers(self, values: Floats) -> Floats:
         """The ranks of those features alone, interpolated between the training rows' values."""

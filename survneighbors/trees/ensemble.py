@@ -1,16 +1,19 @@
 """Grown trees. A leaf is a range of training rows, never a stored curve."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from survneighbors.errors import InputError
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.parallel import Workers, check_block
-from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.table.sample import NEW_SUBJECT, Sample
 from survneighbors.trees.growth import LEAF, Nodes
+
+_ROWS_A_STEP = 256
 
 
 def level_words(most_levels: int) -> int:
@@ -23,8 +26,12 @@ class Trees(NamedTuple):
     """Tree t has the nodes `roots[t]:roots[t + 1]`; a child comes after its parent."""
     inbag: NDArray[np.uint8]
     """(trees, clusters)"""
-    members: Indices
-    """(trees, rows): all training rows, in-bag or not, grouped by leaf."""
+    members: NDArray[np.uint32]
+    """(trees, rows): all training rows, in-bag or not, grouped by leaf and within it by time.
+
+    The bits from `row_bits` up hold the row's in-bag count, which spares a look-up far away.
+    """
+    row_bits: int
     ranges: Indices
     """(nodes, 2): where a node's rows begin and end among its tree's members."""
 
@@ -38,12 +45,18 @@ class Trees(NamedTuple):
         workers: Workers,
     ) -> "Trees":
         """Send every training row down every tree."""
-        members = np.empty((len(inbag), len(sample)), np.int32)
-        ensemble = cls(nodes, roots, inbag, members, np.zeros((len(nodes.feature), 2), np.int32))
-        columns = np.ascontiguousarray(sample.values.T)
+        row_bits = max(24, len(sample).bit_length())
+        if int(inbag.max()) >> (32 - row_bits):
+            raise InputError("There are too many rows for such in-bag counts. Use fewer rows.")
+        members = np.empty((len(inbag), len(sample)), np.uint32)
+        ranges = np.zeros((len(nodes.feature), 2), np.int32)
+        ensemble = cls(nodes, roots, inbag, members, row_bits, ranges)
+        by_time = np.argsort(sample.stop, kind="stable").astype(np.uint32)
+        columns, cluster = sample.values.T.take(by_time, axis=1), sample.cluster[by_time]
 
         def fill_leaves(trees: slice) -> None:
-            _distribute(ensemble, trees.start, trees.stop, columns, np.empty(len(sample), np.int32))
+            spare = np.empty(len(sample), np.uint32)
+            _distribute(ensemble, trees.start, trees.stop, columns, by_time, cluster, spare)
 
         list(workers.blocks(fill_leaves, len(inbag), len(sample), "Filling leaves"))
         return ensemble
@@ -74,22 +87,24 @@ class Trees(NamedTuple):
     def leaves(self, values: Floats) -> Indices:
         """Each row's node, as (rows, trees)."""
         out = np.empty((len(values), len(self.inbag)), np.int32)
-        return _descend(self.nodes, self.roots, np.ascontiguousarray(values), out)
+        waiting = np.empty((2, min(len(values), _ROWS_A_STEP)), np.int32)
+        return _descend(self.nodes, self.roots, np.ascontiguousarray(values), waiting, out)
 
     def usable_trees(self, left_out: Indices) -> Flags:
         """(queries, trees): all for a new subject, those that did not draw it for a known one."""
+        if (left_out == NEW_SUBJECT).all():
+            return np.ones((len(left_out), len(self.inbag)), bool)
         usable = (self.inbag[:, left_out].T == 0) | (left_out == NEW_SUBJECT)[:, None]
         return np.ascontiguousarray(usable)
 
     def leaf_mates(
-        self, sample: Sample, queries: Queries, shares: Floats, *, in_bag: bool
+        self, sample: Sample, leaves: Indices, left_out: Indices, shares: Floats, *, in_bag: bool
     ) -> Neighborhoods:
         """One neighborhood for each query and tree: the rows in the query's leaf.
 
         With `in_bag`, rows count as often as they were drawn, and a leaf's weights sum to its
         tree's share. Without, each row gets that share.
         """
-        leaves = self.leaves(queries.values)
         sizes = (self.ranges[leaves, 1] - self.ranges[leaves, 0]) * (shares > 0)
         room = int(sizes.sum())
         check_block(len(leaves), room)
@@ -97,7 +112,7 @@ class Trees(NamedTuple):
             offsets_of(sizes.reshape(-1)), np.empty(room, np.int32), np.empty(room)
         )
         rows = _Rows(sample.cluster, sample.weight)
-        used = _list_mates(self, rows, leaves, shares, queries.left_out, in_bag, mates)
+        used = _list_mates(self, rows, leaves, shares, left_out, in_bag, mates)
         return Neighborhoods(mates.offsets, mates.rows[:used], mates.weights[:used])
 
 
@@ -107,50 +122,89 @@ class _Rows(NamedTuple):
 
 
 @helper
-def _goes_left(nodes: Nodes, node: int, threshold: float, value: float) -> bool:
+def _goes_left(nodes: Nodes, node: Any, threshold: float, value: float) -> bool:
     if np.isnan(threshold):
         level = int(value)
         return (nodes.left_levels[node, level >> 6] >> (level & 63)) & 1 == 1
     return value <= threshold
 
 
+@helper
+def unpack(ensemble: Trees, member: Any) -> tuple[Any, Any]:
+    """A member's row and in-bag count."""
+    bits = np.uint64(ensemble.row_bits)
+    return np.uint64(member) & ((np.uint64(1) << bits) - np.uint64(1)), np.uint64(member) >> bits
+
+
 @jit
-def _descend(nodes: Nodes, roots: Offsets, values: Floats, leaves: Indices) -> Indices:
+def _descend(
+    nodes: Nodes, roots: Offsets, values: Floats, waiting: Indices, leaves: Indices
+) -> Indices:
+    """Many rows take each step through one tree together, so that none waits for a load."""
+    rows, places = waiting[0], waiting[1]
     for tree in range(len(roots) - 1):
-        for row in range(len(values)):
-            node = roots[tree]
-            while nodes.feature[node] != LEAF:
-                left = _goes_left(
-                    nodes, node, nodes.threshold[node], values[row, nodes.feature[node]]
+        for first in range(0, len(values), max(len(rows), 1)):
+            count = min(len(rows), len(values) - first)
+            for at in range(count):
+                rows[at], places[at], leaves[first + at, tree] = (
+                    first + at,
+                    roots[tree],
+                    roots[tree],
                 )
-                node = nodes.child[node] + (not left)
-            leaves[row, tree] = node
+            count *= nodes.feature[roots[tree]] != LEAF
+            while count:
+                kept = np.uint64(0)
+                for at in range(count):
+                    row, node = np.uint32(rows[at]), np.uint32(places[at])
+                    value = values[row, np.uint32(nodes.feature[node])]
+                    child = nodes.child[node] + (
+                        not _goes_left(nodes, node, nodes.threshold[node], value)
+                    )
+                    rows[kept], places[kept], leaves[row, tree] = row, child, child
+                    kept += np.uint64(nodes.feature[np.uint32(child)] != LEAF)
+                count = np.int64(kept)  # type: ignore[assignment]
     return leaves
 
 
 @jit
-def _distribute(ensemble: Trees, first: int, end: int, columns: Floats, spare: Indices) -> None:
+def _distribute(
+    ensemble: Trees,
+    first: int,
+    end: int,
+    columns: Floats,
+    by_time: Any,
+    cluster: Indices,
+    spare: Any,
+) -> None:
+    """`columns` and `cluster` are in the order `by_time`, which partitioning keeps."""
     nodes, ranges = ensemble.nodes, ensemble.ranges
     for tree in range(first, end):
-        for row in range(len(spare)):
-            ensemble.members[tree, row] = row
+        members = ensemble.members[tree]
+        for place in range(len(spare)):
+            members[place] = place
         ranges[ensemble.roots[tree], 1] = len(spare)
         for node in range(ensemble.roots[tree], ensemble.roots[tree + 1]):
             if nodes.feature[node] == LEAF:
                 continue
             start, stop, child = ranges[node, 0], ranges[node, 1], nodes.child[node]
-            rows = ensemble.members[tree, start:stop]
-            middle = start + _partition(nodes, node, columns[nodes.feature[node]], rows, spare)
+            middle = start + _partition(
+                nodes, node, columns[nodes.feature[node]], members[start:stop], spare
+            )
             ranges[child, 0], ranges[child, 1] = start, middle
             ranges[child + 1, 0], ranges[child + 1, 1] = middle, stop
+        for place in range(len(spare)):
+            copies = np.int64(ensemble.inbag[tree, np.uint32(cluster[place])])
+            spare[place] = by_time[place] | copies << ensemble.row_bits
+        for place in range(len(spare)):
+            members[place] = spare[members[place]]
 
 
 @helper
-def _partition(nodes: Nodes, node: int, column: Floats, rows: Indices, spare: Indices) -> int:
+def _partition(nodes: Nodes, node: int, column: Floats, rows: Any, spare: Any) -> int:
     left, right, threshold = np.uint64(0), np.uint64(0), nodes.threshold[node]
     for i in range(len(rows)):
         row = rows[i]
-        goes_left = _goes_left(nodes, node, threshold, column[np.uint32(row)])
+        goes_left = _goes_left(nodes, node, threshold, column[row])
         rows[left] = spare[right] = row
         left, right = left + np.uint64(goes_left), right + np.uint64(not goes_left)
     for moved in range(right):
@@ -172,15 +226,15 @@ def _list_mates(
     for query in range(len(leaves)):
         for tree in range(leaves.shape[1]):
             first, total, share, leaf = out, 0.0, shares[query, tree], leaves[query, tree]
-            members, inbag = ensemble.members[tree], ensemble.inbag[tree]
+            members = ensemble.members[tree]
             for place in range(
                 ensemble.ranges[leaf, 0], ensemble.ranges[leaf, 1] if share > 0 else 0
             ):
-                row = np.uint32(members[place])
-                cluster = rows.cluster[row]
-                copies = (
-                    inbag[np.uint32(cluster)] if in_bag else np.uint8(cluster != left_out[query])
-                )
+                row, copies = unpack(ensemble, members[place])
+                if not in_bag:
+                    copies = np.uint64(
+                        left_out[query] == NEW_SUBJECT or rows.cluster[row] != left_out[query]
+                    )
                 mates.rows[out], mates.weights[out] = row, copies * rows.weight[row]
                 total += mates.weights[out]
                 out += int(copies > 0)

@@ -13,9 +13,11 @@ from survneighbors.curves.steps import Steps
 from survneighbors.errors import InputError
 from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
+from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 from survneighbors.trees.ensemble import Trees
+from survneighbors.trees.leaf_curves import ANY_CAUSE, LeafRows, leaf_means
 from survneighbors.trees.saving import trees_state
 
 LEAF_MEANS = "means"
@@ -24,11 +26,16 @@ LEAF_MEANS = "means"
 class GrownForest(Estimator):
     """`reading` is `LEAF_MEANS`, or a kernel's weighting: "proximity" or "leaf"."""
 
+    _leaf_rows: LeafRows | None = None
+
     def __init__(self, sample: Sample, ensemble: Trees, reading: str) -> None:
         self.sample, self.ensemble, self._reading = sample, ensemble, reading
         probes = sample.values[:: max(len(sample) // 16, 1)]
         ranges = ensemble.ranges[ensemble.leaves(probes)]
         self.width = float((ranges[..., 1] - ranges[..., 0]).sum() / len(probes))
+        if reading == LEAF_MEANS and sample.entry is None:
+            self.width_at_times = len(ensemble.inbag) / 4
+            self._leaf_rows = LeafRows.of(sample, ensemble)
 
     def forecast(self, queries: Queries) -> Forecast:
         honest = (queries.left_out != NEW_SUBJECT).any()
@@ -68,27 +75,55 @@ class GrownForest(Estimator):
         return trees_state(self.ensemble)
 
     def _forecast(self, ensemble: Trees, queries: Queries) -> Forecast:
-        usable = ensemble.usable_trees(queries.left_out).astype(np.float64)
-        shares = ratio(usable, usable.sum(axis=1, keepdims=True), 0.0)
-        mates = ensemble.leaf_mates(
-            self.sample, queries, shares, in_bag=self._reading != "proximity"
+        forecast: Forecast = _LeafMeans(
+            self.sample, ensemble, queries, self._leaf_rows, self._reading != "proximity"
         )
-        forecast: Forecast
         if self._reading == LEAF_MEANS:
-            forecast = _LeafMeans(self.sample, mates, shares)
-        else:
-            forecast = NeighborForecast(self.sample, mates.pooled(shares.shape[1]))
-        forecast.undefined = usable.sum(axis=1) == 0
-        return forecast
+            return forecast
+        pooled = NeighborForecast(self.sample, forecast.neighborhoods)
+        pooled.undefined = forecast.undefined
+        return pooled
 
 
 class _LeafMeans(Forecast):
-    def __init__(self, sample: Sample, mates: Neighborhoods, shares: Floats) -> None:
-        super().__init__(sample, len(shares))
-        self._mates, self._shares = mates, shares
+    def __init__(
+        self, sample: Sample, ensemble: Trees, queries: Queries, rows: LeafRows | None, in_bag: bool
+    ) -> None:
+        super().__init__(sample, len(queries.values))
+        self._ensemble, self._left_out, self._rows, self._in_bag = (
+            ensemble,
+            queries.left_out,
+            rows,
+            in_bag,
+        )
+        self._leaves, self._usable = (
+            ensemble.leaves(queries.values),
+            ensemble.usable_trees(queries.left_out),
+        )
+        self.undefined = np.logical_not(self._usable.any(axis=1))
+
+    @lazy
+    def _shares(self) -> Floats:
+        return ratio(self._usable.astype(np.float64), self._usable.sum(axis=1, keepdims=True), 0.0)
+
+    @lazy
+    def _mates(self) -> Neighborhoods:
+        return self._ensemble.leaf_mates(
+            self.sample, self._leaves, self._left_out, self._shares, in_bag=self._in_bag
+        )
 
     def build_steps(self) -> Steps:
         return mix(NeighborForecast(self.sample, self._mates).steps, self._shares)
 
     def build_neighborhoods(self) -> Neighborhoods:
-        return self._mates.pooled(self._shares.shape[1])
+        return self._mates.pooled(self._leaves.shape[1])
+
+    def at(self, times: Indices) -> tuple[Floats, Floats]:
+        if self._rows is None:
+            return super().at(times)
+        return leaf_means(self._ensemble, self._rows, self._leaves, self._usable, times, ANY_CAUSE)
+
+    def cause_at(self, times: Indices, cause: int) -> tuple[Floats, Floats]:
+        if self._rows is None:
+            return super().cause_at(times, cause)
+        return leaf_means(self._ensemble, self._rows, self._leaves, self._usable, times, cause)

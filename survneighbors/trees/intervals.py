@@ -7,6 +7,7 @@ is the formula of adjusted neighbors. With a few, it is smoother, and each node'
 so that a query costs its trees and not its neighbors.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,8 @@ from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
-from survneighbors.table.sample import Queries
-from survneighbors.trees.ensemble import Trees
+from survneighbors.table.sample import Queries, Sample
+from survneighbors.trees.ensemble import Trees, unpack
 from survneighbors.trees.forecasts import GrownForest
 from survneighbors.trees.growth import LEAF
 
@@ -52,40 +53,74 @@ class IntervalSums(NamedTuple):
         edges = baselines[:, np.concatenate([[0], ends + 1, [len(sample.grid)]])]
         interval = np.searchsorted(ends + 1, np.arange(len(sample.grid) + 1)).astype(np.int32)
 
-        def so_far(place: Indices) -> Floats:
-            return baselines.T[place + 1][..., None].clip(edges[:, :-1], edges[:, 1:])
-
-        counts = np.zeros((len(sample), 2, *edges[:, 1:].shape))
-        counts[np.arange(len(sample)), 0, sample.cause, interval[sample.stop + 1]] = sample.event
-        exposure = so_far(sample.stop) - (
-            edges[:, :-1] if sample.start is None else so_far(sample.start)
+        parts = _RowParts.of(
+            sample, relative_risk(hazards.risks.held_out), baselines, edges, interval
         )
-        counts[:, 1] = exposure * relative_risk(hazards.risks.held_out).T[..., None]
-        counts, weight = counts.reshape(len(sample), -1), hazards.risks.folds.weight
+        shape, weight = (3, *edges[:, 1:].shape), hazards.risks.folds.weight
         sums, sizes = (
-            np.zeros((len(ensemble.ranges), counts.shape[1])),
+            np.zeros((len(ensemble.ranges), math.prod(shape))),
             np.zeros(len(ensemble.ranges)),
         )
 
         def add_up(trees: slice) -> None:
-            _sum_nodes(
-                ensemble, trees.start, trees.stop, sample.cluster, weight, counts, sums, sizes
-            )
+            _sum_nodes(ensemble, trees.start, trees.stop, weight, parts, sums, sizes)
 
         list(workers.blocks(add_up, len(ensemble.inbag), len(sample), "Filling leaves"))
-        usual = np.tile(np.split(np.einsum("r,rc->c", weight, counts) / len(sample), 2)[1], 2)
-        sums += _PRIOR_ROWS * usual
+        overall = np.bincount(
+            parts.column.ravel(), (parts.value * weight[:, None]).ravel(), math.prod(shape)
+        )
+        prior = (
+            _PRIOR_ROWS
+            / len(sample)
+            * _observed_and_expected(overall.astype(np.float64).reshape(1, *shape), edges)[0, 1]
+        )
+        counts = _observed_and_expected(sums.reshape(-1, *shape), edges) + prior
         return cls(
-            hazards, interval, edges, np.divide(sums, sizes[:, None] + _PRIOR_ROWS, out=sums)
+            hazards, interval, edges, counts.reshape(len(sums), -1) / (sizes[:, None] + _PRIOR_ROWS)
         )
 
 
+class _RowParts(NamedTuple):
+    """What each row adds to a node's sums, which are (3, causes, intervals) flattened.
+
+    In the interval of its exit it adds its event, its expected events so far there, and its risk,
+    which stands for all earlier intervals in full. Its entry takes the last two away again.
+    """
+
+    column: Indices
+    value: Floats
+
+    @classmethod
+    def of(
+        cls, sample: Sample, risk: Floats, baselines: Floats, edges: Floats, interval: Indices
+    ) -> "_RowParts":
+        count, causes = edges.shape[1] - 1, np.arange(sample.causes)[:, None]
+        columns, values = (
+            [(sample.cause * count + interval[sample.stop + 1])[None]],
+            [sample.event[None] * 1.0],
+        )
+        for sign, place in ((1, sample.stop), (-1, sample.start)):
+            if place is not None:
+                at = interval[place + 1]
+                columns += [(kind * sample.causes + causes) * count + at for kind in (1, 2)]
+                values += [sign * risk * (baselines[:, place + 1] - edges[:, at]), sign * risk]
+        return cls(np.vstack(columns).T.astype(np.int32, order="C"), np.vstack(values).T.copy())
+
+
+def _observed_and_expected(sums: Floats, edges: Floats) -> Floats:
+    """From (nodes, 3, causes, intervals) to (nodes, 2, causes, intervals)."""
+    later = np.cumsum(sums[:, 2, :, ::-1], axis=2)[..., ::-1] - sums[:, 2]
+    return np.stack([sums[:, 0], np.maximum(sums[:, 1] + later * np.diff(edges), 0)], axis=1)
+
+
 class IntervalKernel(Estimator):
+    searches = False
+
     def __init__(self, ensemble: Trees, sums: IntervalSums) -> None:
         """`ensemble` may be cut back from the one that the sums were made for."""
         self.sample, self.ensemble, self.sums = sums.hazards.sample, ensemble, sums
         self.risks, self.forest = sums.hazards.risks, GrownForest(self.sample, ensemble, "leaf")
-        self.width = float(len(ensemble.inbag))
+        self.width = len(ensemble.inbag) / 2
 
     def forecast(self, queries: Queries) -> Forecast:
         return self.forecast_at(queries, self.sums.hazards.log_risk(queries))
@@ -165,9 +200,8 @@ def _sum_nodes(
     ensemble: Trees,
     first: int,
     end: int,
-    cluster: Indices,
     weight: Floats,
-    counts: Floats,
+    parts: _RowParts,
     sums: Floats,
     sizes: Floats,
 ) -> None:
@@ -180,11 +214,14 @@ def _sum_nodes(
                 for column in range(len(total)):
                     total[column] = sums[child, column] + sums[child + 1, column]
                 continue
-            for row in ensemble.members[tree, ensemble.ranges[node, 0] : ensemble.ranges[node, 1]]:
-                mass = ensemble.inbag[tree, cluster[row]] * weight[row]
+            for member in ensemble.members[
+                tree, ensemble.ranges[node, 0] : ensemble.ranges[node, 1]
+            ]:
+                row, copies = unpack(ensemble, member)
+                mass = np.int64(copies) * weight[row]
                 sizes[node] += mass
-                for column in range(len(total) if mass else 0):
-                    total[column] += mass * counts[row, column]
+                for part in range(parts.value.shape[1]):
+                    total[np.uint32(parts.column[row, part])] += mass * parts.value[row, part]
 
 
 @jit

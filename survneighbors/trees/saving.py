@@ -33,7 +33,7 @@ def trees_from_state(state: State, sample: Sample, workers: Workers) -> Trees:
     _check_nodes(nodes, roots, levels)
     ensemble = Trees.filled(sample, nodes, roots, inbag, workers)
     for tree in range(trees):
-        drawn = np.append(0, np.cumsum(inbag[tree][sample.cluster[ensemble.members[tree]]] > 0))
+        drawn = np.append(0, np.cumsum(ensemble.members[tree] >> ensemble.row_bits > 0))
         first, end = ensemble.ranges[roots[tree] : roots[tree + 1]].T
         _require((drawn[end] > drawn[first]).all(), "a node has no in-bag row")
     return ensemble

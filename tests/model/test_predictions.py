@@ -170,3 +170,33 @@ def test_a_time_past_the_training_rows_draws_one_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         table.select(model.survival("time"))
+
+
+@pytest.mark.parametrize("histories", [False, True])
+def test_repeated_rows_get_what_they_get_alone(method, histories, monkeypatch):
+    table = random_table(0, 150, histories=histories).drop("x")
+    model = fit(
+        table,
+        method,
+        id="id",
+        **({"entry": "start"} if histories else {}),
+        features=["count", "kind"],
+    )
+
+    def results():
+        rows = table.drop("id")
+        expressions = rows.select(
+            model.survival("time"), model.risk(), model.rmst(5), at=model.survival(4)
+        )
+        return [
+            expressions,
+            model.curves(rows, [3, 8], 0.9),
+            model.score(table),
+            model.brier(table, [4]),
+        ]
+
+    together = results()
+    for module in ("curves.batches", "model.curve_tables"):
+        monkeypatch.setattr(f"survneighbors.{module}.repeated_queries", lambda _: None)
+    for found, expected in zip(together, results(), strict=True):
+        assert found.equals(expected)

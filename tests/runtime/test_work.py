@@ -125,3 +125,11 @@ def test_importing_brings_in_no_extra():
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"matplotlib", "sklearn", "rpy2", "pandas", "tqdm"} & set(modules)
     assert not {"python_calamine", "pyreadstat", "rdata"} & set(modules)
+
+
+def test_long_predictions_and_scores_show_progress(gbsg2, capsys):
+    model = fit(gbsg2[0], sn.KNN(9), progress=True)
+    gbsg2[1].select(model.risk())
+    assert "Predicting" in capsys.readouterr().err
+    model.score(gbsg2[1])
+    assert "Scoring" in capsys.readouterr().err

@@ -5,12 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import survneighbors as sn
+from survneighbors.curves.steps import values_at
 from tests import plain
 from tests.support import (
     DATA,
     KINDS,
     SEEDS,
     close,
+    competing_table,
     fit,
     options_for,
     outcomes,
@@ -138,3 +140,26 @@ def test_rows_without_an_out_of_bag_tree():
 def test_bad_in_bag_counts_are_refused(inbag, message):
     with refused(message):
         fit(outcomes("1 2 3"), sn.Forest(inbag=inbag))
+
+
+@pytest.mark.parametrize("weights", [False, True])
+def test_reading_leaves_at_given_times_equals_building_the_curves(weights):
+    table = competing_table(0, 150, weights=weights)
+    model = fit(
+        table,
+        sn.Forest(15),
+        causes=["death", "relapse"],
+        **options_for(histories=False, weights=weights),
+    )
+    estimator = model._predictor.estimator
+    forecast = estimator.forecast(estimator.sample.queries(left_out=True))
+    defined, own_times = (
+        ~forecast.undefined,
+        np.random.default_rng(0).integers(-1, 14, (150, 3), np.int32),
+    )
+    for times in (own_times, own_times[:1]):
+        for view in (forecast, forecast.of_cause(0), forecast.of_cause(1)):
+            close(
+                np.array(view.at(times))[:, defined],
+                np.array(values_at(view.steps, times))[:, defined],
+            )
