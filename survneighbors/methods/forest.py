@@ -245,6 +245,8 @@ class ForestKernel(_ForestMethod, _Adjustable):
         """With the first of the other candidates. Larger leaves are tried while they do better."""
         sample = given.imputed(given)
         first = self._grid(sample, plan).candidates[0]
+        # Large tables have large neighborhoods, whose scores few trees already settle.
+        first = replace(first, trees=min(first.trees, max(50, 10**6 // sample.subjects)))
         ensemble, holdout = first._grow(sample, plan), out_of_bag_holdout(given, sample, plan)
         sizes = leaf_sizes(sample, first.min_leaf)
         # Leaves that tied rows keep from being split are larger than any size to choose from.
