@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import polars as pl
 
-__all__ = ["gbsg2", "heart", "lung", "mgus2", "pbc", "pbcseq", "recid"]
+__all__ = ["gbsg", "gbsg2", "heart", "lung", "mgus2", "pbc", "pbcseq", "recid", "rotterdam"]
 
 
 def _read(name: str) -> pl.DataFrame:
@@ -141,3 +141,34 @@ def mgus2() -> pl.DataFrame:
     | `futime`, `death` | months until death or the last contact; 1 for death |
     """
     return _read("mgus2")
+
+
+def rotterdam() -> pl.DataFrame:
+    """2,982 women with breast cancer from the Rotterdam tumor bank, to develop a model on.
+
+    Royston and Altman (2013), through the R package survival (LGPL ≥ 2).
+
+    | Column | Meaning |
+    |---|---|
+    | `pid`, `year`, `age` | patient; the year of surgery; years at surgery |
+    | `meno`, `hormon`, `chemo` | 1 after menopause; 1 for hormone therapy; 1 for chemotherapy |
+    | `size`, `grade`, `nodes` | the tumor's size class in mm; its grade; positive lymph nodes |
+    | `pgr`, `er` | progesterone and estrogen receptors, fmol/l |
+    | `rtime`, `recur` | days until recurrence or the last check for it; 1 for recurrence |
+    | `dtime`, `death` | days until death or the last contact; 1 for death |
+    """
+    return _read("rotterdam")
+
+
+def gbsg() -> pl.DataFrame:
+    """The 686 women of `gbsg2` under the names of `rotterdam`, to validate a model on.
+
+    Royston and Altman (2013), through the R package survival (LGPL ≥ 2).
+
+    | Column | Meaning |
+    |---|---|
+    | `size` | the tumor's size in mm |
+    | `rfstime`, `status` | days free of recurrence; 1 for recurrence or death |
+    | the others | as in `rotterdam` |
+    """
+    return _read("gbsg")

@@ -70,6 +70,8 @@ def test_pbcseq_keeps_its_time_and_its_deaths():
 
 def test_the_bundled_tables_have_their_published_sizes():
     sizes = {
+        "gbsg": 686,
+        "rotterdam": 2982,
         "gbsg2": 686,
         "mgus2": 1384,
         "heart": 172,
