@@ -5,6 +5,8 @@ The public API is what `__all__` lists, and `survneighbors.sklearn`. Other modul
 
 from survneighbors import bounds, datasets, plot, simulate
 from survneighbors import namespace as _namespace  # noqa: F401 (registers df.surv)
+from survneighbors.analysis.decisions import net_benefit
+from survneighbors.analysis.validation import validate
 from survneighbors.errors import InputError, SurvivalWarning
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
@@ -27,6 +29,7 @@ from survneighbors.summaries.scores import (
     concordance,
     uno_concordance,
 )
+from survneighbors.table.dates import follow_up
 from survneighbors.table.splitting import split
 from survneighbors.table.visits import start_stop
 from survneighbors.version import __version__
@@ -56,12 +59,15 @@ __all__ = [
     "contrast",
     "datasets",
     "fit",
+    "follow_up",
     "kaplan_meier",
     "load",
+    "net_benefit",
     "plot",
     "read_table",
     "simulate",
     "split",
     "start_stop",
     "uno_concordance",
+    "validate",
 ]

@@ -4,9 +4,12 @@ from typing import Any
 
 import polars as pl
 
+from survneighbors.analysis.decisions import net_benefit
+from survneighbors.analysis.validation import validate
 from survneighbors.model.fitting import fit
 from survneighbors.model.model import Model
 from survneighbors.study.comparison import compare
+from survneighbors.table.dates import follow_up
 from survneighbors.table.splitting import split
 from survneighbors.table.visits import start_stop
 
@@ -35,6 +38,8 @@ class SurvNamespace:
 
     fit, split, compare, start_stop = map(_function, (fit, split, compare, start_stop))
     curves, neighbors, risk_sets = map(_model_table, ("curves", "neighbors", "risk_sets"))
-    incidences = _model_table("incidences")
+    follow_up, validate, net_benefit = map(_function, (follow_up, validate, net_benefit))
+    incidences, predict = map(_model_table, ("incidences", "predict"))
+    explain, effects = map(_model_table, ("explain", "effects"))
     score, brier, auc = map(_model_table, ("score", "brier", "auc"))
     calibration, importance = map(_model_table, ("calibration", "importance"))

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import survneighbors as sn
-from tests.support import close, fit, outcomes, refused
+from tests.support import close, competing_table, fit, outcomes, refused
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def test_curves_with_bands_and_numbers_at_risk(ax):
     table = outcomes("1 2+ 3 4+").select(sn.kaplan_meier("time", "event")).unnest("kaplan_meier")
     assert sn.plot.curves(table, ax=ax) is ax
     close(ax.lines[0].get_xydata(), [[0, 1], [1, 0.75], [2, 0.75], [3, 0.375], [4, 0.375]])
-    assert len(ax.collections) == 1
+    close(ax.collections[1].get_offsets(), [[2, 0.75], [4, 0.375]])
     assert {text.xy[0]: text.get_text() for text in ax.texts}[3] == "2"
 
 
@@ -84,3 +84,68 @@ def test_comparison_and_a_wrong_table(ax):
     ] == ["a", "b"]
     with refused("model.brier"):
         sn.plot.brier(table, ax=ax)
+
+
+def inside_the_figure(figure, artists):
+    figure.savefig(io.BytesIO())
+    corners = np.concatenate([each.get_window_extent().get_points() for each in artists])
+    return (corners >= 0).all() and (corners <= figure.bbox.size).all()
+
+
+@pytest.mark.parametrize("groups", [3, 16])
+def test_legend_and_numbers_at_risk_fit_a_plain_figure(gbsg2, groups):
+    curves = gbsg2[0].group_by(group=pl.col("age") % groups).agg(sn.kaplan_meier("time", "event"))
+    ax = sn.plot.curves(
+        curves.explode("kaplan_meier").unnest("kaplan_meier"), ax=Figure().subplots()
+    )
+    assert len(ax.get_legend().texts) == groups
+    assert inside_the_figure(ax.figure, [ax.get_legend(), *ax.texts])
+
+
+def test_a_curve_at_a_few_times_has_no_steps(ax, model):
+    [line] = sn.plot.curves(model.curves(model.training[0], [365, 1825]), ax=ax).lines
+    assert (line.get_drawstyle(), line.get_marker()) == ("default", "o")
+
+
+def test_the_brier_plot_has_the_score_of_one_curve(ax, gbsg2):
+    train, test = gbsg2
+    sn.plot.brier(fit(train, sn.Cox()).brier(test, [500, 900]), ax=ax)
+    close(ax.lines[0].get_xydata(), fit(test, sn.KNN(len(test))).brier(test, [500, 900]))
+
+
+def test_the_calibration_plot_has_its_time_and_the_predictions(ax, model):
+    sn.plot.calibration(model.calibration(t=900), ax=ax)
+    assert ax.get_xlabel() == "Predicted survival at time 900"
+    assert ax.patches[0].get_data().values.max() > 0
+
+
+def test_what_follows_a_fit_is_drawn_as_given(gbsg2):
+    model, test = fit(gbsg2[0], sn.Cox()), gbsg2[1]
+    risks = {"data": test.with_columns(p=model.incidence(900)), "t": 900, "risk": "p"}
+    risks |= {"time": "time", "event": "event"}
+    for name, table, columns in [
+        ("auc", model.auc(test, [400, 900]), ["time", "auc"]),
+        ("effects", model.effects(test, "age", 900), ["value", "survival"]),
+        ("net_benefit", sn.net_benefit(thresholds=[0.1, 0.3], **risks), ["threshold", "model"]),
+    ]:
+        drawn = getattr(sn.plot, name)(table, ax=Figure().subplots()).lines
+        assert any(np.array_equal(line.get_xydata(), table[columns].to_numpy()) for line in drawn)
+    ratios = sn.plot.coefficients(model.coefficients(), ax=Figure().subplots()).lines[1]
+    close(ratios.get_xdata(), model.coefficients()["hazard_ratio"])
+    steps = sn.plot.explain(model.explain(test[0], 900), most=3, ax=Figure().subplots()).patches
+    close(steps[3].get_x() + steps[3].get_width(), test[0].select(model.survival(900)).item())
+    curve = sn.plot.calibration_curve(**risks, ax=Figure().subplots()).lines[1].get_xydata()
+    gaps = np.abs(np.diff(np.unique(curve, axis=0)))
+    close(gaps.mean(), sn.validate(**risks).filter(measure="ici")["estimate"].item())
+
+
+def test_incidences_are_stacked_or_drawn_for_one_cause(ax):
+    table = competing_table(0)
+    model = fit(table, sn.KNN(30), causes=["death", "relapse"], features=["x"])
+    sn.plot.incidences(model.incidences(table[0], range(14)), ax=ax)
+    top = ax.collections[1].get_paths()[0].vertices[:, 1].max()
+    close(top, 1 - table[0].select(model.survival(13)).item())
+    several = model.incidences(table[:3])
+    assert len(sn.plot.incidences(several, cause="death", ax=Figure().subplots()).lines) == 3
+    with refused("cause"):
+        sn.plot.incidences(several, ax=ax)

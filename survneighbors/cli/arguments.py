@@ -60,11 +60,34 @@ def build_parser() -> ArgumentParser:
     )
     predict.add_argument("--level", type=float, help="add intervals at this level, such as 0.95")
     predict.add_argument("--refits", type=int, help="widen the intervals by this many refits")
+    predict.add_argument(
+        "--given", metavar="T", help="a time, or a column of times, already reached"
+    )
     score = command(commands.score, "trial.model test.csv")
     _model_arguments(score)
     score.add_argument("--horizon", type=float, help="the end of the IBS integral")
     score.add_argument("--censoring", choices=CENSORING_MODELS, help="default: as at the fit")
     score.add_argument("--cause", metavar="VALUE", help="default: a row for each cause")
+    _date_arguments(score)
+    validate = command(commands.validate, "trial.model other.csv --t 1825")
+    explain = command(commands.explain, "trial.model new.csv --t 1825")
+    report = command(commands.report, "trial.model other.csv --out report.html")
+    for sub in (validate, explain, report):
+        _model_arguments(sub, "HTML" if sub is report else "CSV")
+        sub.add_argument(
+            "--t", type=float, required=sub is not report, help="the time of the risks"
+        )
+        sub.add_argument("--cause", metavar="VALUE", help="one of competing causes")
+    _date_arguments(validate)
+    _date_arguments(report)
+    _model_arguments(command(commands.neighbors, "trial.model new.csv"))
+    coefficients = command(commands.coefficients, "cox.model")
+    coefficients.add_argument("model", metavar="MODEL", help="a file that fit --method cox wrote")
+    coefficients.add_argument("--out", metavar="CSV", help="default: standard output")
+    for sub in (validate, coefficients):
+        sub.add_argument(
+            "--level", type=float, default=0.95, help="of the intervals (default: 0.95)"
+        )
     command(demo, "")
     study = command(commands.study, "--out study")
     study.add_argument("--out", default="study", metavar="FOLDER", help="default: study")
@@ -77,7 +100,7 @@ def build_parser() -> ArgumentParser:
 
 def flag_names() -> list[str]:
     """The library's arguments that some command has a flag for."""
-    names = {"times", "level", "refits"}
+    names = {"times", "level", "refits", "given", "t"}
     _fit_arguments(parser := ArgumentParser())
     return sorted(names | {action.dest for action in parser._actions})
 
@@ -93,10 +116,9 @@ def _fit_arguments(parser: ArgumentParser) -> None:
         help="the model file; it contains the training rows",
     )
     add = parser.add_argument_group("columns").add_argument
-    add("--time", required=True, metavar="COLUMN", help="when follow-up ended")
+    add("--time", metavar="COLUMN", help="when follow-up ended")
     add(
         "--event",
-        required=True,
         metavar="COLUMN",
         help="whether it ended in the event: 0/1 or true/false",
     )
@@ -114,6 +136,7 @@ def _fit_arguments(parser: ArgumentParser) -> None:
         default="error",
         help="for missing features (default: error)",
     )
+    _date_arguments(parser)
     add = parser.add_argument_group(
         "method", "Several values for a parameter are its candidates."
     ).add_argument
@@ -138,10 +161,20 @@ def _method_name(text: str) -> str:
     return text.lower().replace("-", "").replace("_", "")
 
 
-def _model_arguments(parser: ArgumentParser) -> None:
+def _date_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "dates", "In place of columns of times and events."
+    ).add_argument
+    add("--start", metavar="COLUMN", help="the date on which follow-up began, such as 2024-12-31")
+    add("--end", metavar="COLUMN", help="the date of the event; empty without one")
+    add("--until", metavar="DATE", help="the last day of observation, or a column of such days")
+
+
+def _model_arguments(parser: ArgumentParser, output: str = "CSV") -> None:
     parser.add_argument("model", metavar="MODEL", help="a file that fit wrote")
     parser.add_argument("file", metavar="FILE", help="a table with the model's columns")
-    parser.add_argument("--out", metavar="CSV", help="default: standard output")
+    place = "default: standard output" if output == "CSV" else "the file to write"
+    parser.add_argument("--out", metavar=output, required=output != "CSV", help=place)
     _shared_arguments(parser)
 
 

@@ -2,26 +2,23 @@
 
 import sys
 from argparse import Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from survneighbors.cli.inputs import dates_in, labels_of, model_and_table, read
 from survneighbors.cli.output import check_csv_name, check_destination, write_csv
+from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_value, parsed_values
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method
 from survneighbors.model import fitting
 from survneighbors.model.model import Model, load
-from survneighbors.neighborhoods.kernels import Gaussian
-from survneighbors.reading.tables import ColumnChoice, read_table
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
-from survneighbors.table.features import is_text
-from survneighbors.table.frames import column, unnamed
+from survneighbors.table.frames import column
 
-_READING = ("null_values", "separator", "decimal", "encoding", "header_line", "sheet")
-_ROLES = ("time", "event", "entry", "id", "weights", "cluster")
+_ROLES = ("entry", "id", "weights", "cluster")
 _SETTINGS = (
     "features",
     "missing",
@@ -33,20 +30,20 @@ _SETTINGS = (
     "seed",
     "threads",
 )
-_WORDS = {"true": True, "false": False, "none": None}
 
 
 def fit(options: Namespace) -> None:
     """Fit a model to a table, and save it."""
     check_destination(options.out, options.file, options.validation)
     method, roles = _method(options), {role: getattr(options, role) for role in _ROLES}
+    outcomes = _outcome_columns(options)
 
     def in_use(names: list[str]) -> list[str]:
         given = [name for name in names if name in roles.values()]
-        return [*(options.features or names), options.time, options.event, *given]
+        return [*(options.features or names), *filter(None, (options.time, options.event)), *given]
 
-    data = _read(options.file, options, in_use, {})
-    labels = _labels(data)
+    data = read(options.file, options, in_use, {})
+    labels = labels_of(data)
     # A declared category draws no warning for looking like numbers or dates.
     data = pl.DataFrame(
         [
@@ -54,14 +51,15 @@ def fit(options: Namespace) -> None:
             for s in data
         ]
     )
-    events = column(data, options.event, "event")
+    events = column(data, outcomes["event"], "event")
     model = fitting.fit(
         data,
         method,
-        event_value=_codes(options.event_value, events),
-        causes=_codes(options.causes, events),
-        cause=_cause(options, events),
-        validation=options.validation and _read(options.validation, options, in_use, labels),
+        event_value=parsed_codes(options.event_value, events),
+        causes=parsed_codes(options.causes, events),
+        cause=parsed_cause(options, events),
+        validation=options.validation and read(options.validation, options, in_use, labels),
+        **outcomes,
         **roles,
         **{name: getattr(options, name) for name in _SETTINGS},
     )
@@ -72,19 +70,60 @@ def fit(options: Namespace) -> None:
 
 def predict(options: Namespace) -> None:
     """Write the survival curves of a table's rows as CSV, or the incidences of competing causes."""
-    model, data = _model_and_table(options, outcomes=False)
+    given = options.given and parsed_value(options.given)
+    model, data = _for_csv(options, False, *([given] if isinstance(given, str) else []))
     curves = model.incidences if model.columns.causes else model.curves
-    write_csv(
-        curves(data, _values(options.times), options.level, refits=options.refits), options.out
-    )
+    times = parsed_values(options.times)
+    write_csv(curves(data, times, options.level, refits=options.refits, given=given), options.out)
 
 
 def score(options: Namespace) -> None:
     """Write a model's concordance and IBS on a table as CSV."""
-    model, data = _model_and_table(options, outcomes=True)
-    cause = _cause(options, model.training.get_column(model.columns.event))
+    model, data = _for_csv(options, True)
+    cause = _cause_of(model, options)
     scores = model.score(data, options.horizon, censoring=options.censoring, cause=cause)
     write_csv(scores, options.out)
+
+
+def validate(options: Namespace) -> None:
+    """Write a model's discrimination and calibration on other rows, with intervals, as CSV."""
+    model, data = _for_csv(options, True)
+    cause = _cause_of(model, options)
+    write_csv(model.validate(data, options.t, level=options.level, cause=cause), options.out)
+
+
+def explain(options: Namespace) -> None:
+    """Write each feature's part in each row's prediction as CSV."""
+    model, data = _for_csv(options, False)
+    write_csv(model.explain(data, options.t, cause=_cause_of(model, options)), options.out)
+
+
+def neighbors(options: Namespace) -> None:
+    """Write the training rows behind each row's prediction as CSV."""
+    model, data = _for_csv(options, False)
+    table = model.neighbors(data)
+    # CSV has no nested cells.
+    if isinstance(table.schema.get("relative_risk"), pl.Struct):
+        table = table.with_columns(pl.col("relative_risk").name.prefix_fields("relative_risk_"))
+        table = table.unnest("relative_risk")
+    write_csv(table, options.out)
+
+
+def coefficients(options: Namespace) -> None:
+    """Write a Cox model's coefficients and hazard ratios as CSV."""
+    check_destination(options.out, options.model)
+    check_csv_name(options.out)
+    write_csv(load(options.model).coefficients(options.level), options.out)
+
+
+def report(options: Namespace) -> None:
+    """Write a model's validation on other rows as one HTML file."""
+    if Path(options.out).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {options.out} would hold HTML under that name. End it in .html.")
+    model, data = model_and_table(options, outcomes=True)
+    replaced = Path(options.out).expanduser().exists()
+    model.report(data, options.out, options.t, cause=_cause_of(model, options))
+    print(f"{'Replaced' if replaced else 'Saved as'} {options.out}")
 
 
 def study(options: Namespace) -> None:
@@ -116,59 +155,28 @@ def _method(options: Namespace) -> Method:
                     f"--method {options.method} takes no --{name.replace('_', '-')}. "
                     "See which methods do in --help."
                 )
-            parameters[name] = _values(given)
+            parameters[name] = parsed_values(given)
     return kind(**parameters)
 
 
-def _codes(words: list[str] | None, events: pl.Series) -> list[Any] | None:
-    """Values of the event column, as labels or as numbers like its own."""
-    return words if not words or is_text(events) else _values(words)
+def _outcome_columns(options: Namespace) -> dict[str, Any]:
+    named, dated = {"time": options.time, "event": options.event}, bool(dates_in(options))
+    if dated and not any((*named.values(), options.event_value, options.causes, options.entry)):
+        return {role: role for role in named}
+    if dated:
+        raise InputError(
+            "Dates take the place of --time, --event, --event-value, --causes and --entry. "
+            "Leave those out, or the dates."
+        )
+    if None in named.values():
+        raise InputError("Give --time and --event, or else the dates --start, --end and --until.")
+    return named
 
 
-def _cause(options: Namespace, events: pl.Series) -> Any:
-    return options.cause if options.cause is None or is_text(events) else _value(options.cause)
-
-
-def _values(words: list[str]) -> list[Any]:
-    """Values may be set apart by spaces or by commas."""
-    return [_value(part) for word in words for part in word.split(",") if part]
-
-
-def _value(word: str) -> Any:
-    for number in (int, float):
-        with suppress(ValueError):
-            return number(word)
-    if word.lower().startswith("gaussian"):
-        return Gaussian(_value(word.partition(":")[2] or "1"))
-    return _WORDS.get(word.lower(), word)
-
-
-def _read(
-    path: str, options: Namespace, only: ColumnChoice | None, labels: dict[str, list[str]]
-) -> pl.DataFrame:
-    reading = {name: getattr(options, name) for name in _READING}
-    return read_table(path, only=only, text=options.text, labels=labels, **reading)
-
-
-def _labels(table: pl.DataFrame) -> dict[str, list[str]]:
-    return {s.name: unnamed(s).drop_nulls().unique().to_list() for s in table if is_text(s)}
-
-
-def _model_and_table(options: Namespace, *, outcomes: bool) -> tuple[Model, pl.DataFrame]:
-    check_destination(options.out, options.file, options.model)
+def _for_csv(options: Namespace, outcomes: bool, *also: str) -> tuple[Model, pl.DataFrame]:
     check_csv_name(options.out)
-    model = load(options.model, threads=options.threads)
-    roles = model.columns.roles()
-    if not outcomes:
-        useful = ("id", "entry", "time") if "entry" in roles else ("id",)
-        roles = {role: name for role, name in roles.items() if role in useful}
-    # What was a label in training is one here, even if these rows' labels look like numbers.
-    labels = _labels(model.training)
-    if "id" in roles:
-        labels.setdefault(roles["id"], [])
+    return model_and_table(options, outcomes=outcomes, also=also)
 
-    def in_use(names: list[str]) -> list[str]:
-        needed = [roles["time"], roles["event"]] if outcomes else []
-        return [*model.columns.features, *needed, *(n for n in names if n in roles.values())]
 
-    return model, _read(options.file, options, in_use, labels)
+def _cause_of(model: Model, options: Namespace) -> Any:
+    return parsed_cause(options, model.training.get_column(model.columns.event))

@@ -33,6 +33,11 @@ class Paths(NamedTuple):
         start[offsets[:-1]], stop[offsets[1:] - 1] = -1, FOREVER
         return cls(offsets, start, stop)
 
+    def since(self, given: Indices) -> "Paths":
+        """With nothing counted up to each subject's time `given`."""
+        floor = np.repeat(given, np.diff(self.offsets))
+        return Paths(self.offsets, np.maximum(self.start, floor), np.maximum(self.stop, floor))
+
     def rows(self, subjects: slice) -> slice:
         return slice(self.offsets[subjects.start], self.offsets[subjects.stop])
 

@@ -97,6 +97,12 @@ class Ipcw:
             return None
         return Paths.after(last_at_or_before(forecast.sample.grid, self.rows.entry[block]))
 
+    def null_brier(self, times: Floats) -> Floats:
+        """The Brier score of the rows' own overall curve, for rows that all enter at 0."""
+        sums = [[each.sum() for each in self.weights(time[None], slice(None))] for time in times]
+        free, cases = np.reshape(sums, (-1, 2)).T
+        return ratio(free * cases, (free + cases) * self.rows.weight.sum(), np.nan)
+
     def local_censoring(self, block: Rows, forecast: Forecast) -> Steps:
         """The neighborhoods' G, from each row's entry."""
         paths = self.paths(block, forecast)

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,20 +15,22 @@ from survneighbors.curves.uncertainty import log_log_interval
 from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, whole_number
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.refits import refitted
-from survneighbors.model.requests import by_subject
+from survneighbors.model.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.memory import require_memory
-from survneighbors.table.frames import Table, floats, gather, nullable
-from survneighbors.table.times import Times, last_at_or_before
+from survneighbors.table.causes import Cause
+from survneighbors.table.frames import Table, floats, gather, is_pandas, nullable
+from survneighbors.table.times import Time, Times, last_at_or_before
 
 _INTERVAL_COLUMNS = ("std_error", "conf_low", "conf_high")
 
+Given = Time | str | None
 _Columns = Callable[[Forecast, Indices, Paths | None], list[Floats]]
 """A block's columns, each as (curves, times)."""
 
 
 def curves(
-    predictor: Predictor, data: Table | None, times: Times | None, level: float | None
+    predictor: Predictor, data: Table | None, times: Times | None, level: float | None, given: Given
 ) -> pl.DataFrame:
     def columns(forecast: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
         survival, hazard = forecast.values(places[None], paths)
@@ -34,7 +38,7 @@ def curves(
         counts = count[:, None] if paths is None else count[paths.ruling(places)]
         return [survival, hazard, counts, *_interval(forecast, survival, places, paths, level)]
 
-    request, labels = by_subject(predictor, data)
+    request, labels = by_subject(predictor, data, given)
     names = ("survival", "cumulative_hazard", "n_effective", *_interval_names(level))
     asked = _times(predictor, times)
     values, fell_back = _evaluate(predictor, request, asked, columns, len(names))
@@ -45,7 +49,7 @@ def curves(
 
 
 def incidences(
-    predictor: Predictor, data: Table | None, times: Times | None, level: float | None
+    predictor: Predictor, data: Table | None, times: Times | None, level: float | None, given: Given
 ) -> pl.DataFrame:
     if predictor.columns.causes is None:
         raise InputError("The model has one kind of event. Fit with causes=, or use its curves.")
@@ -58,12 +62,38 @@ def incidences(
     def columns(forecast: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
         return [each for at in causes for each in of_cause(forecast.of_cause(at), places, paths)]
 
-    request, labels = by_subject(predictor, data)
+    request, labels = by_subject(predictor, data, given)
     names, asked = ("incidence", *_interval_names(level)), _times(predictor, times)
     values = _evaluate(predictor, request, asked, columns, len(names) * len(causes))[0]
     by_name = [np.hstack(values[at :: len(names)]) for at in range(len(names))]
     table = _long_table(labels, np.tile(asked, len(causes)), names, by_name)
     return predictor.with_causes(table, np.tile(np.repeat(causes, len(asked)), len(labels)), 1)
+
+
+def predict(
+    predictor: Predictor, data: Table, times: Times, given: Given, cause: Cause | None
+) -> Any:
+    number, name = (
+        predictor.cause(cause) if cause is not None else None,
+        "survival" if cause is None else "incidence",
+    )
+
+    def columns(forecast: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
+        if number is None:
+            return [forecast.values(places[None], paths)[0]]
+        return [1 - forecast.of_cause(number).values(places[None], paths)[0]]
+
+    (request, labels), asked = by_row(predictor, data, given), _times(predictor, times)
+    names = [f"{name}_{time:.12g}" for time in asked]
+    if len(set(names)) < len(names):
+        raise InputError("A time is asked for twice, and would name two columns. Give each once.")
+    values = _evaluate(predictor, request, asked, columns, 1)[0][0].T.copy()
+    if not is_pandas(data):
+        return pl.DataFrame([labels, *map(nullable, names, values)])
+    wide = import_module("pandas").DataFrame(dict(zip(names, values, strict=True)), data.index)
+    if predictor.columns.id in data.columns:
+        wide.insert(0, predictor.columns.id, data[predictor.columns.id].array)
+    return wide
 
 
 def _times(predictor: Predictor, times: Times | None) -> Floats:
@@ -99,7 +129,9 @@ def _evaluate(
         "model.survival(t) needs no table.",
     )
     places = last_at_or_before(predictor.sample.grid, predictor.as_trained(asked))
-    repeats = None if request.paths else repeated_queries(request.queries)
+    repeats = (
+        None if request.paths or request.given is not None else repeated_queries(request.queries)
+    )
     if repeats is not None:
         first, kind = repeats
         copies = np.bincount(kind[~request.incomplete], minlength=len(first))
@@ -131,11 +163,23 @@ def _in_blocks(
         else:
             so_far = offsets_of(forecast.undefined.astype(np.int64))
             undefined = so_far[paths.ruling(places) + 1] > so_far[paths.offsets[:-1], None]
+        if request.given is not None:
+            reached = last_at_or_before(predictor.sample.grid, request.given[block])
+            paths = paths or Paths.after(np.full_like(reached, -1))
+            undefined = undefined | (_survival_at(forecast, paths, reached) == 0)
+            paths = paths.since(reached)
         for out, column in zip(values, columns(forecast, places, paths), strict=True):
             out[block] = np.where(undefined, np.nan, column) if undefined.any() else column
 
     list(predictor.blocks(request, work, len(places), copies))
     return values, fell_back
+
+
+def _survival_at(forecast: Forecast, paths: Paths, places: Indices) -> Floats:
+    """At each subject's own time, as (subjects, 1)."""
+    until = np.repeat(places, np.diff(paths.offsets))
+    cut = Paths(paths.offsets, np.minimum(paths.start, until), np.minimum(paths.stop, until))
+    return forecast.at_along(cut, np.array([[len(forecast.sample.grid) - 1]], np.int32))[0]
 
 
 def _long_table(
@@ -153,10 +197,11 @@ def with_refits(
     times: Times | None,
     level: float | None,
     refits: int | None,
+    given: Given,
 ) -> pl.DataFrame:
     """`curves` or `incidences`, with errors that are at least the refits' distance from them."""
     if refits is None:
-        return table_of(predictor, data, times, level)
+        return table_of(predictor, data, times, level, given)
     if level is None:
         raise InputError("refits= is for intervals. Pass level= too, such as 0.95.")
     count, asked = (
@@ -164,14 +209,14 @@ def with_refits(
         _times(predictor, None) if times is None else predictor.times_as_asked(times),
     )
     data = None if data is None else predictor.training.frame_of(data)
-    table = table_of(predictor, data, asked, level)
+    table = table_of(predictor, data, asked, level, given)
     name = "survival" if table_of is curves else "incidence"
     chance, squares = floats(table[name]), np.zeros(len(table))
     with warnings.catch_warnings():
         # The model itself has said what there is to say about these rows.
         warnings.simplefilter("ignore", SurvivalWarning)
         for refit in refitted(predictor, count):
-            squares += (floats(table_of(refit, data, asked, None)[name]) - chance) ** 2
+            squares += (floats(table_of(refit, data, asked, None, given)[name]) - chance) ** 2
     # Drawn outcomes are independent, so the usual error still speaks for clusters and weights.
     error = np.fmax(np.sqrt(squares / count), floats(table["std_error"]))
     columns = (error, *log_log_interval(chance, error, level))

@@ -13,7 +13,7 @@ import numpy as np
 
 from survneighbors.curves.batches import Measure
 from survneighbors.errors import Notices, counted, one_of, warn
-from survneighbors.metrics.ipcw import CENSORING_MODELS
+from survneighbors.metrics.ipcw import CENSORING_MODELS, Ipcw
 from survneighbors.model.predictor import Predictor, fallback_warning
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.memory import require_memory
@@ -59,6 +59,11 @@ class Evaluation:
                 "prediction, for want of a neighbor or of other rows to fit on.",
             )
         return values, ~undefined
+
+    def survival(self, ipcw: Ipcw, times: Floats) -> tuple[Floats, Flags]:
+        return self.per_row(
+            lambda _: lambda forecast, rows: ipcw.survival(forecast, rows, times), len(times)
+        )
 
     def reaches(self, times: Floats) -> Flags:
         """The times that can be scored. The others draw a warning."""

@@ -9,8 +9,10 @@ import polars as pl
 
 from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.steps import quantiles, restricted_means, times_from
+from survneighbors.curves.paths import Paths
+from survneighbors.curves.steps import Steps, quantiles, restricted_means, times_from
 from survneighbors.errors import Notices, fraction
+from survneighbors.model import analyses
 from survneighbors.model.predictor import Predictor, fallback_warning
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.table.causes import Cause
@@ -64,21 +66,55 @@ def _view(predictor: Predictor, cause: Cause | None) -> Callable[[Forecast], For
     )
 
 
-def quantile(predictor: Predictor, p: float) -> pl.Expr:
+def quantile(predictor: Predictor, p: float, given: TimeInput | None) -> pl.Expr:
     p = 1.0 if p == 1 else fraction("p", p)
-    return _expression(predictor, "quantile", lambda of, _: quantiles(of.steps, of.sample.grid, p))
+    return _summary(predictor, "quantile", lambda steps, grid, _: quantiles(steps, grid, p), given)
 
 
-def median(predictor: Predictor) -> pl.Expr:
-    return quantile(predictor, 0.5).alias("median")
+def rmst(predictor: Predictor, horizon: TimeInput, given: TimeInput | None) -> pl.Expr:
+    def area(steps: Steps, grid: Floats, times: Floats) -> Floats:
+        return restricted_means(steps, grid, times[:, 0])
+
+    return _summary(predictor, "rmst", area, given, horizon=horizon)
 
 
-def rmst(predictor: Predictor, horizon: TimeInput) -> pl.Expr:
+def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
+    bound, notices = analyses.lower_bound(predictor, fraction("level", level)), Notices()
 
-    def compute(forecast: Forecast, horizons: Floats) -> Floats:
-        return restricted_means(forecast.steps, forecast.sample.grid, horizons[:, 0])
+    def times(steps: Steps, grid: Floats, _: Floats) -> Floats:
+        found = bound.times(steps, grid)
+        if (found >= bound.limit).any():
+            notices.once(
+                "follow-up",
+                f"Follow-up is too short to tell a bound past {bound.limit:g}, so some bounds stop "
+                "there and are lower than they need be. Use a higher level=, or rows with longer "
+                "follow-up.",
+            )
+        return found
 
-    return _expression(predictor, "rmst", compute, horizon=horizon)
+    return _summary(predictor, "lower_bound", times, None)
+
+
+def _summary(
+    predictor: Predictor,
+    name: str,
+    summarize: Callable[[Steps, Floats, Floats], Floats],
+    given: TimeInput | None,
+    **times: Any,
+) -> pl.Expr:
+    """Of each row's whole curve, or of its curve once it has reached the time `given`."""
+
+    def compute(forecast: Forecast, arguments: Floats) -> Floats:
+        grid = forecast.sample.grid
+        if given is None:
+            return summarize(forecast.steps, grid, arguments)
+        reached = last_at_or_before(grid, arguments[:, -1])
+        values = summarize(forecast.steps_along(Paths.after(reached)), grid, arguments)
+        return np.where(forecast.at(reached[:, None])[0][:, 0] > 0, values, np.nan)
+
+    return _expression(
+        predictor, name, compute, **times, **({} if given is None else {"given": given})
+    )
 
 
 def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.Expr:

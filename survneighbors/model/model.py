@@ -1,11 +1,13 @@
 """The fitted model as users see it. Each method hands over to a plain function."""
 
 import os
+from typing import Any
 
 import polars as pl
 
 from survneighbors.methods.base import Method
 from survneighbors.model import (
+    analyses,
     curve_tables,
     expressions,
     internals,
@@ -17,6 +19,7 @@ from survneighbors.model.expressions import TimeInput
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.report.contents import write_report
 from survneighbors.table.causes import Cause
 from survneighbors.table.columns import Columns
 from survneighbors.table.frames import Table
@@ -87,17 +90,32 @@ class Model:
         """
         return expressions.cumulative_hazard(self._predictor, t, cause)
 
-    def quantile(self, p: float) -> pl.Expr:
-        """The time by which a share `p` has had the event; null if the curve never gets there."""
-        return expressions.quantile(self._predictor, p)
+    def quantile(self, p: float, *, given: TimeInput | None = None) -> pl.Expr:
+        """The time by which a share `p` has had the event; null if the curve never gets there.
 
-    def median(self) -> pl.Expr:
+        With `given`, it is the share of those who reached that time. Time still counts from 0.
+        """
+        return expressions.quantile(self._predictor, p, given)
+
+    def median(self, *, given: TimeInput | None = None) -> pl.Expr:
         """The median survival time; null if the curve stays above one half."""
-        return expressions.median(self._predictor)
+        return self.quantile(0.5, given=given).alias("median")
 
-    def rmst(self, horizon: TimeInput) -> pl.Expr:
-        """The restricted mean survival time: the area under the curve up to `horizon`."""
-        return expressions.rmst(self._predictor, horizon)
+    def rmst(self, horizon: TimeInput, *, given: TimeInput | None = None) -> pl.Expr:
+        """The restricted mean survival time: the area under the curve from 0 to `horizon`.
+
+        With `given`, the curve is 1 up to that time. Subtract it for the time that remains.
+        """
+        return expressions.rmst(self._predictor, horizon, given)
+
+    def lower_bound(self, level: float = 0.9) -> pl.Expr:
+        """A time that a share `level` of new subjects reach without an event.
+
+        It is calibrated by conformal prediction on the cross-validation behind `score()`, and so
+        holds on average even if the model is wrong. It does not hold for each kind of subject
+        apart, and assumes that censoring is independent. It is not for start/stop rows.
+        """
+        return expressions.lower_bound(self._predictor, level)
 
     def risk(self, times: Times | None = None, *, cause: Cause | None = None) -> pl.Expr:
         """The cumulative hazard summed over `times`. Higher is worse.
@@ -114,6 +132,7 @@ class Model:
         level: float | None = None,
         *,
         refits: int | None = None,
+        given: Time | str | None = None,
     ) -> pl.DataFrame:
         """Each subject's curve, as a row for each time.
 
@@ -130,9 +149,11 @@ class Model:
                 It allows for sampling error, but not for the bias of smoothing.
             refits: Repeats the whole fit this often, on outcomes drawn from the model, and widens
                 the intervals to the refits' distance from it. That takes in much of the bias.
+            given: A time, or a column of times, that the subjects are known to have reached. The
+                curves are then 1 up to it, and null where nobody reaches it.
         """
         return curve_tables.with_refits(
-            curve_tables.curves, self._predictor, data, times, level, refits
+            curve_tables.curves, self._predictor, data, times, level, refits, given
         )
 
     def incidences(
@@ -142,6 +163,7 @@ class Model:
         level: float | None = None,
         *,
         refits: int | None = None,
+        given: Time | str | None = None,
     ) -> pl.DataFrame:
         """Each subject's cumulative incidence of each competing cause, as a row for each time.
 
@@ -149,8 +171,24 @@ class Model:
         that `level` adds, are those of `curves`.
         """
         return curve_tables.with_refits(
-            curve_tables.incidences, self._predictor, data, times, level, refits
+            curve_tables.incidences, self._predictor, data, times, level, refits, given
         )
+
+    def predict(
+        self,
+        data: Table,
+        times: Times,
+        given: Time | str | None = None,
+        *,
+        cause: Cause | None = None,
+    ) -> Any:
+        """A wide table: a row for each row of `data`, and a column of survival for each time.
+
+        After the id or `row`, the columns are named `survival_365` and so on, in the order asked.
+        With `cause` they hold its incidence, as `incidence_365`. A pandas table gives a pandas
+        table with the same index, in place of `row`. `given` is as for `curves`.
+        """
+        return curve_tables.predict(self._predictor, data, times, given, cause)
 
     def neighbors(self, data: Table | None = None) -> pl.DataFrame:
         """The training rows behind each prediction, the heaviest first.
@@ -277,6 +315,50 @@ class Model:
         whose information others share can look unimportant.
         """
         return scores.importance(self._predictor, data, horizon, repeats, censoring, cause)
+
+    def validate(
+        self, data: Table, t: Time, *, level: float = 0.95, cause: Cause | None = None
+    ) -> pl.DataFrame:
+        """External validation of the risks at `t` on other rows, as by `sn.validate`.
+
+        It is not for start/stop rows.
+        """
+        return analyses.validate(self._predictor, data, t, level, cause)
+
+    def explain(self, data: Table, t: Time, *, cause: Cause | None = None) -> pl.DataFrame:
+        """Shapley values: each feature's part in each row's `survival(t)`, or `cause`'s incidence.
+
+        After the id or `row` come `feature`, its `value` as text, `contribution` and `baseline`,
+        the mean prediction of training rows. The baseline plus a row's contributions is its
+        prediction. Beyond four features they are estimates, fixed by the fit's seed. They describe
+        the model, and are not causal effects.
+        """
+        return analyses.explain(self._predictor, data, t, cause)
+
+    def effects(
+        self, data: Table | None, feature: str, t: Time, *, cause: Cause | None = None
+    ) -> pl.DataFrame:
+        """Partial dependence: the rows' mean `survival` at `t`, with a feature set to each `value`.
+
+        With `cause`, the second column is its `incidence`. With `data=None` the rows are the
+        training rows; of more than 2,000 a sample is taken. This too is not a causal effect.
+        """
+        return analyses.effects(self._predictor, data, feature, t, cause)
+
+    def report(
+        self,
+        data: Table,
+        path: str | os.PathLike[str],
+        t: Time | None = None,
+        *,
+        cause: Cause | None = None,
+    ) -> None:
+        """Write a validation report on other rows, as one HTML file. It needs the extra `plot`.
+
+        The report holds no subject's row or id. `t` is by default the horizon, and with competing
+        causes each gets its own part, unless `cause` names one.
+        """
+        write_report(self._predictor, data, path, t, cause)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.

@@ -21,7 +21,7 @@ from survneighbors.table.columns import Columns
 from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
-from survneighbors.table.times import ROUND_OFF, as_written, time_list, time_value
+from survneighbors.table.times import ROUND_OFF, as_written, time_in, time_list
 
 Result = TypeVar("Result")
 
@@ -31,6 +31,8 @@ class Request(NamedTuple):
     incomplete: Flags
     """The rows whose predictions are null under `missing="drop"`."""
     paths: Paths | None = None
+    given: Floats | None = None
+    """For each curve, the time that its subject is known to have reached."""
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -38,7 +40,8 @@ class Request(NamedTuple):
         return len(self.incomplete) if self.paths is None else len(self.paths.offsets) - 1
 
     def take(self, rows: Any) -> "Request":
-        return Request(self.queries.take(rows), self.incomplete[rows])
+        given = None if self.given is None else self.given[rows]
+        return Request(self.queries.take(rows), self.incomplete[rows], None, given)
 
 
 class Predictor:
@@ -85,8 +88,7 @@ class Predictor:
         return self.plan.horizon_for(self.sample)
 
     def time(self, name: str, value: Any) -> float:
-        time = time_value(name, value, durations=self.training.durations)
-        return float(self.as_trained(np.array(time)))
+        return time_in(name, value, self.training.time_type)
 
     def times(self, values: Any) -> Floats:
         return self.as_trained(self.times_as_asked(values))

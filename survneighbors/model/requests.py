@@ -10,11 +10,11 @@ from survneighbors.errors import InputError, Notices
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, offsets_of
 from survneighbors.table.columns import feature_columns
-from survneighbors.table.frames import Table, gather, refuse_rows, subject_codes
+from survneighbors.table.frames import Table, column, gather, refuse_rows, subject_codes
 from survneighbors.table.outcomes import checked_times
 from survneighbors.table.sample import NEW_SUBJECT
 from survneighbors.table.summary_rows import naming_summary_rows
-from survneighbors.table.times import ROUND_OFF, last_at_or_before, time_values
+from survneighbors.table.times import ROUND_OFF, Time, last_at_or_before, time_values
 
 
 class Labeled(NamedTuple):
@@ -27,10 +27,15 @@ def _frame(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     return predictor.training.frame if data is None else predictor.training.frame_of(data)
 
 
-def by_row(predictor: Predictor, data: Table | None) -> Labeled:
+def by_row(predictor: Predictor, data: Table | None, given: Time | str | None = None) -> Labeled:
     frame, id_name = _frame(predictor, data), predictor.columns.id
     with naming_summary_rows(frame, predictor.sample.features):
         request = predictor.request(feature_columns(frame, predictor.columns), Notices())
+    if isinstance(given, str):
+        times = checked_times(column(frame, given, "given"), durations=predictor.training.durations)
+        request = request._replace(given=predictor.as_trained(times))
+    elif given is not None:
+        request = request._replace(given=np.full(len(frame), predictor.time("given", given)))
     if id_name is not None and id_name in frame.columns:
         labels = frame.get_column(id_name)
     else:
@@ -46,9 +51,11 @@ def by_row(predictor: Predictor, data: Table | None) -> Labeled:
     return Labeled(request, labels)
 
 
-def by_subject(predictor: Predictor, data: Table | None) -> Labeled:
+def by_subject(
+    predictor: Predictor, data: Table | None, given: Time | str | None = None
+) -> Labeled:
     frame, columns = _frame(predictor, data), predictor.columns
-    request, labels = by_row(predictor, None if data is None else frame)
+    request, labels = by_row(predictor, None if data is None else frame, given)
     if columns.entry is None or labels.name != columns.id or labels.n_unique() == len(labels):
         return Labeled(request, labels)
     if columns.entry not in frame.schema:
@@ -61,7 +68,10 @@ def by_subject(predictor: Predictor, data: Table | None) -> Labeled:
     order, entry = _histories(predictor, frame, frame.get_column(columns.entry), subject)
     offsets = offsets_of(np.bincount(subject))
     paths = Paths.joining(offsets, last_at_or_before(predictor.sample.grid, entry))
-    return Labeled(request.take(order)._replace(paths=paths), gather(labels, order[offsets[:-1]]))
+    request = request.take(order)._replace(paths=paths)
+    if request.given is not None:
+        request = request._replace(given=request.given[offsets[1:] - 1])
+    return Labeled(request, gather(labels, order[offsets[:-1]]))
 
 
 def _histories(

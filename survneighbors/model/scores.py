@@ -10,7 +10,6 @@ from survneighbors.errors import fraction, one_of, whole_number
 from survneighbors.metrics.auc import weighted_auc
 from survneighbors.metrics.concordance import PairsWithinFolds
 from survneighbors.metrics.differences import mean_with_error
-from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.model.evaluation import Evaluation, evaluation
 from survneighbors.model.predictor import Predictor
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, members, ratio
@@ -19,7 +18,7 @@ from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.selection.holdout import side_by_side
 from survneighbors.summaries.calibration import calibration_table
 from survneighbors.table.causes import Cause
-from survneighbors.table.frames import Table, nullable
+from survneighbors.table.frames import Table, noted, nullable
 from survneighbors.table.times import Time, Times
 
 _DEFAULT_TIMES = 50
@@ -70,7 +69,14 @@ def brier(
 ) -> pl.DataFrame:
     scoring = evaluation(predictor, data, None, censoring)
     asked = _scoring_times(predictor, scoring, times)
-    return predictor.by_cause(cause, lambda number: _brier(scoring.for_cause(number), asked))
+    table = predictor.by_cause(cause, lambda number: _brier(scoring.for_cause(number), asked))
+    if scoring.holdout.ipcw.floor is not None or predictor.columns.entry is not None:
+        return table
+    references = (
+        scoring.holdout.for_cause(number).ipcw.null_brier(asked)
+        for number in predictor.causes(cause)
+    )
+    return noted(table, reference=np.concatenate(list(references)))
 
 
 def _brier(scoring: Evaluation, asked: Floats) -> pl.DataFrame:
@@ -99,7 +105,7 @@ def auc(
 
 def _auc(scoring: Evaluation, asked: Floats) -> pl.DataFrame:
     holdout, reached = scoring.holdout, scoring.reaches(asked)
-    survival, scored = _survival(scoring, holdout.ipcw, asked)
+    survival, scored = scoring.survival(holdout.ipcw, asked)
     # Predictions that differ by round-off are ties.
     risks, areas = -survival[scored].round(12), np.full(len(asked), np.nan)
     for at in np.flatnonzero(reached):
@@ -121,26 +127,31 @@ def calibration(
     groups, level = whole_number("groups", groups), fraction("level", level)
     scoring = evaluation(predictor, data, None if t is None else predictor.time("t", t), "marginal")
     as_incidence = predictor.columns.causes is not None
-    return predictor.by_cause(
-        cause, lambda number: _calibration(scoring.for_cause(number), groups, level, as_incidence)
+    found = {
+        at: _calibration(scoring.for_cause(at), groups, level, as_incidence)
+        for at in predictor.causes(cause)
+    }
+    table = predictor.by_cause(cause, lambda number: found[number][0])
+    return noted(
+        table, time=scoring.holdout.horizon, predictions=[each[1] for each in found.values()]
     )
 
 
 def _calibration(
     scoring: Evaluation, groups: int, level: float, as_incidence: bool
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, Floats]:
     holdout, time = scoring.holdout, np.array([scoring.holdout.horizon])
     # From time 0, as the group's own curve is.
     from_zero = replace(holdout.ipcw, rows=replace(holdout.rows, entry=None))
-    survival, scored = _survival(scoring, from_zero, time)
+    survival, scored = scoring.survival(from_zero, time)
     rows, fold = holdout.rows.take(scored), holdout.fold[scored]
     predicted = 1 - survival[scored, 0] if as_incidence else survival[scored, 0]
     cause = holdout.ipcw.cause if as_incidence else None
     table = calibration_table(rows, predicted, fold, time[0], groups, level, cause)
     if scoring.reaches(time)[0]:
-        return table
+        return table, predicted
     unknown = pl.lit(None, pl.Float64)
-    return table.with_columns(observed=unknown, conf_low=unknown, conf_high=unknown)
+    return table.with_columns(observed=unknown, conf_low=unknown, conf_high=unknown), predicted
 
 
 def importance(
@@ -192,12 +203,6 @@ def _scoring_times(predictor: Predictor, scoring: Evaluation, times: Times | Non
     if times is None:
         return np.linspace(0, scoring.holdout.horizon, _DEFAULT_TIMES, endpoint=False)
     return predictor.times(times)
-
-
-def _survival(scoring: Evaluation, ipcw: Ipcw, times: Floats) -> tuple[Floats, Flags]:
-    return scoring.per_row(
-        lambda _: lambda forecast, rows: ipcw.survival(forecast, rows, times), len(times)
-    )
 
 
 def _over_time(times: Floats, name: str, values: Floats) -> pl.DataFrame:

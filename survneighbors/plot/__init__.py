@@ -1,15 +1,23 @@
 """Plots, on matplotlib (the extra `plot`). Each takes an optional `ax` and returns it."""
 
-from survneighbors.plot.scores import brier, calibration, comparison, importance, selection
+from survneighbors.plot.decisions import calibration_curve, net_benefit
+from survneighbors.plot.features import coefficients, effects, explain
+from survneighbors.plot.scores import auc, brier, calibration, comparison, importance, selection
 from survneighbors.plot.subjects import curves, incidences, neighbors
 
 __all__ = [
+    "auc",
     "brier",
     "calibration",
+    "calibration_curve",
+    "coefficients",
     "comparison",
     "curves",
+    "effects",
+    "explain",
     "importance",
     "incidences",
     "neighbors",
+    "net_benefit",
     "selection",
 ]

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, import_extra, listing
+from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import Table, as_frame
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SCORE_LABELS = {"ibs": "IBS (lower is better)", "concordance": "Concordance (higher is better)"}
-_MOST_LINES_IN_A_LEGEND = 10
+_COLORS, _DASHES = 10, ("-", "--", ":", "-.")
+_LINES_INSIDE = 6
 
 
 def canvas(ax: Axes | None, xlabel: str, ylabel: str = "", height: float = 4.2) -> Axes:
@@ -49,6 +52,57 @@ def lines(frame: pl.DataFrame, by: Sequence[str]) -> dict[str, pl.DataFrame]:
     return {literal(", ".join(map(str, key))): rows for key, rows in groups.items()}
 
 
+def style(number: int, count: int) -> dict[str, Any]:
+    """Past ten lines the colors repeat, so the dashes change."""
+    return {"linestyle": _DASHES[number // _COLORS % len(_DASHES)]} if count > _COLORS else {}
+
+
 def legend(ax: Axes, by: Sequence[str], count: int) -> None:
-    if by and count <= _MOST_LINES_IN_A_LEGEND:
-        ax.legend(title=literal(", ".join(by)), frameon=False)
+    title = literal(", ".join(by)) or None
+    if count > _COLORS * len(_DASHES):
+        ax.set_title(f"{count:,} curves, by {title}", loc="right", fontsize=9)
+    elif count > _LINES_INSIDE:
+        box = ax.legend(
+            title=title,
+            frameon=False,
+            fontsize=8,
+            ncols=-(-count // 16),
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+        make_room(ax, right=box.get_window_extent().width * 72 / ax.figure.dpi + 6)
+    elif ax.get_legend_handles_labels()[0]:
+        ax.legend(title=title, frameon=False)
+
+
+def make_room(ax: Axes, *, left: float = 0, below: float = 0, right: float = 0) -> None:
+    """Shrink the axes by so many points, unless the figure lays itself out."""
+    figure: Any = ax.figure
+    if figure.figure.get_layout_engine() is None:
+        box, (width, height) = ax.get_position(), figure.bbox.size * 72 / figure.dpi
+        left, right = (min(side / width, box.width / 3) for side in (left, right))
+        below = min(below / height, box.height / 2)
+        ax.set_position(
+            (box.x0 + left, box.y0 + below, box.width - left - right, box.height - below)
+        )
+
+
+def keys_of(frame: pl.DataFrame, by: str | Sequence[str] | None, *first: str) -> list[str]:
+    """The columns that tell lines apart: those named, or else all before the columns `first`."""
+    named = [by] if isinstance(by, str) else list(by or [])
+    plotted_table(frame, named, "a table that has those columns")
+    return named or frame.columns[: min(map(frame.columns.index, first))]
+
+
+def histogram(ax: Axes, values: Floats, end: float) -> None:
+    """The distribution of the predictions, along the lower edge."""
+    counts, edges = np.histogram(values, 50, (0, end))
+    heights = 0.1 * counts / max(counts.max(), 1)
+    ax.stairs(heights, edges, fill=True, color="0.6", alpha=0.5, transform=ax.get_xaxis_transform())
+
+
+def with_cause_in(frame: pl.DataFrame, column: str) -> pl.DataFrame:
+    """With the cause added to each label, where the table has several."""
+    if "cause" not in frame.columns or frame["cause"].n_unique() == 1:
+        return frame
+    return frame.with_columns(pl.format("{} (cause {})", column, "cause").alias(column))

@@ -9,17 +9,28 @@ import polars as pl
 
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError, one_of
-from survneighbors.model.model import Model
-from survneighbors.plot.canvas import SCORE_LABELS, canvas, legend, lines, literal, plotted_table
-from survneighbors.table.frames import Table
+from survneighbors.plot.canvas import (
+    SCORE_LABELS,
+    canvas,
+    histogram,
+    legend,
+    lines,
+    literal,
+    plotted_table,
+    style,
+    with_cause_in,
+)
+from survneighbors.table.frames import Table, notes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from survneighbors.model.model import Model
+
 
 def selection(model: Model, *, ax: Axes | None = None) -> Axes:
     """The validation score against the first parameter that varied; for `Auto`, the shares."""
-    if not isinstance(model, Model):
+    if not hasattr(model, "selection"):
         raise InputError(f"Pass the model itself, not a {type(model).__name__}.")
     table = model.selection
     if "share" in table.schema:
@@ -33,8 +44,8 @@ def selection(model: Model, *, ax: Axes | None = None) -> Axes:
     ax = canvas(ax, along, SCORE_LABELS[criterion])
     if table[along].null_count() or not table[along].dtype.is_numeric():
         table = table.with_columns(pl.col(along).cast(pl.String).fill_null("None"))
-    elif along in ("k", "h"):
-        ax.set_xscale("log", base=2 if along == "k" else 10)
+    elif along in ("k", "h", "min_leaf"):
+        ax.set_xscale("log", base=10 if along == "h" else 2)
         ax.xaxis.set_major_formatter("{x:g}")
     groups = lines(table, by)
     for label, rows in groups.items():
@@ -46,34 +57,91 @@ def selection(model: Model, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def brier(table: Table, by: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The Brier score over time, from `model.brier`; a line for each value of the column `by`."""
-    keys = [by] if by else []
-    groups = lines(plotted_table(table, ["time", "brier", *keys], "model.brier"), keys)
+def brier(
+    table: Table, by: str | None = None, *, reference: Table | None = None, ax: Axes | None = None
+) -> Axes:
+    """The Brier score over time, from `model.brier`; a line for each value of the column `by`.
+
+    A dashed line shows the score of one Kaplan-Meier curve for everyone. A table that was
+    changed or joined to others has lost it; pass one result of `model.brier` as `reference`.
+    """
     ax = canvas(ax, "Time", "Brier score (lower is better)")
-    for label, rows in groups.items():
-        ax.plot(*rows.sort("time")["time", "brier"].to_numpy().T, label=label)
+    source = table if reference is None else reference
+    if (scores := notes_of(source).get("reference")) is not None:
+        rows = source.with_columns(brier=scores).filter(source["brier"].is_not_null())
+        for at, each in enumerate(
+            lines(rows, ["cause"] if "cause" in rows.columns else []).values()
+        ):
+            label = None if at else "one curve for all"
+            ax.plot(
+                *each.sort("time")["time", "brier"].to_numpy().T, "--", color="0.6", label=label
+            )
+    _over_time(ax, table, "brier", by)
     ax.set_ylim(bottom=0)
-    legend(ax, keys, len(groups))
     return ax
 
 
-def calibration(table: Table, *, ax: Axes | None = None) -> Axes:
-    """Observed against predicted survival, from `model.calibration`. The diagonal is perfect."""
-    names = ["predicted", "observed", "conf_low", "conf_high"]
+def auc(table: Table, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The AUC over time, from `model.auc`; a line for each value of the column `by`."""
+    ax = canvas(ax, "Time", "AUC (0.5 is chance)")
+    ax.axhline(0.5, color="0.6", linestyle="--", linewidth=1)
+    _over_time(ax, table, "auc", by)
+    ax.set_ylim(top=1)
+    return ax
+
+
+def _over_time(ax: Axes, table: Table, score: str, by: str | None) -> None:
+    frame = plotted_table(table, ["time", score, *filter(None, [by])], f"model.{score}")
+    keys = [name for name in dict.fromkeys([by, "cause"]) if name and name in frame.columns]
+    groups = lines(frame, keys)
+    for number, (label, rows) in enumerate(groups.items()):
+        marker = "o" if len(rows) < 12 else None
+        ax.plot(
+            *rows.sort("time")["time", score].to_numpy().T,
+            label=label or "model",
+            marker=marker,
+            **style(number, len(groups)),
+        )
+    legend(ax, keys, len(groups))
+
+
+def calibration(table: Table, *, t: float | None = None, ax: Axes | None = None) -> Axes:
+    """Observed against predicted chances, from `model.calibration`. The diagonal is perfect.
+
+    The predictions' distribution is drawn along the lower edge. A table that was changed has lost
+    that and its time, which `t` then gives.
+    """
+    names, notes = ["predicted", "observed", "conf_low", "conf_high"], notes_of(table)
     frame = plotted_table(table, names, "model.calibration")
-    predicted, observed, low, high = frame[names].to_numpy().T
-    ax = canvas(ax, "Predicted survival", "Observed survival (Kaplan-Meier)", height=4.8)
+    keys, time = (
+        ["cause"] if "cause" in frame.columns else [],
+        notes.get("time") if t is None else t,
+    )
+    what, estimator = ("incidence", "Aalen-Johansen") if keys else ("survival", "Kaplan-Meier")
+    when = "" if time is None else f" at time {time:g}"
+    ax = canvas(ax, f"Predicted {what}{when}", f"Observed {what} ({estimator})", height=4.8)
     ax.plot([0, 1], [0, 1], color="0.7", linestyle="--", linewidth=1)
-    ax.errorbar(predicted, observed, np.abs([observed - low, high - observed]), fmt="o", capsize=3)
+    for label, rows in lines(frame, keys).items():
+        predicted, observed, low, high = rows[names].to_numpy().T
+        ax.errorbar(
+            predicted,
+            observed,
+            np.abs([observed - low, high - observed]),
+            fmt="o",
+            capsize=3,
+            label=label,
+        )
+    for predictions in notes.get("predictions", ()):
+        histogram(ax, predictions, 1)
     ax.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    legend(ax, keys, 1)
     return ax
 
 
 def importance(table: Table, *, ax: Axes | None = None) -> Axes:
     """Each feature's importance with its 95% interval, from `model.importance`."""
     frame = plotted_table(table, ["feature", "importance", "std_error"], "model.importance")
-    frame, places = frame.sort("importance"), np.arange(len(frame))
+    frame, places = with_cause_in(frame, "feature").sort("importance"), np.arange(len(frame))
     ax = canvas(ax, "Rise in IBS when shuffled", height=1.2 + 0.3 * len(frame))
     ax.axvline(0, color="0.7", linewidth=1)
     margins = normal_margin(0.95) * frame["std_error"].to_numpy()
@@ -85,7 +153,8 @@ def importance(table: Table, *, ax: Axes | None = None) -> Axes:
 def comparison(table: Table, metric: str = "concordance", *, ax: Axes | None = None) -> Axes:
     """A box of each method's scores over the repeats, from `compare`."""
     one_of("metric", metric, list(SCORE_LABELS))
-    groups = lines(plotted_table(table, ["method", metric], "sn.compare"), ["method"])
+    frame = plotted_table(table, ["method", metric], "sn.compare")
+    groups = lines(with_cause_in(frame, "method"), ["method"])
     ax = canvas(ax, SCORE_LABELS[metric], height=1.2 + 0.35 * len(groups))
     places = -np.arange(len(groups))
     ax.boxplot(

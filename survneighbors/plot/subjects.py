@@ -9,8 +9,16 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, whole_number
-from survneighbors.model.model import Model
-from survneighbors.plot.canvas import canvas, legend, lines, literal, plotted_table
+from survneighbors.plot.canvas import (
+    canvas,
+    keys_of,
+    legend,
+    lines,
+    literal,
+    make_room,
+    plotted_table,
+    style,
+)
 from survneighbors.table.causes import cause_number
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.outcomes import event_flags
@@ -19,7 +27,9 @@ from survneighbors.table.times import time_values
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_ROWS_AT_RISK = 6
+    from survneighbors.model.model import Model
+
+_MOST_ROWS_AT_RISK, _MOST_POINTS = 6, 12
 
 
 def curves(
@@ -29,7 +39,9 @@ def curves(
     at_risk: Table | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Step curves, with bands if the table has intervals, and with numbers at risk.
+    """Step curves, with bands, censoring marks and numbers at risk where the table has them.
+
+    A model's curve at a few times is drawn as points, since the steps between them are unknown.
 
     Args:
         table: From `model.curves`, or the unnested result of `kaplan_meier`.
@@ -38,9 +50,8 @@ def curves(
         ax: Where to draw.
     """
     source = "model.curves or an unnested sn.kaplan_meier"
-    keys = [by] if isinstance(by, str) else list(by or [])
-    frame = plotted_table(table, ["time", "survival", *keys], source)
-    keys = keys or frame.columns[: frame.columns.index("time")]
+    frame = plotted_table(table, ["time", "survival"], source)
+    keys = keys_of(frame, by, "time")
     ax = canvas(ax, "Time", "Survival")
     colors = _draw_curves(ax, frame, keys, "survival")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
@@ -51,20 +62,45 @@ def curves(
     return ax
 
 
+def _is_sparse(rows: pl.DataFrame) -> bool:
+    return "n_risk" not in rows.schema and len(rows) <= _MOST_POINTS
+
+
 def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) -> dict[str, Any]:
     """Each line's color, by its label."""
     if frame[[*keys, "time", column]].unique()[[*keys, "time"]].is_duplicated().any():
         raise InputError("A curve has two values at one time. Name what tells them apart in by=.")
     colors, start = {}, float(column == "survival")
-    for label, rows in lines(frame, keys).items():
-        rows = rows.sort("time")
-        times = np.append(0, rows["time"])
-        [line] = ax.step(times, np.append(start, rows[column]), where="post", label=label)
+    groups = lines(frame, keys)
+    for number, (label, rows) in enumerate(groups.items()):
+        rows, dashes = rows.sort("time"), style(number, len(groups))
+        times, values = np.append(0, rows["time"]), np.append(start, rows[column])
+        low, high = (
+            np.append(start, rows.get_column(end, default=rows[column]))
+            for end in ("conf_low", "conf_high")
+        )
+        if _is_sparse(rows):
+            [line] = ax.plot(
+                times,
+                values,
+                label=label,
+                marker="o",
+                markevery=slice(1, None),
+                linewidth=0.8,
+                **dashes or {"linestyle": ":"},
+            )
+            ax.vlines(times, low, high, line.get_color(), alpha=0.5)
+        else:
+            [line] = ax.step(times, values, where="post", label=label, **dashes)
+            if "conf_low" in rows.schema:
+                ax.fill_between(
+                    times, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0
+                )
         colors[label] = line.get_color()
-        if "conf_low" in rows.schema:
-            low, high = (np.append(start, rows[end]) for end in ("conf_low", "conf_high"))
-            ax.fill_between(
-                times, low, high, step="post", color=colors[label], alpha=0.15, linewidth=0
+        if "n_censor" in rows.schema:
+            marked = rows.filter(pl.col("n_censor") > 0)
+            ax.scatter(
+                marked["time"], marked[column], 22, line.get_color(), marker="|", linewidths=0.8
             )
     legend(ax, keys, len(colors))
     return colors
@@ -80,6 +116,7 @@ def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str
             text, (time, 0), offset, ("data", "axes fraction"), "offset points", size=9, **style
         )
 
+    make_room(ax, left=max(5.5 * max(map(len, colors)) - 25, 10), below=22 + 12 * len(colors))
     write("At risk", 0, 0, -18, ha="right", weight="bold")
     for line, (label, color) in enumerate(colors.items(), start=1 if any(colors) else 0):
         write(label, 0, line, -18, ha="right", color=color)
@@ -148,10 +185,9 @@ def incidences(
         cause: The one to draw, with its bands. It may be left out for a single subject.
         ax: Where to draw.
     """
-    keys = [by] if isinstance(by, str) else list(by or [])
     source = "model.incidences or an unnested sn.aalen_johansen"
-    frame = plotted_table(table, ["cause", "time", "incidence", *keys], source)
-    keys = keys or frame.columns[: min(map(frame.columns.index, ("cause", "time")))]
+    frame = plotted_table(table, ["cause", "time", "incidence"], source)
+    keys = keys_of(frame, by, "cause", "time")
     causes = tuple(frame["cause"].unique(maintain_order=True))
     if cause is not None or len(lines(frame, keys)) > 1:
         cause = causes[cause_number(causes, cause)]
@@ -165,7 +201,13 @@ def incidences(
     )
     layers = [np.append(0, groups[literal(each)]["incidence"]) for each in causes]
     times = np.append(0, groups[literal(causes[0])]["time"])
-    ax.stackplot(times, layers, labels=[literal(each) for each in causes], step="post", alpha=0.8)
+    ax.stackplot(
+        times,
+        layers,
+        labels=[literal(each) for each in causes],
+        step=None if _is_sparse(groups[literal(causes[0])]) else "post",
+        alpha=0.8,
+    )
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     legend(ax, ["cause"], len(causes))
     return ax

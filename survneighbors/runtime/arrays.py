@@ -47,3 +47,8 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
     """The quotient, or `otherwise` where the denominator is not above 0."""
     out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
     return np.divide(numerator, denominator, out=out, where=denominator > 0)
+
+
+def sums_by(group: np.ndarray, values: Floats, groups: int) -> Floats:
+    """Floats even without values, where `bincount` gives integers."""
+    return np.bincount(group, values, groups).astype(np.float64, copy=False)

@@ -3,22 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError
 from survneighbors.table.frames import literal_column
-from survneighbors.table.times import Time, as_written, time_value
 
 Column = str | pl.Expr
 Group = dict[str, pl.Series]
-
-
-def read_time(name: str, value: Time, group: Group) -> float:
-    dtype = group["time"].dtype
-    return float(
-        as_written(np.array(time_value(name, value, durations=dtype == pl.Duration)), dtype)
-    )
 
 
 def per_group(

@@ -17,12 +17,12 @@ from survneighbors.metrics.concordance import (
 )
 from survneighbors.metrics.ipcw import Ipcw, StatusWeights
 from survneighbors.runtime.arrays import Floats
-from survneighbors.summaries.groups import Column, Group, per_group, read_time
+from survneighbors.summaries.groups import Column, Group, per_group
 from survneighbors.table.causes import Cause, cause_number, checked_causes
 from survneighbors.table.frames import floats, refuse_rows
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
-from survneighbors.table.times import Time, time_value
+from survneighbors.table.times import Time, time_in, time_value
 
 
 def concordance(
@@ -81,7 +81,7 @@ def uno_concordance(
     def score(group: Group) -> float:
         rows, last = (
             read_outcomes(group),
-            np.inf if horizon is None else read_time("horizon", horizon, group),
+            np.inf if horizon is None else time_in("horizon", horizon, group["time"].dtype),
         )
         if not len(rows):
             return np.nan
@@ -158,7 +158,7 @@ def _weighing(
     number = cause_number(kinds, cause)
 
     def weigh(group: Group) -> tuple[Sample, StatusWeights | None]:
-        rows, time = read_outcomes(group, causes=kinds), read_time("at", at, group)
+        rows, time = read_outcomes(group, causes=kinds), time_in("at", at, group["time"].dtype)
         if not rows.weight.any():
             return rows, None
         censoring = Censoring(rows.take(rows.weight > 0))

@@ -13,6 +13,7 @@ import polars as pl
 from survneighbors.errors import InputError, counted, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 
+_NOTES = "_survneighbors_notes"
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 """What pandas writes for an index without a name, which is no column."""
 
@@ -123,6 +124,16 @@ def category_numbers(series: pl.Series) -> pl.Series:
         if (numbers := text.cast(dtype, strict=False)).null_count() == series.null_count():
             return numbers.alias(series.name)
     return series
+
+
+def noted(table: pl.DataFrame, **notes: Any) -> pl.DataFrame:
+    """With what its plot needs beyond its fixed columns. A derived table has no notes."""
+    vars(table)[_NOTES] = notes
+    return table
+
+
+def notes_of(table: Table) -> dict[str, Any]:
+    return dict(vars(table).get(_NOTES, {})) if isinstance(table, pl.DataFrame) else {}
 
 
 def nullable(name: str, values: Floats) -> pl.Series:

@@ -72,6 +72,12 @@ def time_value(name: str, value: Any, *, durations: bool = True) -> float:
     return float(value)
 
 
+def time_in(name: str, value: Any, dtype: Any) -> float:
+    """A time, in the unit and at the precision of a column of this type."""
+    time = time_value(name, value, durations=dtype == pl.Duration)
+    return float(as_written(np.array(time), dtype))
+
+
 def time_list(name: str, values: Any, *, durations: bool = True) -> Floats:
     if isinstance(values, pl.Series) and values.dtype.is_float():
         values = time_values(values)

@@ -7,7 +7,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.cli.main import main
-from tests.support import fit, outcomes
+from tests.support import competing_table, fit, outcomes
 
 FIT = "fit lung.csv --time time --event status --event-value 2 --missing impute --out lung.model"
 
@@ -90,3 +90,55 @@ def test_competing_risks(run):
     assert pl.read_csv(io.StringIO(run("score m pbc.csv --cause 2")[1])).equals(
         model.score(pbc, cause=2)
     )
+
+
+def test_the_commands_after_a_fit_equal_the_library(run):
+    train, test = sn.split(sn.datasets.gbsg2().with_columns(seen=pl.col("age")))
+    train.drop("seen").write_csv("a.csv")
+    test.write_csv("b.csv")
+    test.head(2).write_csv("c.csv")
+    for name in ("cox", "knn"):
+        run(f"fit a.csv --time time --event cens --method {name} --out {name}")
+    cox, knn = sn.load("cox"), sn.load("knn")
+    for command, expected in {
+        "validate cox b.csv --t 900 --level 0.9": cox.validate(test, 900, level=0.9),
+        "explain cox c.csv --t 900": cox.explain(test.head(2), 900),
+        "neighbors knn c.csv": knn.neighbors(test.head(2)),
+        "coefficients cox": cox.coefficients(),
+        "predict knn b.csv --times 900 --given 300": knn.curves(test, 900, given=300),
+        "predict knn b.csv --times 900 --given seen": knn.curves(test, 900, given="seen"),
+    }.items():
+        assert run(command) == (0, expected.write_csv(), "")
+    assert run("report cox b.csv --out r.html") == (0, "Saved as r.html\n", "")
+    assert "End it in .html" in run("report cox b.csv --out r.pdf")[2]
+
+
+def test_dates_take_the_place_of_times(run):
+    table = pl.DataFrame(
+        {"x": [1, 2, 3], "in": ["2024-01-02"] * 3, "out": ["2024-01-12", None, "2024-03-02"]}
+    )
+    table.write_csv("d.csv")
+    dates = "--start in --end out --until 2024-02-01"
+    assert run(f"fit d.csv {dates} --method knn --k 2 --out d")[0] == 0
+    expected = {"x": [1, 2, 3], "time": [10, 30, 30], "event": [True, False, False]}
+    assert sn.load("d").training.to_dict(as_series=False) == expected
+    assert (
+        run(f"score d d.csv {dates}")[1] == sn.load("d").score(pl.DataFrame(expected)).write_csv()
+    )
+    table.with_columns(**{"in": pl.lit("01/02/2024")}).write_csv("e.csv")
+    for command, message in {
+        f"fit e.csv {dates} --out e": "order of day and month",
+        "fit d.csv --start in --out e": "all of --start, --end and --until",
+        f"fit d.csv {dates} --time x --out e": "Dates take the place",
+        "fit d.csv --out e": "Give --time and --event",
+    }.items():
+        status, _, error = run(command)
+        assert (status, message in error) == (1, True)
+
+
+def test_relative_risks_of_causes_are_plain_columns(run):
+    competing_table(0).select("x", "time", "event").write_csv("c.csv")
+    outcome = "--time time --event event --causes death relapse"
+    run(f"fit c.csv {outcome} --method knn --k 9 --adjust cox --out c")
+    header = run("neighbors c c.csv")[1].partition("\n")[0]
+    assert header.endswith("relative_risk_death,relative_risk_relapse")

@@ -1,0 +1,1 @@
+"""After the fit: validating predictions, weighing decisions, and explaining a risk."""

@@ -1,0 +1,73 @@
+"""Reading a command's model and table, with only the columns that it uses."""
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+
+import polars as pl
+
+from survneighbors.cli.output import check_destination
+from survneighbors.errors import InputError
+from survneighbors.model.model import Model, load
+from survneighbors.reading.tables import read_table
+from survneighbors.table.dates import follow_up
+from survneighbors.table.features import is_text
+from survneighbors.table.frames import unnamed
+
+_READING = ("null_values", "separator", "decimal", "encoding", "header_line", "sheet")
+_DATES = ("start", "end", "until")
+
+
+def dates_in(options: Namespace) -> dict[str, str]:
+    dates = {name: given for name in _DATES if (given := getattr(options, name, None))}
+    if dates and len(dates) < len(_DATES):
+        raise InputError("Dates take all of --start, --end and --until. Give those that lack.")
+    return dates
+
+
+def read(
+    path: str,
+    options: Namespace,
+    only: Callable[[list[str]], list[str]],
+    labels: dict[str, list[str]],
+) -> pl.DataFrame:
+    """With dates, the table has `time` and `event` in their place."""
+    dates, reading = dates_in(options), {name: getattr(options, name) for name in _READING}
+
+    def in_use(names: list[str]) -> list[str]:
+        last = [dates["until"]] if dates["until"] in names else []
+        return [*only(names), dates["start"], dates["end"], *last]
+
+    table = read_table(
+        path, only=in_use if dates else only, text=options.text, labels=labels, **reading
+    )
+    return follow_up(table, **dates) if dates else table
+
+
+def labels_of(table: pl.DataFrame) -> dict[str, list[str]]:
+    return {s.name: unnamed(s).drop_nulls().unique().to_list() for s in table if is_text(s)}
+
+
+def model_and_table(
+    options: Namespace, *, outcomes: bool, also: Sequence[str] = ()
+) -> tuple[Model, pl.DataFrame]:
+    check_destination(options.out, options.file, options.model)
+    model, dated = load(options.model, threads=options.threads), bool(dates_in(options))
+    columns, roles = model.columns, model.columns.roles()
+    if dated and (columns.time, columns.event, columns.event_value) != ("time", "event", None):
+        raise InputError(
+            f"The model takes its outcomes from {columns.time!r} and {columns.event!r}, not from "
+            "dates. Leave out --start, --end and --until, or fit it with them."
+        )
+    if not outcomes:
+        useful = ("id", "entry", "time") if "entry" in roles else ("id",)
+        roles = {role: name for role, name in roles.items() if role in useful}
+    # What was a label in training is one here, even if these rows' labels look like numbers.
+    labels = labels_of(model.training)
+    if "id" in roles:
+        labels.setdefault(roles["id"], [])
+
+    def in_use(names: list[str]) -> list[str]:
+        needed = [columns.time, columns.event] if outcomes and not dated else []
+        return [*columns.features, *needed, *also, *(n for n in names if n in roles.values())]
+
+    return model, read(options.file, options, in_use, labels)

@@ -1,0 +1,1 @@
+"""A model's validation report, as one HTML file."""

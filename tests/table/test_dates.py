@@ -1,0 +1,63 @@
+from datetime import date, datetime
+
+import pandas as pd
+import polars as pl
+import pytest
+
+import survneighbors as sn
+from tests.support import refused, warned
+
+STARTS = ["2024-01-01", "2024-02-01", "2024-03-01", "2024-12-31"]
+ENDS = ["2024-01-31", None, "2025-06-01", "2024-12-31"]
+EXPECTED = [(0, 30, True), (1, 334, False), (2, 305, False), (3, 0, True)]
+
+
+def follow_up(starts, ends, until=date(2024, 12, 31), **more):
+    table = pl.DataFrame({"a": starts, "b": ends, **more})
+    return sn.follow_up(table, start="a", end="b", until=until)
+
+
+@pytest.mark.parametrize("kind", [pl.String, pl.Date, pl.Datetime("ns"), pl.Datetime("ms", "CET")])
+@pytest.mark.parametrize("until", [date(2024, 12, 31), "2024-12-31", datetime(2024, 12, 31)])
+def test_dates_become_days(kind, until):
+    columns = (
+        pl.Series(each).str.strptime(kind) if kind != pl.String else each for each in (STARTS, ENDS)
+    )
+    table = follow_up(*columns, until, x=range(4))
+    assert (table.columns, table.rows()) == (["x", "time", "event"], EXPECTED)
+
+
+def test_pandas_dates_and_a_column_of_last_days():
+    table = pd.DataFrame({"x": range(4), "a": pd.to_datetime(STARTS), "b": pd.to_datetime(ENDS)})
+    table["last"] = pd.Timestamp("2024-12-31")
+    assert sn.follow_up(table, start="a", end="b", until="last").rows() == EXPECTED
+
+
+def test_late_starts_are_counted():
+    with warned("Left out 2 rows that start after"):
+        assert follow_up(STARTS, ENDS, "2024-02-15").rows() == [(30, True), (14, False)]
+
+
+def test_a_day_above_twelve_settles_the_order():
+    assert follow_up(["13.1.2024", "1.2.2024"], [None, None])["time"].to_list() == [353, 334]
+
+
+@pytest.mark.parametrize(
+    ("starts", "ends", "message"),
+    [
+        (["2024-02-01"], ["2024-01-01"], "is before 'a'"),
+        ([None, "2024-01-01"], [None, None], "is missing"),
+        (["01/02/2024"], [None], "order of day and month"),
+        (["13/02/2024", "02/13/2024"], [None, None], "order of day and month"),
+        (["2024-02-30"], [None], "is no date"),
+        ([45000], [None], "Give it dates"),
+    ],
+)
+def test_bad_dates_are_refused(starts, ends, message):
+    with refused(message):
+        follow_up(starts, ends)
+
+
+def test_no_column_is_overwritten():
+    with refused("already has 'time'"):
+        follow_up(STARTS, ENDS, time=1)
