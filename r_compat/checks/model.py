@@ -12,6 +12,7 @@ from r_compat.checks.curves import check_curves, check_path
 from r_compat.checks.forests import check_forests
 from r_compat.checks.report import Report
 from r_compat.checks.scores import check_brier, check_overall_curve, check_ranking, check_selection
+from r_compat.checks.validation import check_validation
 from r_compat.session import robjects
 
 
@@ -49,6 +50,7 @@ def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.Data
         check_overall_curve(case, report)
         check_ranking(case, report)
         check_brier(case, report)
+        check_validation(case, report)
         check_selection(case, report, rows)
         if isinstance(model.method, sn.Forest | sn.ForestKernel):
             check_forests(case, report)

@@ -9,51 +9,14 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.case import Case, method_for_r
 from r_compat.checks.report import NotInR, Report, Skipped
+from r_compat.checks.scored import MOST_ROWS, Scored
 
-_MOST_ROWS = 1500
-_MOST_CELLS = 2e7
 _SHOWN_TIMES = 5
-
-
-class _Scored:
-    """The first rows of a table that have predictions, with their outcomes and risks."""
-
-    def __init__(self, case: Case, table: pl.DataFrame, cause: Any = None) -> None:
-        self._cause = cause
-        model = self._model = case.model
-        table = case.usable(table).head(_MOST_ROWS)
-        risk = table.select(model.risk(cause=cause)).to_series()
-        self.table = table.filter(risk.is_not_null())
-        self.rows = case.outcomes(self.table).with_columns(risk=risk.drop_nulls())
-        self._features = case.features(self.table)
-        if not self.rows["event"].sum():
-            raise Skipped("The table has no event.")
-        self.horizon = min(model.horizon, float(self.rows["time"].to_numpy().max()))
-
-    def survival(self, times: np.ndarray) -> np.ndarray:
-        if len(times) * len(self.rows) > _MOST_CELLS:
-            raise Skipped("There are too many distinct times for R's matrix of predictions.")
-        if self._cause is None:
-            values = self._model.curves(self._features, times)["survival"]
-        else:
-            values = (
-                1
-                - self._model.incidences(self._features, times).filter(cause=self._cause)[
-                    "incidence"
-                ]
-            )
-        return values.to_numpy().reshape(-1, len(times))
-
-    def require_plain(self, *, weights: bool = False) -> None:
-        if "entry" in self.rows.schema:
-            raise NotInR("This R function takes no delayed entry.")
-        if not weights and (self.rows["weight"] != 1).any():
-            raise NotInR("This R function takes no case weights.")
 
 
 def _check_wolbers(case: Case, report: Report, cause: Any, number: int) -> None:
     with report.section(f"concordance of cause {cause}", "survival::concordance"):
-        scored = _Scored(case, case.data, cause)
+        scored = Scored(case, case.data, cause)
         theirs = report.ask("wolbers_concordance", rows=scored.rows, cause=number)
         ours = case.model.score(scored.table, censoring="marginal", cause=cause)["concordance"]
         report.compare(f"concordance of cause {cause}", ours, theirs["concordance"])
@@ -66,7 +29,7 @@ def check_ranking(case: Case, report: Report) -> None:
             _check_wolbers(case, report, cause, number)
         return
     with report.section("concordance", "survival::concordance"):
-        scored = _Scored(case, case.data)
+        scored = Scored(case, case.data)
         theirs = report.ask("ranking_scores", rows=scored.rows, horizon=model.horizon)
         ours = model.score(scored.table, censoring="marginal")["concordance"]
         report.compare("concordance", ours, theirs["harrell"])
@@ -74,7 +37,7 @@ def check_ranking(case: Case, report: Report) -> None:
             uno = sn.uno_concordance("time", "event", "risk", model.horizon, weights="weight")
             report.compare("Uno's concordance", scored.rows.select(uno), theirs["uno"])
     with report.section('concordance, ties="rfsrc"', "randomForestSRC::get.cindex"):
-        scored = _Scored(case, case.data)
+        scored = Scored(case, case.data)
         scored.require_plain()
         # It takes risks within 1e-9 of each other as tied, so it gets their ranks.
         theirs = report.ask(
@@ -86,7 +49,7 @@ def check_ranking(case: Case, report: Report) -> None:
 
 def check_overall_curve(case: Case, report: Report) -> None:
     with report.section("overall Kaplan-Meier curve", "survival::survfit"):
-        rows = case.outcomes(case.usable(case.model.training)).head(_MOST_ROWS)
+        rows = case.outcomes(case.usable(case.model.training)).head(MOST_ROWS)
         if "entry" in rows.schema and (rows["weight"] % 1 != 0).any():
             raise NotInR("survfit needs an id for the robust variance of start/stop rows.")
         curve = sn.kaplan_meier(
@@ -101,7 +64,7 @@ def check_overall_curve(case: Case, report: Report) -> None:
         )
     if case.competing:
         with report.section("Aalen-Johansen curves", "survival::survfit"):
-            rows = case.outcomes(case.usable(case.model.training)).head(_MOST_ROWS)
+            rows = case.outcomes(case.usable(case.model.training)).head(MOST_ROWS)
             entry, causes = "entry" if "entry" in rows.schema else None, len(case.causes)
             curves = sn.aalen_johansen(
                 "time", "cause", range(1, causes + 1), "weight", entry, robust=True
@@ -130,7 +93,7 @@ def _check_brier(case: Case, report: Report, cause: Any, number: int) -> None:
     model, training = case.model, case.outcomes(case.usable(case.model.training))
     how, of = {"censoring": "marginal", "cause": cause}, f" of cause {cause}" * case.competing
     with report.section(f"AUC and Brier score{of}", "riskRegression::Score"):
-        scored = _Scored(case, case.data, cause)
+        scored = Scored(case, case.data, cause)
         scored.require_plain()
         events = scored.rows.filter(pl.col("time") < scored.horizon, cause=number)["time"]
         if not len(events):
@@ -142,7 +105,7 @@ def _check_brier(case: Case, report: Report, cause: Any, number: int) -> None:
         brier = model.brier(scored.table, times, **how)["brier"]
         report.compare(f"Brier score{of}", brier, theirs["brier"])
     with report.section(f"IBS{of}", "riskRegression::Score" if case.competing else "pec::pec"):
-        scored = _Scored(case, case.data, cause)
+        scored = Scored(case, case.data, cause)
         scored.require_plain()
         times = _jump_times(scored.horizon, training, scored.rows)
         question = {"rows": scored.rows, "survival": scored.survival(times), "times": times}
@@ -161,7 +124,7 @@ def _check_by_formula(case: Case, report: Report, censoring: str, label: str) ->
     """No R function has these scores, so the formula is applied to R's censoring curve."""
     model, training = case.model, case.outcomes(case.usable(case.model.training))
     with report.section(f"Brier score and IBS {label}", _censoring_reference(case)):
-        scored = _Scored(case, case.data)
+        scored = Scored(case, case.data)
         scored.require_plain(weights=True)
         horizon = min(scored.horizon, float(training["time"].to_numpy().max()))
         times = _jump_times(horizon, training, scored.rows)
@@ -186,7 +149,7 @@ def check_selection(case: Case, report: Report, rows: int) -> None:
         return
     reference = "pec::pec" if model.columns.weights is None else _censoring_reference(case)
     with report.section(f"choice of {name}", reference):
-        _Scored(case, case.data).require_plain(weights=True)
+        Scored(case, case.data).require_plain(weights=True)
         if case.competing or getattr(method, "adjust", None):
             raise NotInR("The choice is checked for one kind of event, without adjustment.")
         validation, values = (
