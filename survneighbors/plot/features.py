@@ -49,14 +49,10 @@ def explain(table: Table, *, most: int = 12, ax: Axes | None = None) -> Axes:
 
 
 def _short(value: str | None) -> str:
-    digits = value is not None and "." in value and value.lstrip("-").replace(".", "", 1).isdigit()
-    return (
-        "missing"
-        if value is None
-        else f"{float(value):.4g}"
-        if digits and len(value) > 6
-        else value
-    )
+    if value is None:
+        return "missing"
+    decimal = "." in value and value.lstrip("-").replace(".", "", 1).isdigit()
+    return f"{float(value):.4g}" if decimal and len(value) > 6 else value
 
 
 def effects(table: Table, *, ax: Axes | None = None) -> Axes:
@@ -88,8 +84,10 @@ def coefficients(table: Table, *, ax: Axes | None = None) -> Axes:
     ax.axvline(1, color="0.7", linewidth=1)
     ax.errorbar(ratios, places, xerr=[ratios - low, high - ratios], fmt="s", ms=4, capsize=3)
     ax.set(xscale="log", ylim=(len(frame) - 0.5, -0.5))
-    narrow = np.divide(*ax.get_xlim()[::-1]) < 12
+    span = np.divide(*ax.get_xlim()[::-1])
     ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter("{x:g}" if narrow else "")
+    ax.xaxis.set_minor_formatter("{x:g}" if span < 6 else "")
+    if 6 <= span < 1000:
+        ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
     ax.set_yticks(places, map(literal, frame["term"]))
     return ax

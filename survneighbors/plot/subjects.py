@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
     from survneighbors.model.model import Model
 
-_MOST_ROWS_AT_RISK, _MOST_POINTS = 6, 12
+_MOST_IN_DETAIL, _MOST_POINTS = 6, 12
 
 
 def curves(
@@ -41,6 +41,7 @@ def curves(
 ) -> Axes:
     """Step curves, with bands, censoring marks and numbers at risk where the table has them.
 
+    More than six curves get neither bands nor, unless asked for, numbers at risk.
     A model's curve at a few times is drawn as points, since the steps between them are unknown.
 
     Args:
@@ -55,7 +56,7 @@ def curves(
     ax = canvas(ax, "Time", "Survival")
     colors = _draw_curves(ax, frame, keys, "survival")
     ax.set(xlim=(0, None), ylim=(0, 1.02))
-    if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_ROWS_AT_RISK):
+    if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_IN_DETAIL):
         needed = [*keys, "time", "n_risk"]
         counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
         _numbers_at_risk(ax, lines(counts, keys), colors)
@@ -92,7 +93,7 @@ def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) ->
             ax.vlines(times, low, high, line.get_color(), alpha=0.5)
         else:
             [line] = ax.step(times, values, where="post", label=label, **dashes)
-            if "conf_low" in rows.schema:
+            if "conf_low" in rows.schema and len(groups) <= _MOST_IN_DETAIL:
                 ax.fill_between(
                     times, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0
                 )
@@ -100,7 +101,12 @@ def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) ->
         if "n_censor" in rows.schema:
             marked = rows.filter(pl.col("n_censor") > 0)
             ax.scatter(
-                marked["time"], marked[column], 22, line.get_color(), marker="|", linewidths=0.8
+                marked["time"],
+                marked[column],
+                22,
+                color=line.get_color(),
+                marker="|",
+                linewidths=0.8,
             )
     legend(ax, keys, len(colors))
     return colors
