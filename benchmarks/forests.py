@@ -2,6 +2,7 @@
 
 Each contender fits and gives 1,000 curves at 100 times, in its own process, under a time limit.
 A peer that is not installed, or that failed or ran out of time on fewer rows, is passed over.
+Names on the command line choose the peers.
 """
 
 import subprocess
@@ -94,7 +95,7 @@ def measure(name, rows):
     """The seconds and the error, or None."""
     train, test = tables(rows)
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "benchmarks.forests", name, str(rows), folder]
+        command = [sys.executable, "-m", "benchmarks.forests", "--one", name, str(rows), folder]
         if name in IN_R:
             train.table.cast({"event": pl.Int8}).write_csv(Path(folder, "train.csv"))
             test.table.drop("time", "event").write_csv(Path(folder, "test.csv"))
@@ -111,8 +112,8 @@ def measure(name, rows):
     return result[0], test.error(result[1:], TIMES)
 
 
-def main():
-    contenders = [*IN_PYTHON, *IN_R]
+def main(names):
+    contenders = list(dict.fromkeys(["survneighbors", *(names or [*IN_PYTHON, *IN_R])]))
     for rows in (5_000, 20_000, 100_000):
         results = {
             name: measure(name, rows) for name in contenders if rows <= MOST_ROWS.get(name, rows)
@@ -124,7 +125,7 @@ def main():
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        run_in_python(sys.argv[1], int(sys.argv[2]), sys.argv[3])
+    if sys.argv[1:2] == ["--one"]:
+        run_in_python(sys.argv[2], int(sys.argv[3]), sys.argv[4])
     else:
-        main()
+        main(sys.argv[1:])
