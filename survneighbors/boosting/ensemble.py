@@ -6,10 +6,10 @@ import numpy as np
 
 from survneighbors.boosting.bins import Bins
 from survneighbors.boosting.trees import Codes, Trees, add_values
-from survneighbors.curves.estimator import State, stored
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.runtime.arrays import Floats, Offsets, offsets_of
 from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.state import State, stored
 
 _ROWS_A_STEP = 256
 

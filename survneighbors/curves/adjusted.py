@@ -5,7 +5,7 @@ dH_j(s | x) = r_j(x) Σ w_i dN_ij(s) / Σ w_i Y_i(s) r_j(x_i)
 
 import numpy as np
 
-from survneighbors.curves.estimator import Estimator, State, prefixed
+from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, risk_sets
@@ -14,6 +14,7 @@ from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.state import State, prefixed
 from survneighbors.table.sample import Queries
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from survneighbors.curves.estimator import Estimator, State, stored
+from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.mixing import mix
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, concatenate
 from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import REPLACED, Queries, Sample
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from survneighbors.curves.estimator import State
 from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.efron import EfronLikelihood
 from survneighbors.regression.partial_likelihood import Baseline, relative_risk
 from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries
 
 

@@ -2,17 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries, Sample
-
-State = dict[str, NDArray[Any]]
 
 
 class Coefficients(NamedTuple):
@@ -68,25 +64,3 @@ class Family(NamedTuple):
     width: float
     forecasts: Callable[[Queries], Iterable[Forecast]]
     searches: bool = True
-
-
-def prefixed(prefix: str, state: State) -> State:
-    return {f"{prefix}.{name}": array for name, array in state.items()}
-
-
-def part_of(prefix: str, state: State) -> State:
-    """What `prefixed` put in."""
-    start = f"{prefix}."
-    return {
-        name.removeprefix(start): each for name, each in state.items() if name.startswith(start)
-    }
-
-
-def stored(
-    state: State, name: str, dtype: Any, shape: tuple[int, ...], *, finite: bool = True
-) -> NDArray[Any]:
-    """An array of a saved state, if it is what the estimator needs."""
-    array = state[name]
-    if array.dtype != dtype or array.shape != shape or (finite and not np.isfinite(array).all()):
-        raise ValueError(f"the array {name!r} has the wrong type, shape or values")
-    return np.array(array, order="C")

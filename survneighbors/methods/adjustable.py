@@ -5,12 +5,13 @@ from functools import cache, partial
 from typing import Any
 
 from survneighbors.curves.adjusted import Adjusted, AdjustedForecast
-from survneighbors.curves.estimator import Estimator, Family, State, part_of
+from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import one_of
 from survneighbors.methods.base import Check, Method
 from survneighbors.methods.relative_risks import fit_adjustment, restore_adjustment
 from survneighbors.regression.cross_fitting import CrossFitted
+from survneighbors.runtime.state import State, part_of
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample
 

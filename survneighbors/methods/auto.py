@@ -8,7 +8,7 @@ import polars as pl
 
 from survneighbors.curves.blend import Blend, stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
-from survneighbors.curves.estimator import Estimator, Family, State, stored
+from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast
 from survneighbors.methods import forest
@@ -25,6 +25,7 @@ from survneighbors.methods.relative_risks import (
 )
 from survneighbors.regression.cross_fitting import CrossFitted, EqualRisks
 from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.runtime.state import State, stored
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import Stacking

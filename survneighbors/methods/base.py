@@ -10,9 +10,10 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar, Union
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.estimator import Estimator, Family, State
+from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.errors import InputError
 from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.validation import describe_validation, score_candidates
 from survneighbors.table.frames import nullable

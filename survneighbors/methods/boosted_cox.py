@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 from survneighbors.boosting.ensemble import BoostedRisks
 from survneighbors.boosting.rounds import boost
 from survneighbors.curves.cross_fitted import CrossFittedHazards
-from survneighbors.curves.estimator import Estimator, State
+from survneighbors.curves.estimator import Estimator
 from survneighbors.errors import InputError, positive_number, whole_number
 from survneighbors.methods.base import Choice, Fitted, Method, optional
 from survneighbors.methods.relative_risks import BOOSTING, folds_for
+from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
 

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from survneighbors.curves.estimator import Coefficients, State, stored
+from survneighbors.curves.estimator import Coefficients
 from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.errors import InputError, positive_number
 from survneighbors.methods.base import Choice, Method
@@ -19,6 +19,7 @@ from survneighbors.regression.partial_likelihood import (
 from survneighbors.regression.terms import Terms, principal_axes
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.products import row_products
+from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 

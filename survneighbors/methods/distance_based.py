@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
-from survneighbors.curves.estimator import Estimator, Family, State
+from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
 from survneighbors.methods.adjustable import _Adjustable
 from survneighbors.methods.base import Check, flag, groups, options
 from survneighbors.neighborhoods.kernels import Matches
 from survneighbors.neighborhoods.search import Search, build_search, checked_metric
+from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.table.missing import KEEP
 from survneighbors.table.sample import Queries, Sample

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from survneighbors.curves.estimator import Estimator, Family, State
+from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.errors import InputError, counted, one_of, whole_number
 from survneighbors.methods.adjustable import ADJUST_CHECK, _Adjustable, adjusting
 from survneighbors.methods.base import (
@@ -24,13 +24,14 @@ from survneighbors.methods.base import (
 )
 from survneighbors.methods.relative_risks import fit_adjustment
 from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
-from survneighbors.trees.growth import Rules
 from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
+from survneighbors.trees.nodes import Rules
 from survneighbors.trees.saving import trees_from_state
 from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_forest
 

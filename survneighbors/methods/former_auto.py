@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from survneighbors.curves.blend import Blend, stored_shares
-from survneighbors.curves.estimator import Estimator, State, stored
+from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.proportional import MOST_JUMPS
 from survneighbors.methods.base import Method
@@ -18,6 +18,7 @@ from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import ForestKernel
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
 from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Queries, Sample

@@ -6,13 +6,13 @@ import numpy as np
 
 from survneighbors.boosting.ensemble import BoostedRisks
 from survneighbors.boosting.rounds import Settings, boost
-from survneighbors.curves.estimator import State, part_of, prefixed, stored
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.ridge import Design, RidgeCox, fit_ridge
 from survneighbors.regression.splines import SplineCox, fit_splines
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
 from survneighbors.table.ranks import Ranks

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.estimator import State
 from survneighbors.reading.arrow import whole_table
 from survneighbors.reading.compression import check_ratio
 from survneighbors.runtime.files import replacing
 from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.state import State
 
 _MANIFEST = "model.json"
 

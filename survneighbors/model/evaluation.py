@@ -19,8 +19,8 @@ from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose
-from survneighbors.selection.folds import cluster_places, first_subjects, row_folds
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
+from survneighbors.table.folds import cluster_places, first_subjects, row_folds
 from survneighbors.table.frames import Table
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import Sample

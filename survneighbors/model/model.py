@@ -17,9 +17,9 @@ from survneighbors.model import (
 )
 from survneighbors.model.expressions import TimeInput
 from survneighbors.model.predictor import Predictor
+from survneighbors.model.report.contents import write_report
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
-from survneighbors.report.contents import write_report
 from survneighbors.table.causes import Cause
 from survneighbors.table.columns import Columns
 from survneighbors.table.frames import Table

@@ -10,7 +10,7 @@ from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
-from survneighbors.selection.folds import cluster_places
+from survneighbors.table.folds import cluster_places
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 
 _ROWS_FOR_THREADS = 5000

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from survneighbors.curves.estimator import State, stored
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.terms import principal_axes
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.products import row_products
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 

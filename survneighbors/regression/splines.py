@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.curves.estimator import State, stored
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.regression.efron import EfronLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
@@ -20,6 +19,7 @@ from survneighbors.regression.stepwise import choose_terms
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.parallel import Workers
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 

@@ -15,8 +15,8 @@ from survneighbors.metrics.ibs import Integrator
 from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.lazy import lazy
-from survneighbors.selection.folds import cluster_places, first_subjects
 from survneighbors.selection.plan import Plan
+from survneighbors.table.folds import cluster_places, first_subjects
 from survneighbors.table.sample import Queries, Sample
 
 

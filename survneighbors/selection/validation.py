@@ -10,9 +10,9 @@ from survneighbors.curves.estimator import Family
 from survneighbors.errors import InputError, counted
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.runtime.arrays import Floats, ratio
-from survneighbors.selection.folds import MOST_SCORED, cluster_places, first_subjects, row_folds
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.selection.plan import Plan
+from survneighbors.table.folds import MOST_SCORED, cluster_places, first_subjects, row_folds
 from survneighbors.table.sample import Sample
 
 Families = Callable[[Sample, Plan], Iterable[Family]]

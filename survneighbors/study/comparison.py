@@ -11,10 +11,9 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, warn, whole_number
-from survneighbors.methods.base import Method, plain
+from survneighbors.methods.base import Fitted, Method, plain
 from survneighbors.model.evaluation import evaluation_of
 from survneighbors.model.fitting import checked_method, fit, prepare, train
-from survneighbors.model.model import Model
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.scores import score_table
 from survneighbors.model.training import Training
@@ -158,14 +157,13 @@ def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:
         None if causes is None or cause is None else causes[cause],
         lambda number: score_table(scoring.for_cause(number), times),
     )
-    return scores.with_columns(parameters=pl.lit(_chosen(Model(predictor))))
+    return scores.with_columns(parameters=pl.lit(_chosen(predictor.fitted)))
 
 
-def _chosen(model: Model) -> str:
-    if "share" in model.selection.columns:
-        pairs = [
-            (name, round(share, 3)) for name, share in model.selection["member", "share"].rows()
-        ]
+def _chosen(fitted: Fitted) -> str:
+    selection, method = fitted.selection, fitted.method
+    if "share" in selection.columns:
+        pairs = [(name, round(share, 3)) for name, share in selection["member", "share"].rows()]
     else:
-        pairs = [(name, plain(getattr(model.method, name))) for name in model.method._checks]
+        pairs = [(name, plain(getattr(method, name))) for name in method._checks]
     return ", ".join(f"{name}={value}" for name, value in pairs)

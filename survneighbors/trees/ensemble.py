@@ -11,7 +11,7 @@ from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offset
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.parallel import Workers, check_block
 from survneighbors.table.sample import NEW_SUBJECT, Sample
-from survneighbors.trees.growth import LEAF, Nodes
+from survneighbors.trees.nodes import LEAF, Nodes
 
 _ROWS_A_STEP = 256
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from survneighbors.curves.blend import BlendForecast
-from survneighbors.curves.estimator import Estimator, State
+from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast, NeighborForecast
 from survneighbors.curves.mixing import mix
 from survneighbors.curves.steps import Steps
@@ -15,6 +15,7 @@ from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.state import State
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.leaf_curves import ANY_CAUSE, LeafRows, leaf_means

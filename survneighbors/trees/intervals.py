@@ -26,7 +26,7 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.trees.ensemble import Trees, unpack
 from survneighbors.trees.forecasts import GrownForest
-from survneighbors.trees.growth import LEAF
+from survneighbors.trees.nodes import LEAF
 
 _MOST_INTERVALS = 12
 _PRIOR_ROWS = 1.0

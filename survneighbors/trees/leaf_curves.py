@@ -11,7 +11,7 @@ from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees, unpack
-from survneighbors.trees.growth import LEAF
+from survneighbors.trees.nodes import LEAF
 
 ANY_CAUSE = -1
 

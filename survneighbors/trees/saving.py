@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.curves.estimator import State, stored
 from survneighbors.runtime.arrays import owners
 from survneighbors.runtime.parallel import Workers
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees, level_words
-from survneighbors.trees.growth import LEAF, Nodes
+from survneighbors.trees.nodes import LEAF, Nodes
 
 
 def trees_state(ensemble: Trees) -> State:

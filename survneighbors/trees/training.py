@@ -15,15 +15,8 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.randomness import Purpose, below, stream
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees, level_words
-from survneighbors.trees.growth import (
-    LEAF,
-    Endpoints,
-    Nodes,
-    Rules,
-    ScanBuffers,
-    SplitBuffers,
-    grow,
-)
+from survneighbors.trees.growth import grow
+from survneighbors.trees.nodes import LEAF, Endpoints, Nodes, Rules, ScanBuffers, SplitBuffers
 
 ALL_THRESHOLDS = 0
 UNLIMITED_DEPTH = sys.maxsize

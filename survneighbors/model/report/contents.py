@@ -19,10 +19,10 @@ from survneighbors.errors import InputError, SurvivalWarning, import_extra, warn
 from survneighbors.model.analyses import effects, predictions
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.printing import facts
+from survneighbors.model.report import html
+from survneighbors.model.report.cohort import cohort_rows, common_levels
 from survneighbors.model.scores import importance
 from survneighbors.plot.decisions import draw_calibration_curve
-from survneighbors.report import html
-from survneighbors.report.cohort import cohort_rows, common_levels
 from survneighbors.runtime.files import replacing
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, noted, notes_of

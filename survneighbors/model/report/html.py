@@ -14,8 +14,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 52rem; marg
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; vertical-align: top; padding: .25rem 1.2rem .25rem 0;
-  border-bottom: 1px solid #eee; overflow-wrap: anywhere }
-td:first-child { min-width: 6rem }
+  border-bottom: 1px solid #eee; overflow-wrap: break-word; max-width: 36rem }
+td:nth-child(3):not(:last-child) { white-space: nowrap }
 img { max-width: 100% }
 """
 

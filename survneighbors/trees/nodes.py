@@ -1,0 +1,82 @@
+"""A tree's nodes, and the arrays from which they are grown."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
+
+LEAF = -1
+
+
+class Endpoints(NamedTuple):
+    values: Floats
+    """(features, endpoints)"""
+    levels: Offsets
+    """Each feature's number of levels; 0 if it is numeric."""
+    time: Indices
+    weight: Floats
+    died: NDArray[np.uint8]
+    """(causes, endpoints)"""
+    size: Floats
+    """What an endpoint adds to a leaf's size: a subject's exits add up to 1."""
+
+
+class Rules(NamedTuple):
+    max_depth: int
+    min_leaf: int
+    min_split: int
+    max_features: int
+    thresholds: int
+
+
+class Nodes(NamedTuple):
+    """A row goes to `child` if its value is at most `threshold`, else to `child + 1`."""
+
+    feature: Indices
+    threshold: Floats
+    """NaN for a category, whose levels go left where `left_levels` has their bit."""
+    child: Indices
+    left_levels: Offsets
+
+
+class SplitBuffers(NamedTuple):
+    """Working space. The arrays down to `spread` describe the current node's endpoints."""
+
+    weight: Floats
+    size: Floats
+    at_risk: Floats
+    value: Floats
+    score: Floats
+    """(causes, endpoints). U is the sum of the left endpoints' scores."""
+    spread: Floats
+    """(causes, endpoints): c, on the last endpoint of each time."""
+    least_variance: Floats
+    """For each cause, below which V is round-off."""
+    level_keys: Floats
+    sums: Floats
+    features: Offsets
+    spare: Indices
+    pending: Offsets
+    """The stack of nodes still to split: place, first endpoint, end and depth."""
+    keys: NDArray[np.uint64]
+    abandoned: Flags
+    """One flag, which another thread sets when nobody waits for the tree any longer."""
+
+
+class ScanBuffers(NamedTuple):
+    """Working space for trying every threshold."""
+
+    spread_so_far: Floats
+    risk_so_far: Floats
+    statistic: Floats
+    """For the threshold after each endpoint, in the order of their values."""
+    fenwick: Floats
+    orders: Indices
+
+
+class Node(NamedTuple):
+    length: int
+    size: float
+    splittable: bool
