@@ -98,7 +98,7 @@ class Auto(Method):
         if not choices.shares[_ADJUSTED] or not 0 < choices.sizes[_KNN] <= len(sample):
             raise ValueError("a member does not fit the training rows")
         ranks = Ranks.learn(sample)
-        stacked = restore_stacked_risks(folds_for(sample, plan.seed, frugal=True), ranks, state)
+        stacked = restore_stacked_risks(folds_for(sample, plan.seed), ranks, state)
         return _AutoBlend(
             _Members(stacked, trees_from_state(state, sample, plan.workers), ranks, plan), choices
         )
@@ -210,7 +210,7 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
 
 def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
     sample = given.imputed(given)
-    folds, ranks = folds_for(sample, plan.seed, frugal=True), Ranks.learn(sample)
+    folds, ranks = folds_for(sample, plan.seed), Ranks.learn(sample)
     stacked, penalties = stack_risks(folds, ranks, plan)
     folds.release()
     parts, holdout = (

@@ -26,10 +26,10 @@ _PULL = 5.0
 """What moving the weights a distance of 1 from the usual ones must gain in log likelihood."""
 
 
-def folds_for(sample: Sample, seed: int, *, frugal: bool = False) -> Folds:
+def folds_for(sample: Sample, seed: int) -> Folds:
     """Five; on large tables fewer, where they cost time and add little."""
     rows = len(sample)
-    return Folds(sample, seed, 5 if rows <= 20_000 else 2 if frugal and rows > 60_000 else 4)
+    return Folds(sample, seed, 5 if rows <= 20_000 else 4 if rows <= 60_000 else 2)
 
 
 class WeightedRisks(CrossFitted):

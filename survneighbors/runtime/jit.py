@@ -6,11 +6,14 @@ counts, whose atomic updates the threads would fight over.
 Hot loops index with unsigned integers, which spares numba's test for negative positions.
 """
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from survneighbors.errors import InputError
@@ -27,7 +30,21 @@ def jit(function: Function) -> Function:
         return _refusing(function)
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     dispatcher._cache = CodeCache(function)
+    dispatcher.compile = _without_collection()(dispatcher.compile)
     return cast(Function, dispatcher)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Looking for garbage among the compiler's objects would take a tenth of its time."""
+    with global_compiler_lock:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def _refusing(function: Function) -> Function:

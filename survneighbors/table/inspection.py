@@ -77,9 +77,10 @@ def _about_events(series: pl.Series, columns: Columns, sample: Sample) -> Iterat
 
 def _study_ends_in_events(sample: Sample) -> bool:
     """Where a study ends on one day, it is the censored rows that pile up there."""
-    last = sample.stop == len(sample.grid) - 1
-    usual = np.median(np.unique(sample.stop, return_counts=True)[1])
-    return bool(last.sum() >= max(10, 3 * usual) and sample.event[last].all() > sample.event.all())
+    last = sample.event[sample.time == sample.time.max()]
+    if len(last) < 10 or not last.all() or sample.event.all():
+        return False
+    return bool(len(last) >= 3 * np.median(np.bincount(sample.stop)[np.unique(sample.stop)]))
 
 
 def _labels(series: pl.Series) -> list[str]:
