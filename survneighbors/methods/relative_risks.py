@@ -22,6 +22,7 @@ PARTS = ("ridge Cox", "splines", "boosted trees")
 BOOSTING = Settings(max_depth=4, learning_rate=0.1, min_leaf=20, least_gain=4.0)
 _CLEAR_SPLITS = Settings(4, 0.15, 20, least_gain=9.0, row_share=0.6, rounds=100)
 _USUAL_WEIGHTS = np.array([0.5, 0.2, 0.3])
+_WITHOUT_SPLINES = np.array([0.6, 0.0, 0.4])
 _PULL = 5.0
 """What moving the weights a distance of 1 from the usual ones must gain in log likelihood."""
 
@@ -96,6 +97,11 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
     likelihood, grid = folds.likelihoods[cause][0].whole, shares_in_tenths(len(parts))
     log_risks = np.array([part.held_out[cause, folds.order] for part in parts])
     best, pull = _USUAL_WEIGHTS, _PULL * ((grid - _USUAL_WEIGHTS) ** 2).sum(axis=1)
+
+    def value(weights: Floats) -> float:
+        found = likelihood.at(relative_risk(log_risk := weights @ log_risks))
+        return likelihood.value(log_risk, found) - _PULL * ((weights - _USUAL_WEIGHTS) ** 2).sum()
+
     for _ in range(3):
         found = likelihood.at(relative_risk(best @ log_risks))
         expected = likelihood.weight * found.expected
@@ -103,7 +109,8 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
         centered, moves = log_risks - means[:, None], grid - best
         loss = np.einsum("ca,ab,cb->c", moves, centered * expected @ centered.T, moves) / 2
         best = grid[np.argmax(moves @ (log_risks @ likelihood.gradient(found)) - loss - pull)]
-    return best
+    # The splines have no penalty. Where they are far off, the likelihood is far from quadratic.
+    return max(best, _WITHOUT_SPLINES, key=value)
 
 
 def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.regression.partial_likelihood import bounded
+from survneighbors.regression.partial_likelihood import RESOLUTION, bounded
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.jit import jit
 from survneighbors.table.sample import Sample
@@ -80,14 +80,16 @@ def _sweep(rows: _Rows, risk: Floats, own: Floats, found: Pass) -> None:
         mass, stop = rows.weight[row] * risk[row], np.uint32(rows.stop[row])
         hazard[stop] += mass
         own[stop] += mass * rows.event[row]
+    least = 0.0
     for row in range(len(rows.start)):
         hazard[np.uint32(rows.start[row])] -= rows.weight[row] * risk[row]
+        least += RESOLUTION * rows.weight[row] * risk[row]
     at_risk, event = 0.0, len(found.totals)
     for place in range(len(hazard) - 1, 0, -1):
         at_risk += hazard[place]
         tied, tied_risk, rise, spared = rows.tied[place], own[place], 0.0, 0.0
         # Late entries leave round-off in the sum, which must still hold the events themselves.
-        total, share = max(at_risk, tied_risk), 1.0 if tied == 1 else 1 / tied
+        total, share = max(at_risk, max(tied_risk, least)), 1.0 if tied == 1 else 1 / tied
         for passed in range(tied):
             event -= 1
             found.totals[event] = total - passed * share * tied_risk

@@ -13,6 +13,11 @@ from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.table.sample import Sample
 
 _MOST_STEPS = 50
+RESOLUTION = 1e-14
+"""Late entries are subtracted from a risk set, which then counts as at least this share of them.
+
+Otherwise round-off could empty it, and make a wild step look like a gain.
+"""
 
 
 def bounded(log_risk: Floats) -> Floats:
@@ -50,11 +55,13 @@ class Likelihood:
 
         moments = np.column_stack([np.ones(len(x)), x]) * (sample.weight * self._risk)[:, None]
         change = self._by_time(sample.stop, moments)
+        least = moments[events, 0] / self._tied
         if sample.start is not None:
             change -= self._by_time(sample.start, moments)
+            least = np.maximum(least, RESOLUTION * moments[:, 0].sum())
         sums = np.cumsum(change[::-1], axis=0)[::-1][time]
         sums -= self._passed[:, None] * self._by_time(time, moments[events])[time]
-        total = np.maximum(sums[:, 0], moments[events, 0] / self._tied)
+        total = np.maximum(sums[:, 0], least)
         self._means, self._jumps = sums[:, 1:] / total[:, None], mean_weight / total
 
         rises = np.column_stack(

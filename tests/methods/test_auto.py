@@ -112,3 +112,14 @@ def test_it_takes_the_settings_of_selection(gbsg2, options):
     scores = selection[options.get("criterion", "ibs")]
     assert scores.is_between(0.1, 0.8).all()
     assert not scores.equals(fit(train, sn.Auto()).selection["ibs"])
+
+
+def test_round_off_from_late_entries_is_never_a_gain():
+    rows = sn.start_stop(
+        sn.datasets.pbcseq(), id="id", visit="day", time="futime", event="status", event_value=2
+    )
+    options = {"time": "stop", "entry": "start", "id": "id"}
+    options["features"] = ["age", "bili", "albumin", "protime", "edema"]
+    train, test = sn.split(rows, id="id")
+    auto, cox = (fit(train, each, **options).score(test) for each in (sn.Auto(), sn.Cox()))
+    assert auto["concordance"].item() > cox["concordance"].item() - 0.02
