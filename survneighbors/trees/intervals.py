@@ -120,7 +120,9 @@ class IntervalKernel(Estimator):
         """`ensemble` may be cut back from the one that the sums were made for."""
         self.sample, self.ensemble, self.sums = sums.hazards.sample, ensemble, sums
         self.risks, self.forest = sums.hazards.risks, GrownForest(self.sample, ensemble, "leaf")
-        self.width = len(ensemble.inbag) / 2
+        # An incidence cannot be read off without all the steps before it.
+        steps = (self.sample.causes - 1) * len(sums.hazards.event_places)
+        self.width = len(ensemble.inbag) / 2 + steps
 
     def forecast(self, queries: Queries) -> Forecast:
         return self.forecast_at(queries, self.sums.hazards.log_risk(queries))
