@@ -53,10 +53,15 @@ def decision_table(found: Predictions, thresholds: Any = None) -> pl.DataFrame:
     if not found.censoring.covers(found.t):
         warn(found.censoring.past_follow_up(found.t))
         everyone, chances = np.nan, chances * np.nan
+    elif np.isnan(chances).any():
+        warn(
+            f"The rows with a risk above {cuts[np.isnan(chances)].min():g} are not followed until "
+            f"{found.t:g}, so their net benefit is null. Use lower thresholds or an earlier t."
+        )
     odds = cuts / (1 - cuts)
     columns = {
         "threshold": cuts,
-        "model": shares / weight.sum() * (chances - (1 - chances) * odds),
+        "model": shares / weight.sum() * (chances - (1 - chances) * odds) + 0.0,
         "treat_all": everyone - (1 - everyone) * odds,
         "treat_none": 0 * cuts,
     }

@@ -91,9 +91,18 @@ def _at_time(predictor: Predictor, queries: Queries, time: float, cause: Cause |
 
 
 def _function(predictor: Predictor, like: Queries, time: float, cause: Cause | None) -> Predict:
+    notices = Notices()
+
     def predict(values: Floats) -> Floats:
         queries = Queries(like.features, values, np.full(len(values), NEW_SUBJECT, np.int32))
-        return _at_time(predictor, queries, time, cause).values[0, :, 0]
+        found = _at_time(predictor, queries, time, cause)
+        if found.fell_back.any():
+            notices.once(
+                "no neighbor",
+                "Some combinations of features have no neighbor within h, and count as the "
+                "overall curve. Fit with a larger h=, or with sn.KNN().",
+            )
+        return found.values[0, :, 0]
 
     return predict
 
@@ -105,6 +114,10 @@ def explain(predictor: Predictor, data: Table, t: Time, cause: Cause | None) -> 
         predictor.plan,
     )
     (queries, incomplete, *_), labels = by_row(predictor, frame)
+    if labels.name in ("feature", "value", "contribution", "baseline"):
+        raise InputError(
+            f"The id {labels.name!r} is also an output column. Drop it from the table."
+        )
     own, names = _at_time(predictor, queries, time, cause), predictor.columns.features
     shapley = Shapley(_function(predictor, queries, time, cause), predictor.sample, plan.seed)
     parts, defined = (

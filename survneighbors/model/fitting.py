@@ -64,7 +64,8 @@ def fit(
 
     Args:
         data: A polars DataFrame or LazyFrame, a pandas DataFrame or an Arrow table.
-        method: `Auto`, `KNN`, `Kernel`, `Radius`, `Forest`, `ForestKernel`, `CDFReg` or `Cox`.
+        method: `Auto`, `KNN`, `Kernel`, `Radius`, `Forest`, `ForestKernel`, `CDFReg`, `Cox` or
+            `BoostedCox`.
         time: The column of times at which follow-up ended: numbers, or Durations (as days).
         event: The column that says whether it ended in the event: Boolean or 0/1.
         features: Names or a polars selector; by default every column not otherwise named.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, whole_number
+from survneighbors.errors import InputError, import_extra, whole_number
 from survneighbors.plot.canvas import canvas, literal, plotted_table, with_cause_in
 from survneighbors.table.frames import Table, notes_of
 
@@ -88,6 +88,8 @@ def coefficients(table: Table, *, ax: Axes | None = None) -> Axes:
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("{x:g}" if span < 6 else "")
     if 6 <= span < 1000:
-        ax.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
+        ax.xaxis.set_major_locator(
+            import_extra("matplotlib.ticker", "plot").LogLocator(subs=(1, 2, 5))
+        )
     ax.set_yticks(places, map(literal, frame["term"]))
     return ax

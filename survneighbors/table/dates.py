@@ -1,6 +1,6 @@
 """From dates to lengths of follow-up."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timezone
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import Table, as_frame, column, floats, refuse_rows, unnamed
 
 _DAY = 864e8
-_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
+_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?([+-]\d\d:\d\d)?)?$"
 _YEAR_LAST = r"^(\d\d?)[./-](\d\d?)[./-](\d{4})$"
 
 
@@ -22,7 +22,8 @@ def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.Dat
     that counts them. The date columns are dropped, since as features they would tell the future.
 
     Args:
-        data: The table. Its dates are Dates, Datetimes, or text such as 2024-12-31.
+        data: The table. Its dates are Dates, Datetimes, or text such as 2024-12-31. Text with
+            an offset is converted to UTC.
         start: The column of dates on which follow-up began.
         end: The column of event dates, null while a subject is event-free.
         until: The last day of observation: a date, or a column with each subject's own.
@@ -81,6 +82,7 @@ def as_dates(series: pl.Series) -> pl.Series:
             f"Column {series.name!r} is {series.dtype}. Give it dates, such as 2024-12-31."
         )
     text: Any = unnamed(series).cast(pl.String).str.strip_chars().replace("", None)
+    text = text.str.replace(r"^(\d{4})/(\d\d)/", "${1}-${2}-").str.replace("Z$", "+00:00")
     if text.str.contains(_YEAR_LAST).any():
         text = text.str.replace(_YEAR_LAST, _iso_order(series.name, text))
         text = text.str.replace(r"-(\d)-", "-0${1}-").str.replace(r"-(\d)$", "-0${1}")
@@ -93,9 +95,10 @@ def as_dates(series: pl.Series) -> pl.Series:
 
 def _parsed(text: str | None) -> datetime | None:
     try:
-        return None if text is None else datetime.fromisoformat(text)
+        moment = datetime.fromisoformat(text or "")
     except ValueError:
         return None
+    return moment.astimezone(timezone.utc).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def _iso_order(name: str, text: pl.Series) -> str:

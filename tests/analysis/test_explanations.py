@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import survneighbors as sn
-from tests.support import close, competing_table, fit, random_table, refused
+from tests.support import close, competing_table, fit, random_table, refused, warned
 
 FEATURES = ["x", "count", "kind"]
 
@@ -29,6 +29,7 @@ def shapley_by_definition(model, row, t):
 
 
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.filterwarnings("ignore:Some combinations")
 def test_every_method_has_exact_values_on_few_features(method):
     table = random_table(0, 60)
     model, row = fit(table, method, features=FEATURES), random_table(1, 1)
@@ -69,3 +70,12 @@ def test_effects_are_mean_predictions(feature):
         close(survival, np.average(each, weights=table["w"]))
     with refused("is no feature"):
         model.effects(table, "w", 6)
+
+
+def test_combinations_without_neighbors_and_a_clashing_id_are_told():
+    table = random_table(0).rename({"id": "value"})
+    model = fit(table, sn.Radius(0.1), features=FEATURES, id="value")
+    with warned("Some combinations of features have no neighbor"):
+        model.effects(table, "x", 6)
+    with refused("also an output column"):
+        model.explain(table, 6)

@@ -93,6 +93,9 @@ def test_net_benefit_by_hand():
     # Above 0.2 are four rows, whose Kaplan-Meier risk is 1 − 3/4 · 1/2.
     close(table["model"], [0.8 * (5 / 8 - 3 / 8 / 4), 0.2, 0])
     close(table["treat_all"][0], 7 / 15 - 8 / 15 / 4)
+    with warned("risk above 0.6 are not followed until 4"):
+        short = sn.net_benefit(rows.with_columns(event=False), t=4, thresholds=0.6, **NAMES)
+    assert short["model"].item() is None
     with refused("thresholds must be chances"):
         sn.net_benefit(rows, t=4, thresholds=[20], **NAMES)
 

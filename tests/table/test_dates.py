@@ -61,3 +61,8 @@ def test_bad_dates_are_refused(starts, ends, message):
 def test_no_column_is_overwritten():
     with refused("already has 'time'"):
         follow_up(STARTS, ENDS, time=1)
+
+
+def test_other_spellings_with_the_year_first():
+    starts, ends = ["2024/01/02", "2024-01-02T12:00:00Z"], ["2024-01-03", "2024-01-03T02:00+02:00"]
+    assert follow_up(starts, ends)["time"].to_list() == [1, 0.5]

@@ -136,7 +136,9 @@ def _validation(found: Predictions, of: str) -> Iterator[str]:
         yield html.tag("p", reason)
     yield html.tag("h2", f"Decision curve{of}")
     yield html.tag("p", "The model helps at the thresholds where its line is above both others.")
-    cuts = np.linspace(0, min(max(np.quantile(found.risk, 0.99), 0.05), 0.95), 60)[1:]
+    # Above the risks of all rows that are followed until t, the benefit cannot be told.
+    followed = found.risk[found.rows.time >= found.t].max(initial=0.01)
+    cuts = np.linspace(0, min(followed, 0.95), 60)[1:-1]
     yield html.picture(
         partial(plot.net_benefit, decision_table(found, cuts)), "Net benefit by threshold"
     )
