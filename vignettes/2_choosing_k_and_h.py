@@ -102,4 +102,4 @@ print(
 #
 # Keep the default unless the features plainly drive censoring, as when younger patients leave for
 # a transplant. Either way, the winner's score is a little too good, since it was picked for being
-# the lowest. Report the score on rows that took no part in the choice, or use `sn.compare`.
+# the lowest. Report `model.score()` instead, which cross-validates the tuning too.

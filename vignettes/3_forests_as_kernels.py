@@ -20,8 +20,8 @@ knn = patients.pipe(sn.fit, sn.KNN(kernel="triangle"), **outcome)
 print(forest)
 
 # %% [markdown]
-# We hold no rows out. Called without a table, a model predicts each training row from the trees
-# that never saw it, or from its neighbors other than itself.
+# We hold no rows out. Called without a table, `neighbors` leaves each patient out of her own
+# neighborhood, and the scores below come from cross-validation.
 #
 # ## What the forest matches on
 #
@@ -48,7 +48,7 @@ print(pl.concat([matching("forest", forest), matching("k-NN", knn)]))
 # %% [markdown]
 # The forest's neighbors are closer in nodes and in progesterone receptor, and it lets age go.
 #
-# ## Importance
+# ## Permutation importance
 #
 # Shuffling a feature among the patients breaks its link with the outcome. The rise in IBS tells
 # how much the model leaned on it.
@@ -73,18 +73,45 @@ plt.show()
 # Each fifth of the patients fares as predicted, within its interval. That is a statement about
 # groups: a model that gave everyone the overall curve would be well calibrated too.
 #
+# ## Adjusted neighbors
+#
+# Even a forest's neighbors are not the patient's twins. A woman with very many involved nodes has
+# few equals, so most of her neighbors are better off than she is, and their curve is too hopeful.
+# With `adjust="cox"`, a Cox model of all patients says how each neighbor's risk compares with hers.
+# The neighbors' events are then counted against that relative risk.
+
+# %%
+adjusted = patients.pipe(sn.fit, sn.ForestKernel(adjust="cox"), **outcome)
+patient = patients.head(1).drop("patient").with_columns(pnodes=30)
+print(
+    adjusted.neighbors(patient)
+    .head(5)
+    .join(patients, left_on="neighbor", right_on="patient", maintain_order="left")
+    .select("neighbor", "weight", "relative_risk", "pnodes", "time", "cens")
+)
+pl.concat(
+    model.curves(patient).select(pl.lit(name).alias("neighbors"), "time", "survival")
+    for name, model in (("plain", forest), ("adjusted", adjusted))
+).pipe(sn.plot.curves).set(xlabel="Days since surgery")
+plt.show()
+
+# %% [markdown]
+# This made-up patient has 30 nodes. Most of her neighbors have fewer, and a relative risk below 1,
+# so the adjusted curve lies lower. It now rests on the Cox model as well as on the neighbors.
+# `adjust="boosted"` learns the relative risk with trees instead.
+#
 # ## What `Auto` does
 #
-# No one method wins on every table, so the default takes a weighted mean of four curves: a forest
-# kernel, k-NN, k-NN with each feature scaled by its effect in a Cox model, and that Cox model.
-# The shares are fitted on leave-one-out IBS, and pulled towards equal on small tables.
+# No one method wins on every table, so the default takes a weighted mean of up to four curves: an
+# adjusted forest kernel, a plain one, k-NN, and a boosted Cox model. The shares are fitted on
+# predictions that never saw the row.
 
 # %%
 auto = patients.pipe(sn.fit, **outcome)
 print(auto.selection)
 
 # %% [markdown]
-# `auto.neighbors` gives the rows behind the first three members. The Cox share comes from a
+# `auto.neighbors` gives the rows behind all members but the last. That one comes from a
 # formula fitted to all rows, and has no neighbors.
 #
 # Is the blend better than k-NN? It tuned itself on these rows, so here we do hold some out.
@@ -100,7 +127,9 @@ print(sn.contrast(*rivals.values(), test))
 
 pl.concat(
     model.brier(test).with_columns(model=pl.lit(name)) for name, model in rivals.items()
-).pipe(sn.plot.brier, by="model").set(xlabel="Days since surgery")
+).pipe(sn.plot.brier, by="model", reference=rivals["Auto"].brier(test)).set(
+    xlabel="Days since surgery"
+)
 plt.show()
 
 # %% [markdown]
