@@ -14,7 +14,8 @@ from survneighbors.reading.cells import SAMPLE_LINES, Line
 
 _SPACE = " \t\r\n\u00a0\u202f\u2007\u3000\u200b\ufeff"
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
-_ROWS_A_CHUNK = 50_000
+_ROWS_A_CHUNK = 2000
+"""More would keep Python's garbage collector busy with their lists."""
 _NO_NAME = ("", ".", "NA", "N/A", "#N/A", "NULL", "<NA>", "NAN", "NONE")
 
 
@@ -130,7 +131,7 @@ def _gather(rows: Iterator[Line], names: list[str]) -> tuple[list[pl.Series], pl
         chunks.append(
             pl.DataFrame([lines, *zip(*table, strict=True)], chunks[0].schema, orient="col")
         )
-    frame = pl.concat(chunks)
+    frame = pl.concat(chunks, rechunk=True)
     # An accent can be spelled in two ways that look the same, which would make two categories.
     columns = [series.str.strip_chars(_SPACE).str.normalize("NFC") for series in frame.drop("line")]
     return columns, frame["line"]
