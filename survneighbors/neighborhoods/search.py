@@ -73,7 +73,8 @@ class TreeSearch:
         )
 
     def working_width(self) -> int:
-        return 0
+        """Larger blocks gain no speed here, and polars works on several at once."""
+        return 200
 
     def nearest(self, queries: Queries, k: int) -> Matches:
         count, room = len(queries.values), k + k // 2 + 2

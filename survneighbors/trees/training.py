@@ -58,7 +58,7 @@ def grow_forest(
     for root, end in pairwise(roots):
         joined.child[root:end][joined.feature[root:end] != LEAF] += root
     counts = np.stack([counts for _, counts in grown])
-    del grown
+    del grown, inputs
     return Trees.filled(sample, joined, roots, counts, workers)
 
 
