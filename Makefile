@@ -9,7 +9,7 @@ demo: $(VENV)/.core
 	$(BIN)/survneighbors demo
 
 test: $(VENV)/.test r
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # Installs the rpy2 that fits this machine's R. Without it, tests use R's recorded answers.
 r: $(VENV)/.core
@@ -37,7 +37,7 @@ test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet -e ".[test]" "pyarrow<22" \
 		$$(grep '^dependencies' pyproject.toml | grep -oE '(polars|numpy|numba)>=[0-9.]+' | tr '>' '=')
-	.venv-oldest/bin/pytest -n 2
+	.venv-oldest/bin/pytest -n 2 --dist worksteal
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -50,8 +50,9 @@ def fenced(text: str, language: str) -> str:
 def copy_pages() -> None:
     """Links are written for the repository, where pages lie in docs/ and vignettes are code."""
     shutil.rmtree(PAGES, ignore_errors=True)
-    shutil.copytree(ROOT / "docs", PAGES, ignore=shutil.ignore_patterns("*.py", "*.yml", "__*"))
+    shutil.copytree(ROOT / "docs", PAGES, ignore=shutil.ignore_patterns("*.py", "__*"))
     shutil.copy(ROOT / "README.md", PAGES / "index.md")
+    shutil.copy(ROOT / "CHANGELOG.md", PAGES)
     (PAGES / "vignettes").mkdir()
     for page in PAGES.glob("*.md"):
         text = page.read_text(encoding="utf-8").replace("](docs/", "](")
@@ -61,9 +62,11 @@ def copy_pages() -> None:
 
 if __name__ == "__main__":
     copy_pages()
+    # A file that a vignette writes then lies beside its page.
+    os.chdir(PAGES / "vignettes")
     for path in sorted((ROOT / "vignettes").glob("*.py")):
         print(f"Running {path.name}", flush=True)
         render(path, run=not (path.stem == NEEDS_R and r_is_missing()))
-    build = ["mkdocs", "build", "--strict", "--config-file", ROOT / "docs" / "mkdocs.yml"]
-    subprocess.run([sys.executable, "-m", *build], check=True)
+    build = ["zensical", "build", "--strict", "--config-file", ROOT / "mkdocs.yml"]
+    subprocess.run([sys.executable, "-m", *build], check=True, cwd=ROOT)
     print("Open site/index.html")
