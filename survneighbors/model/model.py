@@ -148,7 +148,7 @@ class Model:
             level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
                 It allows for sampling error, but not for the bias of smoothing.
             refits: Repeats the whole fit this often, on outcomes drawn from the model, and widens
-                the intervals to the refits' distance from it. That takes in much of the bias.
+                the intervals to the refits' distance from it. That takes in some of the bias.
             given: A time, or a column of times, that the subjects are known to have reached. The
                 curves are then 1 up to it, and null where nobody reaches it.
         """
