@@ -7,7 +7,7 @@
 # ## A pandas table of dates
 #
 # **These customers are simulated.** Monthly plans and support tickets raise the hazard of
-# cancelling, and the hazard falls the longer a customer stays.
+# canceling, and the hazard falls the longer a customer stays.
 
 # %%
 import matplotlib.pyplot as plt
@@ -31,8 +31,8 @@ customers = pd.DataFrame(
 )
 rate = np.exp(1.2 * (customers["plan"] == "monthly") + 0.4 * customers["tickets"]) / 3000
 stay = np.ceil(random.weibull(0.8, count) / rate).clip(upper=2000)
-cancelled = customers["joined"] + pd.to_timedelta(stay, "D")
-customers["cancelled"] = cancelled.where(cancelled <= today)
+canceled = customers["joined"] + pd.to_timedelta(stay, "D")
+customers["canceled"] = canceled.where(canceled <= today)
 print(customers.head(4))
 
 # %% [markdown]
@@ -41,7 +41,7 @@ print(customers.head(4))
 # whoever joined last month cannot have stayed for a year.
 
 # %%
-table = sn.follow_up(customers, start="joined", end="cancelled", until=today)
+table = sn.follow_up(customers, start="joined", end="canceled", until=today)
 model = sn.fit(table, time="time", event="event")
 print(model.score())
 sn.plot.importance(model.importance())
