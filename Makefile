@@ -33,10 +33,13 @@ check-install: $(VENV)/.core
 
 # The lower bounds of pyproject.toml. Their wheels need Python 3.10 to 3.12,
 # and the newest pyarrow does not import beside numpy 1.
-test-oldest:
+.venv-oldest/.test: pyproject.toml
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install --quiet -e ".[test]" "pyarrow<22" \
 		$$(grep '^dependencies' pyproject.toml | grep -oE '(polars|numpy|numba)>=[0-9.]+' | tr '>' '=')
+	@touch $@
+
+test-oldest: .venv-oldest/.test
 	.venv-oldest/bin/pytest -n 2 --dist worksteal
 
 $(VENV)/.core: pyproject.toml
