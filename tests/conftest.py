@@ -22,11 +22,6 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore:The training rows end at time")
 
 
-def pytest_collection_modifyitems(items):
-    # The checks against R are the longest tests. Started last, they would leave a core idle.
-    items.sort(key=lambda item: item.path.name != "test_checks.py" or "r_compat" not in item.nodeid)
-
-
 @pytest.fixture(params=METHODS.values(), ids=METHODS.keys())
 def method(request):
     return request.param
