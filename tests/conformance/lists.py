@@ -1,0 +1,101 @@
+"""The methods and the kinds of table that the suite crosses, and what some of them cannot do."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import combinations
+from typing import NamedTuple
+
+import survneighbors as sn
+from tests.conformance.simulation import Design
+
+METHODS = {
+    "KNN": sn.KNN(kernel="triangle"),
+    "Kernel": sn.Kernel(h=[1.5, 2.5]),
+    "Radius": sn.Radius(h=[1.2, 2.2]),
+    "CDFReg": sn.CDFReg(),
+    "Forest": sn.Forest(trees=60),
+    "ForestKernel": sn.ForestKernel(trees=40),
+    "Cox": sn.Cox(),
+    "BoostedCox": sn.BoostedCox(),
+    "Auto": sn.Auto(),
+    'adjust="cox"': sn.KNN([64, 128], "triangle", adjust="cox"),
+    'adjust="boosted"': sn.ForestKernel(trees=40, adjust="boosted"),
+}
+
+KINDS = {
+    "plain": {},
+    "heaps of events": {"heaps": True},
+    "discrete time": {"period": 0.5},
+    "counts": {"counts": True, "period": 0.25, "subjects": 3000},
+    "sampling weights": {"sampled": 20, "rate": 0.02, "subjects": 8000},
+    "rows of weight 0": {"weightless": True},
+    "informative blanks": {"blanks": True},
+    "a category of noise": {"noise_levels": 150},
+    "a late origin": {"origin": 2000.0},
+    "a risk set that dies out": {"early_death": True},
+    "delayed entry": {"delayed": True},
+    "start/stop rows": {"visits": True},
+    "clusters": {"cluster_size": 4},
+    "a catch-all cluster": {"catch_all": True},
+    "competing causes": {"causes": 3},
+    "crossing hazards": {"crossing": True},
+    "a cure fraction": {"cure": True},
+    "rare events": {"rate": 0.03, "subjects": 2000},
+    "no censoring": {"censoring_rate": 0.0},
+    "a few rows of noise": {"subjects": 150, "signal": 0.0},
+    "a gross outlier": {"outlier": True},
+    "a feature that accumulates": {"accumulating": True},
+}
+
+_CONTRADICTIONS = [
+    {"no censoring", "a cure fraction"},
+    {"no censoring", "sampling weights"},
+    {"no censoring", "rare events"},
+    {"a few rows of noise", "sampling weights"},
+    {"a few rows of noise", "rare events"},
+    # A counted row has no one cluster.
+    {"counts", "clusters"},
+    {"counts", "a catch-all cluster"},
+]
+SINGLES = [(kind,) for kind in KINDS]
+PAIRS = [pair for pair in combinations(list(KINDS)[1:], 2) if set(pair) not in _CONTRADICTIONS]
+
+
+def design_of(kinds):
+    """Where two kinds set one field, the coarser time, the rarer event and the larger table win."""
+    settings = {}
+    for name, value in (item for kind in kinds for item in KINDS[kind].items()):
+        settings[name] = (min if name == "rate" else max)(value, settings.get(name, value))
+    design = Design(**settings)
+    return replace(design, subjects=150) if not design.signal else design
+
+
+class Limit(NamedTuple):
+    """A refusal or a warning that some cells may meet. docs/choosing.md lists each."""
+
+    table: str
+    methods: tuple[str, ...]
+    answer: str
+    message: str
+    applies: Callable[[Design], bool]
+    excuses: tuple[str, ...] = ()
+    """The checks that need not hold once the warning has been given."""
+
+
+ALL = tuple(METHODS)
+LIMITS = [
+    Limit(
+        "Competing causes",
+        ("CDFReg",),
+        "refused",
+        "CDFReg has no competing risks",
+        lambda design: design.causes > 1,
+    ),
+    Limit(
+        "Entry times, in `validate` and `lower_bound`",
+        ALL,
+        "refused",
+        "this model has entry times",
+        lambda design: design.has_entry,
+    ),
+]
