@@ -1,12 +1,14 @@
 """Adjusted neighbors: the smooth part is learned from all rows, and the neighbors correct it.
 
 dH_j(s | x) = r_j(x) Σ w_i dN_ij(s) / Σ w_i Y_i(s) r_j(x_i)
+
+Tied events leave the sum below in turn, by Efron's rule.
 """
 
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator
-from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.forecast import Forecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, risk_sets
 from survneighbors.curves.steps import Steps
@@ -54,7 +56,10 @@ class AdjustedForecast(Forecast):
         return relative_risk(self._held_out.take(found.rows, axis=1) - own)
 
     def cohorts(self) -> Cohorts:
-        return super().cohorts()._replace(relative_risk=self.relative_risks(self.behind_curves()))
+        found = self.behind_curves()
+        return cohorts_of(found, self.sample)._replace(
+            relative_risk=self.relative_risks(found), copies=self.sample.copies[found.rows]
+        )
 
     def build_steps(self) -> Steps:
         return kaplan_meier(risk_sets(self.cohorts()))

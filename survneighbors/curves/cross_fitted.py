@@ -6,7 +6,7 @@ from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.efron import EfronLikelihood
 from survneighbors.regression.partial_likelihood import Baseline, relative_risk
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries
 
@@ -19,12 +19,16 @@ class CrossFittedHazards(ProportionalHazards):
         folds, self.risks = risks.folds, risks
         sample, weight = folds.sample, folds.sample.weight if folds.sample.counted else folds.weight
         weight = weight if without_fold is None else weight * folds.outside(without_fold)
-        baselines = []
-        for event, log_risk in zip(sample.cause_events, risks.held_out, strict=True):
-            likelihood = EfronLikelihood(sample, event, weight, slice(None))
-            found, places = likelihood.at(relative_risk(log_risk)), np.append(0, likelihood.places)
+        likelihood = EfronLikelihood(sample, sample.event, weight, slice(None))
+        baselines, places = [], np.append(0, likelihood.places)
+        self.spared = np.empty((sample.causes, len(sample.grid)))
+        """By cause and time, the share of the baseline's rise that tied events do not face."""
+        for cause, log_risk in enumerate(risks.held_out):
+            found = likelihood.at(relative_risk(log_risk))
             running = found.hazard[places], likelihood.variance(found)[places]
-            baselines.append(Baseline(*running, np.empty((len(places), 0))))
+            every_event = Baseline(*running, np.empty((len(places), 0)))
+            baselines.append(every_event.of_cause(sample, weight, cause))
+            self.spared[cause] = ratio(found.spared[places[1:]], np.diff(running[0]), 0.0)
         super().__init__(sample, baselines)
 
     def state(self) -> State:

@@ -77,9 +77,11 @@ def jackknife_errors(
     moment[::2] += np.where(cohorts.ending == EVENT, _DIES, _LEAVES)
     moment[1::2] += _ENTERS
     chains = np.full(3 * len(sets.time), -1, np.int32), np.empty(len(moment), np.int32)
-    moves = _Moves(
-        moment, *chains, clusters.slots, held, weight * effects[pools.slots[::2], own_cause]
-    )
+    exits = pools.slots[::2]
+    on_event = weight * effects[exits, own_cause]
+    if adjusted:
+        on_event -= np.einsum("rk,rkp->rp", held * sets.spared.T[exits], drift[exits])
+    moves = _Moves(moment, *chains, clusters.slots, held, on_event)
     size, count = _HELD + drift.shape[1], len(clusters.keys)
     influence = _Influence(
         clusters.offsets,

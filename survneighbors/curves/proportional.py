@@ -7,7 +7,7 @@ from functools import partial, reduce
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator
-from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.forecast import Forecast, overall_curve
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, single_cause
 from survneighbors.curves.uncertainty import sensitivities
@@ -20,6 +20,23 @@ from survneighbors.table.sample import Queries, Sample
 
 MOST_JUMPS = 1024
 """What a coarsened baseline keeps, since a curve costs as much as it has jumps."""
+_MOST_LAG = 0.01
+"""How far it may leave the overall survival behind."""
+
+
+def coarse_places(sample: Sample) -> Indices:
+    """Event times with even shares of the events between them, so that a heap keeps its own time.
+
+    Where few are at risk a single event is a large step, and more times are kept.
+    """
+    curve, events = overall_curve(sample), sample.weight[sample.event]
+    mass = np.bincount(sample.stop[sample.event], events / events.max())[curve.time]
+    step = -(-len(mass) // MOST_JUMPS) * mass.mean()
+    from_here_on = np.ceil(np.cumsum(mass[::-1])[::-1] / step - 1e-9)
+    kept = np.diff(from_here_on, append=0) < 0
+    held = np.minimum.accumulate(np.where(kept, curve.survival, 1.0))
+    kept |= np.diff((held - curve.survival) // _MOST_LAG, prepend=0) > 0
+    return curve.time[kept]
 
 
 class ProportionalHazards(Estimator):
@@ -44,10 +61,9 @@ class ProportionalHazards(Estimator):
         """The variance that the parameters give to sums of `terms_of` less the baseline's means."""
 
     def coarsen(self) -> None:
-        """Keep the baselines' values at no more than `MOST_JUMPS` event times, evenly by rank."""
-        stride = -(-len(self.event_places) // MOST_JUMPS)
-        if stride > 1:
-            self.event_places = self.event_places[::-stride][::-1].copy()
+        """Keep the baselines' values at about `MOST_JUMPS` event times."""
+        if len(self.event_places) > MOST_JUMPS:
+            self.event_places = coarse_places(self.sample)
             kept = np.append(0, self.event_places + 1)
             held = kept[np.searchsorted(kept, np.arange(len(self.sample.grid) + 1), "right") - 1]
             vars(self).pop("rises", None)

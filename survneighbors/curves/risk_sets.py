@@ -9,6 +9,9 @@ from survneighbors.runtime.jit import jit
 from survneighbors.runtime.pooling import Pools, pool
 from survneighbors.table.sample import CENSORED, EVENT, REPLACED, Sample
 
+_MOST_TURNS = 10_000
+"""A count of tied events may run to millions, and beyond this the hazard no longer depends on it."""
+
 
 class Cohorts(NamedTuple):
     """Groups of weighted rows, each row at risk on (start, stop]. Times are grid positions."""
@@ -22,6 +25,8 @@ class Cohorts(NamedTuple):
     """(causes, rows), if there are several causes."""
     relative_risk: Floats | None = None
     """(causes, rows), if adjusted: each row's risk, relative to that of the cohort's subject."""
+    copies: Floats | None = None
+    """If adjusted: the subjects that each row stands for, where events are tied."""
 
     @classmethod
     def of_all(cls, sample: Sample) -> "Cohorts":
@@ -51,6 +56,10 @@ class RiskSets(NamedTuple):
     """(causes, times): `n_event` by cause."""
     n_adjusted: Floats
     """(causes, times): `n_risk` with each row weighted by its relative risk; else empty."""
+    n_exposed: Floats
+    """What divides the events in place of that, since tied ones leave in turn, by Efron's rule."""
+    spared: Floats
+    """The share of the hazard that those tied events do not face."""
 
     @property
     def n_risk(self) -> Floats:
@@ -59,9 +68,7 @@ class RiskSets(NamedTuple):
     def hazards(self) -> tuple[Offsets, Floats, Floats]:
         """The times with an event, and at those each cause's hazard and its denominator."""
         jumps = np.flatnonzero(self.n_event > 0)
-        at_risk = (self.n_adjusted if len(self.n_adjusted) else self.n_risk[None]).take(
-            jumps, axis=1
-        )
+        at_risk = (self.n_exposed if len(self.n_exposed) else self.n_risk[None]).take(jumps, axis=1)
         return jumps, self.cause_events.take(jumps, axis=1) / at_risk, at_risk
 
 
@@ -72,26 +79,57 @@ def pool_times(cohorts: Cohorts) -> Pools:
     return pool(2 * cohorts.offsets, np.column_stack([cohorts.stop, cohorts.start]).reshape(-1))
 
 
+def exit_pools(cohorts: Cohorts, pools: Pools) -> Pools:
+    """`pool_times` with the slots of the stops alone."""
+    stride = 1 if cohorts.start is None else 2
+    return pools._replace(slots=np.ascontiguousarray(pools.slots[::stride]))
+
+
 def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
     pools, stride = pools or pool_times(cohorts), 1 if cohorts.start is None else 2
 
     def tally(weight: Floats) -> RiskSets:
         events, censored, beyond = np.zeros((3, size := len(pools.keys)))
         sets = RiskSets(
-            pools.offsets, pools.keys, events, censored, beyond, events[None], np.empty((0, size))
+            pools.offsets,
+            pools.keys,
+            events,
+            censored,
+            beyond,
+            events[None],
+            *np.empty((3, 0, size)),
         )
         _tally(pools.slots, stride, cohorts.ending, weight, sets, np.zeros((size, 2), np.int32))
         return sets
 
-    sets = tally(cohorts.weight)
+    sets, exits = tally(cohorts.weight), exit_pools(cohorts, pools)
     if cohorts.cause_events is not None:
-        exits = pools._replace(slots=np.ascontiguousarray(pools.slots[::stride]))
         by_cause = [exits.sum(cohorts.weight * each) for each in cohorts.cause_events]
         sets = sets._replace(cause_events=np.array(by_cause))
     if cohorts.relative_risk is not None:
-        adjusted = [tally(cohorts.weight * risk).n_risk for risk in cohorts.relative_risk]
-        sets = sets._replace(n_adjusted=np.array(adjusted))
+        each = [tally(cohorts.weight * risk) for risk in cohorts.relative_risk]
+        adjusted, leaving = (
+            np.array([(one.n_risk, one.n_event) for one in each]).swapaxes(0, 1).copy()
+        )
+        sets = sets._replace(
+            n_adjusted=adjusted, n_exposed=adjusted.copy(), spared=np.zeros_like(adjusted)
+        )
+        _leave_in_turn(sets, leaving, exits.sum(cohorts.copies * (cohorts.ending == EVENT)))
     return sets
+
+
+@jit
+def _leave_in_turn(sets: RiskSets, leaving: Floats, tied: Floats) -> None:
+    """The l-th of m tied events sees the risk set less l/m of them all, whatever their causes."""
+    for cause in range(len(leaving)):
+        for slot in range(len(tied)):
+            turns, rise, spared = int(min(tied[slot], _MOST_TURNS)), 0.0, 0.0
+            if turns < 2:
+                continue
+            for turn in range(turns):
+                step = 1 / (sets.n_adjusted[cause, slot] - turn / turns * leaving[cause, slot])
+                rise, spared = rise + step, spared + turn / turns * step
+            sets.n_exposed[cause, slot], sets.spared[cause, slot] = turns / rise, spared / rise
 
 
 @jit

@@ -30,8 +30,7 @@ class Cox(Method):
 
     A category's first level is its reference. `model.coefficients()` gives β.
 
-    With competing causes, each has its own β and baseline. The baselines are then Breslow's, as in
-    R's `survfit(..., ctype = 1)` on a multi-state `coxph`.
+    With competing causes, each has its own β and baseline, as in riskRegression's `CSC`.
 
     Args:
         penalty: Subtracts penalty/2 × Σβ² from the log likelihood, with β on the scale of
@@ -111,14 +110,12 @@ class CoxFit(ProportionalHazards):
         # Across the rows' space, the penalty is all that is known of β.
         self._across = 1 / penalty if penalty and not sandwich and self._axes is not None else 0.0
         baselines, self._uncertainty, runaway = [], [], np.zeros(x.shape[1], bool)
-        for rows, solution in zip(_by_cause(sample), self._along_axes(beta), strict=True):
-            likelihood = Likelihood(rows, x, solution)
+        for cause, rows in enumerate(_by_cause(sample)):
+            likelihood = Likelihood(rows, x, solution := self._along_axes(beta)[cause])
             inverse = inverse_information(likelihood, penalty)
             influence = likelihood.cluster_scores() @ inverse
-            for_curves = (
-                likelihood if sample.causes == 1 else Likelihood(rows, x, solution, efron=False)
-            )
-            baselines.append(for_curves.baseline)
+            every_event = likelihood if rows is sample else Likelihood(sample, x, solution)
+            baselines.append(every_event.baseline.of_cause(sample, sample.weight, cause))
             covariance = influence.T @ influence if sandwich else inverse
             self._uncertainty.append(_Uncertainty(influence, covariance))
             runaway |= np.abs(newton_step(likelihood, solution, penalty)) > 1e-3

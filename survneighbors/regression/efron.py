@@ -31,6 +31,8 @@ class Pass(NamedTuple):
     """The cumulative baseline hazard, from place 0."""
     totals: Floats
     """For each event, the risk set's sum of weight × risk."""
+    spared: Floats
+    """At each place, the part of the hazard's rise that its tied events are not exposed to."""
 
 
 class EfronLikelihood:
@@ -55,8 +57,9 @@ class EfronLikelihood:
 
     def at(self, risk: Floats) -> Pass:
         size = len(self._rows.tied)
-        found = Pass(np.empty(len(risk)), np.zeros(size), np.empty(len(self._mean_weight)))
-        _sweep(self._rows, risk, np.zeros(size), found)
+        totals = np.empty(len(self._mean_weight))
+        found = Pass(np.empty(len(risk)), np.zeros(size), totals, np.zeros(size))
+        _sweep(self._rows, risk, found)
         return found
 
     def value(self, log_risk: Floats, found: Pass) -> float:
@@ -73,9 +76,9 @@ class EfronLikelihood:
 
 
 @jit
-def _sweep(rows: _Rows, risk: Floats, own: Floats, found: Pass) -> None:
+def _sweep(rows: _Rows, risk: Floats, found: Pass) -> None:
     """`hazard` first gathers the risk that leaves at each place, and `own` that of its events."""
-    hazard = found.hazard
+    hazard, own = found.hazard, found.spared
     for row in range(len(risk)):
         mass, stop = rows.weight[row] * risk[row], np.uint32(rows.stop[row])
         hazard[stop] += mass

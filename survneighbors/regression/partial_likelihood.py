@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.arrays import Floats, Indices, ratio, sums_by
 from survneighbors.table.sample import Sample
 
 _MOST_STEPS = 50
@@ -37,12 +37,26 @@ class Baseline(NamedTuple):
     means: Floats
     """Σ dH × the risk set's mean x."""
 
+    def of_cause(self, sample: Sample, weight: Floats, cause: int) -> "Baseline":
+        """A cause's part of a baseline in which every event counts, at that cause's risks.
+
+        Events of all causes then thin the risk set within a tied time. A baseline for each cause
+        alone would keep the others' at risk, and leave too many survivors.
+        """
+        if sample.causes == 1:
+            return self
+        own, every = (
+            sums_by(sample.stop + 1, weight * events, len(self.hazard))
+            for events in (sample.cause_events[cause], sample.event)
+        )
+        share = ratio(own, every, 0.0)
+        return Baseline._make(np.cumsum(np.diff(sums.T, prepend=0) * share, -1).T for sums in self)
+
 
 class Likelihood:
     """The log likelihood at one β, with its derivatives and the baseline hazard."""
 
-    def __init__(self, sample: Sample, x: Floats, beta: Floats, *, efron: bool = True) -> None:
-        """Without `efron`, tied events all see the whole risk set, which is Breslow's rule."""
+    def __init__(self, sample: Sample, x: Floats, beta: Floats) -> None:
         self._sample, self._x = sample, x
         self._risk = relative_risk(x @ beta)
         events = np.flatnonzero(sample.event)
@@ -50,7 +64,6 @@ class Likelihood:
         self._time = time = sample.stop[events]
         self._tied = np.bincount(time)[time]
         self._passed = (np.arange(len(time)) - np.searchsorted(time, time)) / self._tied
-        self._passed *= efron
         mean_weight = np.bincount(time, sample.weight[events])[time] / self._tied
 
         moments = np.column_stack([np.ones(len(x)), x]) * (sample.weight * self._risk)[:, None]

@@ -23,7 +23,7 @@ from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Queries
 from survneighbors.trees.ensemble import Trees, unpack
 from survneighbors.trees.forecasts import GrownForest
 from survneighbors.trees.nodes import LEAF
@@ -53,9 +53,7 @@ class IntervalSums(NamedTuple):
         edges = baselines[:, np.concatenate([[0], ends + 1, [len(sample.grid)]])]
         interval = np.searchsorted(ends + 1, np.arange(len(sample.grid) + 1)).astype(np.int32)
 
-        parts = _RowParts.of(
-            sample, relative_risk(hazards.risks.held_out), baselines, edges, interval
-        )
+        parts = _RowParts.of(hazards, baselines, edges, interval)
         shape, weight = (3, *edges[:, 1:].shape), hazards.risks.folds.weight
         sums, sizes = (
             np.zeros((len(ensemble.ranges), math.prod(shape))),
@@ -92,18 +90,22 @@ class _RowParts(NamedTuple):
 
     @classmethod
     def of(
-        cls, sample: Sample, risk: Floats, baselines: Floats, edges: Floats, interval: Indices
+        cls, hazards: CrossFittedHazards, baselines: Floats, edges: Floats, interval: Indices
     ) -> "_RowParts":
+        sample, risk = hazards.sample, relative_risk(hazards.risks.held_out)
+        # Tied events face only a part of their own time's hazard, as they do in the baseline.
+        spared = (hazards.spared * np.diff(baselines))[:, sample.stop] * sample.event
         count, causes = edges.shape[1] - 1, np.arange(sample.causes)[:, None]
         columns, values = (
             [(sample.cause * count + interval[sample.stop + 1])[None]],
             [sample.event[None] * 1.0],
         )
-        for sign, place in ((1, sample.stop), (-1, sample.start)):
+        for sign, place, less in ((1, sample.stop, spared), (-1, sample.start, 0.0)):
             if place is not None:
                 at = interval[place + 1]
                 columns += [(kind * sample.causes + causes) * count + at for kind in (1, 2)]
-                values += [sign * risk * (baselines[:, place + 1] - edges[:, at]), sign * risk]
+                faced = baselines[:, place + 1] - less - edges[:, at]
+                values += [sign * risk * faced, sign * risk]
         return cls(np.vstack(columns).T.astype(np.int32, order="C"), np.vstack(values).T.copy())
 
 
