@@ -11,8 +11,9 @@ from survneighbors.metrics.ipcw import Ipcw, StatusWeights
 from survneighbors.runtime.arrays import Floats, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.causes import cause_number, censoring_doubt, checked_causes, event_values
+from survneighbors.table.clusters import cluster_doubt
 from survneighbors.table.frames import Table, as_frame, column, floats, refuse_rows
-from survneighbors.table.outcomes import read_outcomes, require_event_values
+from survneighbors.table.outcomes import read_outcomes, require_some_event
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import last_at_or_before, time_in
 
@@ -41,10 +42,12 @@ class Predictions:
             role: column(frame, name, role) for role, name in names.items() if name is not None
         }
         kinds, marks = checked_causes(causes, event_value), event_values(event_value)
-        require_event_values(named["event"], kinds or marks, "cause" if kinds else "event_value")
+        require_some_event(named["event"], kinds, marks)
         if doubt := censoring_doubt(named["event"], kinds):
             warn(doubt)
         rows, series = read_outcomes(named, marks, robust, causes=kinds), named["risk"]
+        if doubt := cluster_doubt(named.get("cluster"), rows.subject, rows.cluster):
+            warn(doubt)
         if not series.dtype.is_numeric():
             raise InputError(f"Column {series.name!r} is {series.dtype}. Pass chances from 0 to 1.")
         risk = floats(series)

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.curves.risk_sets import Cohorts
-from survneighbors.curves.steps import Steps
+from survneighbors.curves.steps import FOREVER, Steps
 from survneighbors.runtime.arrays import Flags, Indices, Offsets, offsets_of, owners
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.parallel import check_block
 from survneighbors.table.sample import CENSORED, EVENT
-
-FOREVER = np.iinfo(np.int32).max
+from survneighbors.table.times import ROUND_OFF
 
 
 class Paths(NamedTuple):
@@ -27,6 +26,10 @@ class Paths(NamedTuple):
         return cls(np.arange(len(start) + 1), start, np.full_like(start, FOREVER))
 
     @classmethod
+    def whole(cls, queries: int) -> "Paths":
+        return cls.after(np.full(queries, -1, np.int32))
+
+    @classmethod
     def joining(cls, offsets: Offsets, entry: Indices) -> "Paths":
         """Each row rules until the next enters; the first from time 0, the last for ever."""
         start, stop = entry.copy(), np.roll(entry, -1)
@@ -37,6 +40,11 @@ class Paths(NamedTuple):
         """With nothing counted up to each subject's time `given`."""
         floor = np.repeat(given, np.diff(self.offsets))
         return Paths(self.offsets, np.maximum(self.start, floor), np.maximum(self.stop, floor))
+
+    def until(self, end: Indices) -> "Paths":
+        """With nothing counted after each subject's time `end`."""
+        ceiling = np.repeat(end, np.diff(self.offsets))
+        return Paths(self.offsets, np.minimum(self.start, ceiling), np.minimum(self.stop, ceiling))
 
     def rows(self, subjects: slice) -> slice:
         return slice(self.offsets[subjects.start], self.offsets[subjects.stop])
@@ -65,7 +73,9 @@ def along(steps: Steps, paths: Paths) -> Steps:
     if not steps.by_cause.shape[1]:
         return joined
     incidences, hazards = steps.cause_rises().take(sources[: len(joined.time)], axis=2)
-    return joined.with_causes(np.where(incidences.any(axis=0), incidences, hazards), hazards)
+    # Near a curve's zero, the rises of its incidences are round-off.
+    shares = np.where(incidences.sum(axis=0) > ROUND_OFF, incidences, hazards)
+    return joined.with_causes(shares, hazards)
 
 
 @jit

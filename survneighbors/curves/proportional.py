@@ -143,7 +143,7 @@ class ProportionalForecast(Forecast):
 
         The causes' fits are taken as independent.
         """
-        paths = paths or Paths.after(np.full(len(self.undefined), -1, np.int32))
+        paths = paths or Paths.whole(len(self.undefined))
         if cause is None:
             weighted: _WeightedSum = partial(self._of_hazard, times, paths)
             factor = self.at_along(paths, times[None])[0]

@@ -158,6 +158,15 @@ def _tally(
             count += rows[slot, leaving]
 
 
+def censorings(cohorts: Cohorts, subject: Indices) -> Floats:
+    """`n_censor` without the rows that their subject's next row in the cohort continues."""
+    leaves, pools = cohorts.ending != EVENT, pool_times(cohorts)
+    if cohorts.start is not None:
+        owner = pool(cohorts.offsets, subject).slots.astype(np.int64) * len(pools.keys)
+        leaves &= ~np.isin(owner + pools.slots[::2], owner + pools.slots[1::2])
+    return exit_pools(cohorts, pools).sum(cohorts.weight * leaves)
+
+
 def reverse_risk_sets(cohorts: Cohorts, ending: int = CENSORED) -> RiskSets:
     """The risk sets of another way to end, which takes the place of the event.
 

@@ -8,6 +8,7 @@ from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.times import last_at_or_before
 
+FOREVER = np.iinfo(np.int32).max
 _R_QUANTILE_TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 
@@ -71,6 +72,13 @@ class Steps(NamedTuple):
         by_cause = np.zeros((2, *hazards.shape))
         _share_drops(self, np.ascontiguousarray(shares), np.ascontiguousarray(hazards), by_cause)
         return self._replace(by_cause=by_cause)
+
+    def extinctions(self) -> Indices:
+        """The time at which each curve falls to 0 although rows enter later; else `FOREVER`."""
+        zeros = np.append(np.flatnonzero(self.survival == 0), len(self.time))
+        jump = zeros[np.searchsorted(zeros, self.first)]
+        time = np.append(self.time, np.int32(FOREVER))[jump]
+        return np.where((jump < self.end) & (time < self.last_seen), time, np.int32(FOREVER))
 
     def take(self, curves: Offsets) -> "Steps":
         return self._replace(

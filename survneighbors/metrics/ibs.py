@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.paths import FOREVER
-from survneighbors.curves.steps import Steps
+from survneighbors.curves.steps import FOREVER, Steps
 from survneighbors.errors import InputError
 from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats, Indices, Rows

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.extinction import extinction_warning, extinctions, nobody_reaches
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.repeats import repeated_queries
+from survneighbors.curves.steps import FOREVER
 from survneighbors.curves.uncertainty import log_log_interval
-from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, whole_number
+from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, warn, whole_number
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.refits import refitted
 from survneighbors.model.requests import by_row, by_subject
@@ -154,7 +156,7 @@ def _in_blocks(
     copies: Offsets | None = None,
 ) -> tuple[list[Floats], Flags]:
     values = [np.empty((request.count, len(places))) for _ in range(count)]
-    fell_back = np.zeros(request.count, bool)
+    fell_back, extinct = np.zeros(request.count, bool), np.full(request.count, FOREVER)
 
     def work(forecast: Forecast, block: slice) -> None:
         paths = request.paths and request.paths.take(block)
@@ -163,23 +165,20 @@ def _in_blocks(
         else:
             so_far = offsets_of(forecast.undefined.astype(np.int64))
             undefined = so_far[paths.ruling(places) + 1] > so_far[paths.offsets[:-1], None]
+        whole = paths or Paths.whole(len(forecast.undefined))
         if request.given is not None:
             reached = last_at_or_before(predictor.sample.grid, request.given[block])
-            paths = paths or Paths.after(np.full_like(reached, -1))
-            undefined = undefined | (_survival_at(forecast, paths, reached) == 0)
-            paths = paths.since(reached)
+            undefined = undefined | nobody_reaches(forecast, whole, reached)[:, None]
+            paths = whole.since(reached)
+        if predictor.sample.entry is not None:
+            extinct[block] = extinctions(forecast, paths or whole)
         for out, column in zip(values, columns(forecast, places, paths), strict=True):
             out[block] = np.where(undefined, np.nan, column) if undefined.any() else column
 
     list(predictor.blocks(request, work, len(places), copies))
+    if (first := extinct.min(initial=FOREVER)) <= places.max(initial=-1):
+        warn(extinction_warning(predictor.sample.grid[first]))
     return values, fell_back
-
-
-def _survival_at(forecast: Forecast, paths: Paths, places: Indices) -> Floats:
-    """At each subject's own time, as (subjects, 1)."""
-    until = np.repeat(places, np.diff(paths.offsets))
-    cut = Paths(paths.offsets, np.minimum(paths.start, until), np.minimum(paths.stop, until))
-    return forecast.at_along(cut, np.array([[len(forecast.sample.grid) - 1]], np.int32))[0]
 
 
 def _long_table(

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from survneighbors.curves.batches import Task, measure_queries
+from survneighbors.curves.extinction import extinction_warning, extinctions, nobody_reaches
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
-from survneighbors.curves.steps import Steps, quantiles, restricted_means, times_from
+from survneighbors.curves.steps import Steps, quantiles, restricted_means, times_from, values_at
 from survneighbors.errors import Notices, fraction
 from survneighbors.model import analyses
 from survneighbors.model.predictor import Predictor, fallback_warning
@@ -25,12 +26,18 @@ _Compute = Callable[[Forecast, Floats], Floats]
 
 
 _READ_AT_TIMES = ("survival", "incidence", "cumulative_hazard")
+_HAZARDS = ("cumulative_hazard", "risk")
+_LEAST_DIVISOR = 1e-6
+"""A difference of incidences loses too many digits when it is divided by less."""
 
 
 def survival(predictor: Predictor, t: TimeInput, given: TimeInput | None) -> pl.Expr:
-    if given is None:
-        return _expression(predictor, "survival", lambda *at: _values(*at)[0][:, 0], t=t)
-    return _expression(predictor, "survival", _conditional_survival, t=t, given=given)
+    def compute(forecast: Forecast, times: Floats) -> Floats:
+        if given is None:
+            return _values(forecast, times)[0][:, 0]
+        return _conditional(forecast, forecast, times)
+
+    return _expression(predictor, "survival", compute, given, t=t)
 
 
 def incidence(
@@ -39,15 +46,11 @@ def incidence(
     number = predictor.cause(cause)
 
     def compute(forecast: Forecast, times: Floats) -> Floats:
-        free = _values(forecast.of_cause(number), times)[0]
         if given is None:
-            return 1 - free[:, 0]
-        reached = _values(forecast, times[:, 1:])[0][:, 0]
-        return ratio(free[:, 1] - free[:, 0], reached, np.nan).clip(0, 1)
+            return 1 - _values(forecast.of_cause(number), times)[0][:, 0]
+        return 1 - _conditional(forecast, forecast.of_cause(number), times)
 
-    return _expression(
-        predictor, "incidence", compute, t=t, **({} if given is None else {"given": given})
-    )
+    return _expression(predictor, "incidence", compute, given, t=t)
 
 
 def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -> pl.Expr:
@@ -110,11 +113,9 @@ def _summary(
             return summarize(forecast.steps, grid, arguments)
         reached = last_at_or_before(grid, arguments[:, -1])
         values = summarize(forecast.steps_along(Paths.after(reached)), grid, arguments)
-        return np.where(forecast.at(reached[:, None])[0][:, 0] > 0, values, np.nan)
+        return np.where(nobody_reaches(forecast, Paths.whole(len(values)), reached), np.nan, values)
 
-    return _expression(
-        predictor, name, compute, **times, **({} if given is None else {"given": given})
-    )
+    return _expression(predictor, name, compute, given, **times)
 
 
 def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.Expr:
@@ -124,7 +125,10 @@ def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.E
     return _expression(predictor, "risk", lambda forecast, _: view(forecast).risk(counts))
 
 
-def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any) -> pl.Expr:
+def _expression(
+    predictor: Predictor, name: str, compute: _Compute, given: TimeInput | None = None, **times: Any
+) -> pl.Expr:
+    times |= {} if given is None else {"given": given}
     varying = {
         role: literal_column(time) if isinstance(time, str) else time
         for role, time in times.items()
@@ -145,10 +149,10 @@ def _expression(predictor: Predictor, name: str, compute: _Compute, **times: Any
                 fixed[role] if role in fixed else _time_column(predictor, field(role))
             )
         features = [field(str(at)).alias(f) for at, f in enumerate(predictor.columns.features)]
-        return nullable(
-            name,
-            _evaluate(predictor, features, arguments, compute, notices, name in _READ_AT_TIMES),
+        values = _evaluate(
+            predictor, name, features, arguments, given is not None, compute, notices
         )
+        return nullable(name, values)
 
     values = pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True)
     # The optimizer would run this on rows that an earlier filter or join removes. It leaves in
@@ -164,25 +168,44 @@ def _time_column(predictor: Predictor, series: pl.Series) -> Floats:
 
 def _evaluate(
     predictor: Predictor,
+    name: str,
     features: list[pl.Series],
     arguments: Floats,
+    conditional: bool,
     compute: _Compute,
     notices: Notices,
-    at_times: bool,
 ) -> Floats:
     request = predictor.request(features, notices)
     predictor.check_reach(arguments, notices)
     null = request.incomplete | np.isnan(arguments).any(axis=1)
     arguments = np.where(np.isnan(arguments), 0.0, arguments)
 
-    def measure(forecast: Forecast, rows: Offsets) -> Floats:
-        return compute(forecast, arguments[rows])[:, None]
+    grid, may_die_out = (
+        predictor.sample.grid,
+        predictor.sample.entry is not None and name not in _HAZARDS,
+    )
 
-    task = Task(predictor.estimator.alone(at_times=at_times), np.arange(len(arguments)), measure)
-    measured = measure_queries([task], request.queries, 1, predictor.plan.workers, "Predicting")
+    def measure(forecast: Forecast, rows: Offsets) -> Floats:
+        values = compute(forecast, arguments[rows])
+        if not may_die_out:
+            return values[:, None]
+        since = last_at_or_before(
+            grid, arguments[rows, -1] if conditional else np.full(len(rows), -1)
+        )
+        return np.column_stack([values, extinctions(forecast, Paths.after(since))])
+
+    family = predictor.estimator.alone(at_times=name in _READ_AT_TIMES)
+    task, workers = Task(family, np.arange(len(arguments)), measure), predictor.plan.workers
+    measured = measure_queries([task], request.queries, 1 + may_die_out, workers, "Predicting")
     if count := int((measured.fell_back & ~measured.undefined & ~request.incomplete).sum()):
         notices.once("no neighbor", fallback_warning(count))
     values = np.where(measured.undefined[0], np.nan, measured.values[0, :, 0])
+    if may_die_out:
+        # A quantile reads its curve as far as its own value.
+        read_until = np.nan_to_num(values, nan=np.inf) if name == "quantile" else arguments[:, 0]
+        extinct = measured.values[0, :, 1]
+        if len(passed := extinct[~null & (extinct <= last_at_or_before(grid, read_until))]):
+            notices.once("extinction", extinction_warning(grid[int(passed.min())]))
     return np.where(null, np.nan, values)
 
 
@@ -190,6 +213,14 @@ def _values(forecast: Forecast, times: Floats) -> tuple[Floats, Floats]:
     return forecast.at(last_at_or_before(forecast.sample.grid, times))
 
 
-def _conditional_survival(forecast: Forecast, times: Floats) -> Floats:
-    survival = _values(forecast, times)[0]
-    return np.minimum(ratio(survival[:, 0], survival[:, 1], np.nan), 1)
+def _conditional(forecast: Forecast, view: Forecast, times: Floats) -> Floats:
+    """The chance of staying free of the view's event until each first time, from the second."""
+    free = _values(view, times)[0]
+    reached = free[:, 1] if view is forecast else _values(forecast, times[:, 1:])[0][:, 0]
+    chance = ratio(free[:, 0] - (free[:, 1] - reached), reached, np.nan).clip(0, 1)
+    if (reached > _LEAST_DIVISOR).all():
+        return chance
+    until, since = last_at_or_before(forecast.sample.grid, times.T.copy())
+    stepwise = values_at(view.steps_along(Paths.after(since)), until[:, None])[0][:, 0]
+    stepwise[nobody_reaches(forecast, Paths.whole(len(since)), since)] = np.nan
+    return np.where(reached > _LEAST_DIVISOR, chance, stepwise)

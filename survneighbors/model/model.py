@@ -68,8 +68,9 @@ class Model:
 
         Args:
             t: A time, a column's name or an expression.
-            given: The time that the subject is known to have reached: S(t) / S(given).
-                Null where S(given) is 0.
+            given: The time that the subject is known to have reached: S(t) / S(given), or the
+                product of the steps after `given` where a risk set died out before it. Null if
+                S(given) is 0 and no row is at risk later.
         """
         return expressions.survival(self._predictor, t, given)
 
@@ -261,7 +262,8 @@ class Model:
     ) -> pl.DataFrame:
         """The Brier score at each time: `time`, `brier`.
 
-        `data` and `censoring` are as for `score`. By default 50 times up to the horizon.
+        `data` and `censoring` are as for `score`. By default 50 times from the first entry to the
+        horizon.
         """
         return scores.brier(self._predictor, data, times, censoring, cause)
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import clip_cohorts
-from survneighbors.curves.risk_sets import risk_sets
+from survneighbors.curves.risk_sets import censorings, risk_sets
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Floats, owners
@@ -63,9 +63,11 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
 
     def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
         cohorts, undefined = forecast.cohorts(), forecast.undefined
+        subject = predictor.sample.subject[forecast.behind_curves().rows]
         if request.paths is not None:
             paths = request.paths.take(block)
-            cohorts = clip_cohorts(cohorts, paths)[0]
+            cohorts, within = clip_cohorts(cohorts, paths)
+            subject = subject[within]
             undefined = np.logical_or.reduceat(undefined, paths.offsets[:-1])
         sets = risk_sets(cohorts)
         curve = owners(sets.offsets)
@@ -74,7 +76,7 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
         counts: tuple[Floats, ...] = (
             sets.n_risk[slot],
             sets.cause_events[cause, slot],
-            sets.n_censor[slot],
+            censorings(cohorts, subject)[slot],
         )
         counts += (sets.n_adjusted[cause, slot],) if len(sets.n_adjusted) else ()
         return [curve[slot] + block.start, cause, predictor.sample.grid[sets.time[slot]], *counts]

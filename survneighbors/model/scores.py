@@ -201,7 +201,9 @@ def shared_censoring(predictor: Predictor, censoring: str | None) -> str:
 
 def _scoring_times(predictor: Predictor, scoring: Evaluation, times: Times | None) -> Floats:
     if times is None:
-        return np.linspace(0, scoring.holdout.horizon, _DEFAULT_TIMES, endpoint=False)
+        horizon = scoring.holdout.horizon
+        first_entry = min(scoring.holdout.ipcw.entry.min(), horizon)
+        return np.linspace(first_entry, horizon, _DEFAULT_TIMES, endpoint=False)
     return predictor.times(times)
 
 

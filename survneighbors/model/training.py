@@ -10,6 +10,7 @@ import polars as pl
 from survneighbors.errors import counted, warn
 from survneighbors.runtime.arrays import Flags
 from survneighbors.table.causes import censoring_doubt
+from survneighbors.table.clusters import cluster_doubt
 from survneighbors.table.columns import (
     Columns,
     describe_features,
@@ -64,6 +65,10 @@ class Training(NamedTuple):
             filled = complete(features, rows.values, self.sample, columns.missing, labels)
         usable = usable_rows(replace(rows, values=filled.values), filled.incomplete)
         if doubt := censoring_doubt(frame.get_column(columns.event), columns.causes):
+            warn(doubt)
+        if columns.cluster and (
+            doubt := cluster_doubt(frame.get_column(columns.cluster), rows.subject, rows.cluster)
+        ):
             warn(doubt)
         if dropped := int(filled.incomplete.sum()):
             warn(f"Left out of the score: {counted(dropped, 'row')} with a missing feature.")

@@ -24,7 +24,10 @@ class Stacking:
     def __init__(self, holdout: Holdout, neighbors: Trained) -> None:
         """Under conditional censoring G comes from `neighbors`, for all members alike."""
         self._holdout, ipcw = holdout, holdout.ipcw
-        self._times = times = (np.arange(_TIMES) + 0.5) / _TIMES * holdout.horizon
+        # No curve can err before the first row leaves.
+        first = min(float(holdout.rows.time.min()), holdout.horizon)
+        step = (holdout.horizon - first) / _TIMES
+        self._times = times = first + (np.arange(_TIMES) + 0.5) * step
         if holdout.plan.censoring == "training":
             ipcw.censoring.require(holdout.horizon)
 
@@ -38,8 +41,7 @@ class Stacking:
         else:
             columns = 2 * _TIMES * self._causes
             weights = holdout.measure([neighbors], lambda _: local, columns, "Blending").values[0]
-        span = ipcw.entered(times, np.ones(len(ipcw.rows), bool)).sum() or 1.0
-        self._weights = StatusWeights(*np.hsplit(weights / span, 2))
+        self._weights = StatusWeights(*np.hsplit(weights * step / (holdout.spans.sum() or 1.0), 2))
 
     def predictions(self, fits: Sequence[Trained]) -> Floats:
         """(candidates, rows, columns): for each cause, a risk or the curve at each time."""

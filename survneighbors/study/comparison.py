@@ -85,7 +85,7 @@ def on_splits(
     keys = [options.get(role) for role in ("time", "event", "id", "cluster")]
     frame = arguments.arguments["data"] = as_frame(data, keys)
     table, plan = prepare(arguments.arguments)
-    units = split_units(frame, table.columns.id, table.columns.cluster)
+    units = split_units(frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
     work = partial(_score_split, table, plan, partial(held_out_rows, units, test), criteria)
     lines, labels = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)

@@ -1,21 +1,25 @@
 """The curve of a group of rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.extinction import extinction_warning
 from survneighbors.curves.jackknife import jackknife_errors
 from survneighbors.curves.kaplan_meier import kaplan_meier as product_limit
-from survneighbors.curves.risk_sets import Cohorts, risk_sets
+from survneighbors.curves.risk_sets import Cohorts, censorings, risk_sets
 from survneighbors.curves.steps import values_at
 from survneighbors.curves.uncertainty import log_log_interval
 from survneighbors.errors import InputError, Notices, fraction, one_of
-from survneighbors.runtime.arrays import ratio
+from survneighbors.runtime.arrays import Indices, ratio
 from survneighbors.summaries.groups import Column, Group, per_group
-from survneighbors.table.causes import cause_column, censoring_doubt, checked_causes
+from survneighbors.table.causes import Causes, cause_column, censoring_doubt, checked_causes
+from survneighbors.table.clusters import cluster_doubt
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
+from survneighbors.table.times import ROUND_OFF, Time, time_in, time_value
 
 _CURVE_FIELDS = (
     *("time", "n_risk", "n_event", "n_censor", "survival", "cumulative_hazard"),
@@ -33,6 +37,8 @@ def kaplan_meier(
     level: float = 0.95,
     robust: bool = False,
     cluster: Column | None = None,
+    id: Column | None = None,
+    given: Time | None = None,
 ) -> pl.Expr:
     """The Kaplan-Meier and Nelson-Aalen curves, as a struct for each observed time.
 
@@ -47,20 +53,56 @@ def kaplan_meier(
         level: The confidence level.
         robust: Takes whole-number weights for sampling weights, as fractional ones always are.
         cluster: Names the rows that belong together, for the standard error.
+        id: Names the subjects of start/stop rows. A row that its subject's next one continues is
+            then no censoring. Without it, clusters whose rows never overlap are taken for subjects.
+        given: The curve is that of the subjects who are event-free at this time, as with R's
+            `start.time`. An event at that very time does not count.
 
     Examples:
         >>> data.select(sn.kaplan_meier("time", "cens")).unnest("kaplan_meier")
     """
     fraction("level", level)
-    one_of("robust", robust, (False, True))
+    rows_of = _reader(robust, given, None)
 
     def curve(group: Group) -> pl.Series:
-        rows = read_outcomes(group, robust=robust)
-        return curve_table(rows.take(rows.weight > 0), level).to_struct()
+        return curve_table(rows_of(group), level).to_struct()
 
     dtype = pl.Struct(dict.fromkeys(_CURVE_FIELDS, pl.Float64))
     columns = {"time": time, "event": event, "weights": weights, "entry": entry, "cluster": cluster}
-    return per_group(columns, curve, dtype).alias("kaplan_meier")
+    return per_group(columns | {"id": id}, curve, dtype).alias("kaplan_meier")
+
+
+def _reader(robust: bool, given: Time | None, causes: Causes | None) -> Callable[[Group], Sample]:
+    """Gives the rows of a group that count, and each kind of warning about them once."""
+    one_of("robust", robust, (False, True))
+    if given is not None:
+        time_value("given", given)
+    notices = Notices()
+
+    def rows_of(group: Group) -> Sample:
+        rows = read_outcomes(group, robust=robust, causes=causes)
+        if doubt := censoring_doubt(group["event"], causes):
+            notices.once("censoring", doubt)
+        if doubt := cluster_doubt(group.get("cluster"), rows.subject, rows.cluster):
+            notices.once("cluster", doubt)
+        rows = rows.take(rows.weight > 0)
+        if given is not None:
+            reached = time_in("given", given, group["time"].dtype)
+            rows = rows.take(rows.time > reached * (1 + ROUND_OFF))
+        if len(rows.extinctions):
+            notices.once("extinction", extinction_warning(rows.grid[rows.extinctions[0]]))
+        return rows
+
+    return rows_of
+
+
+def _subjects(rows: Sample) -> Indices:
+    """Clusters, where these could be subjects; rows of one family or clinic overlap in time."""
+    if rows.entry is None or rows.subjects < len(rows) or rows.clusters == len(rows):
+        return rows.subject
+    order = np.lexsort((rows.time, rows.cluster))
+    overlap = (np.diff(rows.cluster[order]) == 0) & (rows.entry[order[1:]] < rows.time[order[:-1]])
+    return rows.subject if overlap.any() else rows.cluster
 
 
 def curve_table(rows: Sample, level: float) -> pl.DataFrame:
@@ -75,7 +117,9 @@ def curve_table(rows: Sample, level: float) -> pl.DataFrame:
         error = survival * np.sqrt(np.cumsum(terms)[observed])
     else:
         error = jackknife_errors(cohort, rows.cluster, rows.copies, times)[0]
-    counts = (sets.n_risk[observed], sets.n_event[observed], sets.n_censor[observed])
+    counts = (
+        each[observed] for each in (sets.n_risk, sets.n_event, censorings(cohort, _subjects(rows)))
+    )
     fields = (rows.grid[times], *counts, survival, hazard, error)
     interval = log_log_interval(survival, error, level)
     return pl.DataFrame(dict(zip(_CURVE_FIELDS, (*fields, *interval), strict=True)))
@@ -91,6 +135,8 @@ def aalen_johansen(
     level: float = 0.95,
     robust: bool = False,
     cluster: Column | None = None,
+    id: Column | None = None,
+    given: Time | None = None,
 ) -> pl.Expr:
     """The cumulative incidence of competing causes, as a struct for each cause and observed time.
 
@@ -102,25 +148,20 @@ def aalen_johansen(
         >>> data.select(sn.aalen_johansen("time", "status", [1, 2])).unnest("aalen_johansen")
     """
     fraction("level", level)
-    one_of("robust", robust, (False, True))
-    kinds, notices = checked_causes(causes), Notices()
-    if kinds is None:
+    if (kinds := checked_causes(causes)) is None:
         raise InputError("causes must list the values of the event column that are events.")
+    rows_of = _reader(robust, given, kinds)
 
     def curves(group: Group) -> pl.Series:
-        rows = read_outcomes(group, robust=robust, causes=kinds)
-        if doubt := censoring_doubt(group["event"], kinds):
-            notices.once("censoring", doubt)
-        tables = [
-            incidence_table(rows.take(rows.weight > 0), at, level) for at in range(len(kinds))
-        ]
+        rows = rows_of(group)
+        tables = [incidence_table(rows, at, level) for at in range(len(kinds))]
         cause = cause_column(kinds, np.repeat(np.arange(len(kinds)), len(tables[0])))
         return pl.concat(tables).insert_column(1, cause).to_struct()
 
     fields: dict[str, Any] = dict.fromkeys(("time", "cause", *_INCIDENCE_FIELDS[1:]), pl.Float64)
     dtype = pl.Struct(fields | {"cause": cause_column(kinds, [0]).dtype})
     columns = {"time": time, "event": event, "weights": weights, "entry": entry, "cluster": cluster}
-    return per_group(columns, curves, dtype).alias("aalen_johansen")
+    return per_group(columns | {"id": id}, curves, dtype).alias("aalen_johansen")
 
 
 def incidence_table(rows: Sample, cause: int, level: float) -> pl.DataFrame:

@@ -3,22 +3,22 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from survneighbors.errors import counted, listing
-from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
+from survneighbors.runtime.arrays import Floats, distinct_rows
 from survneighbors.table.causes import censoring_doubt
+from survneighbors.table.clusters import cluster_doubt
 from survneighbors.table.columns import Columns
 from survneighbors.table.features import is_text
-from survneighbors.table.frames import unnamed
+from survneighbors.table.frames import floats, gather, unnamed
+from survneighbors.table.leakage import FEWEST_ROWS, leaks
+from survneighbors.table.outcomes import event_flags
 from survneighbors.table.sample import Sample
 
 _PROBED_ROWS = 1000
-_FEWEST_ROWS = 20
-"""In fewer, any of these patterns can be chance."""
 _ROW_LABEL = re.compile(r"id|row_name|unnamed: \d+|", re.IGNORECASE)
 _CENSORING_FLAG = re.compile(
     r"(^|[^a-z])(cnsr|(is|right)?censor(ed|ing)?|(is|still)?alive|survived)([^a-z]|$)"
@@ -34,18 +34,40 @@ _AMOUNT = r"^\s*[<>]?=?\s*\p{Sc}?[-+−]?(0|[1-9][\d, ]*)?([.,]\d+)?([eE][-+]?\d
 
 def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool) -> Iterator[str]:
     """With `named`, the user listed the features one by one, and so meant each."""
-    yield from _about_events(frame.get_column(columns.event), columns, sample)
+    yield from (left_out := list(_events_left_out(frame, columns, sample)))
+    if sample.event.any() or not left_out:
+        yield from _about_events(frame.get_column(columns.event), columns, sample)
     for feature in sample.features:
         if feature.levels:
             yield from _about_labels(frame.get_column(feature.name), feature.levels)
     if not named:
         probed = sample.take(np.arange(0, len(sample), len(sample) // _PROBED_ROWS + 1))
         yield from _row_counters(sample, probed)
-        yield from _restated_outcomes(probed, columns)
+        yield from leaks(probed, columns)
     if columns.cluster is None:
         yield from _repeated_rows(sample)
-    elif is_text(clusters := frame.get_column(columns.cluster)):
+        return
+    clusters = gather(frame.get_column(columns.cluster), sample.position)
+    yield from filter(None, [cluster_doubt(clusters, sample.subject, sample.cluster)])
+    if is_text(clusters):
         yield from _spellings(columns.cluster, _labels(clusters))
+
+
+def _events_left_out(frame: pl.DataFrame, columns: Columns, sample: Sample) -> Iterator[str]:
+    """For each kind of event that the table has, but no row that counts."""
+    marks = [(cause,) for cause in columns.causes] if columns.causes else [columns.event_value]
+    for values, counting in zip(marks, sample.cause_events, strict=True):
+        if (
+            counting.any()
+            or not (events := event_flags(frame.get_column(columns.event), values)).any()
+        ):
+            continue
+        what = f"event of cause {values[0]!r}" if columns.causes and values else "event"
+        if columns.weights and not floats(frame.get_column(columns.weights))[events].any():
+            why, remedy = f"a weight of 0 in column {columns.weights!r}", "Correct the weights."
+        else:
+            why, remedy = "a missing feature", 'Fit with missing="learn" to keep those rows.'
+        yield f"Every {what} that could count has {why}, so its risk is 0 for everyone. {remedy}"
 
 
 def _about_events(series: pl.Series, columns: Columns, sample: Sample) -> Iterator[str]:
@@ -126,7 +148,7 @@ def _spellings(name: str, labels: Iterable[str]) -> Iterator[str]:
 
 
 def _row_counters(sample: Sample, probed: Sample) -> Iterator[str]:
-    whole = (probed.values == np.round(probed.values)).all(axis=0) & (len(sample) >= _FEWEST_ROWS)
+    whole = (probed.values == np.round(probed.values)).all(axis=0) & (len(sample) >= FEWEST_ROWS)
     for position, feature in enumerate(sample.features):
         counts = whole[position] and not feature.levels and _counts_rows(sample.values[:, position])
         if counts or _ROW_LABEL.fullmatch(feature.name):
@@ -144,62 +166,13 @@ def _counts_rows(values: Floats) -> bool:
     return bool((np.diff(values) > 0).all() or (dense and len(np.unique(values)) == len(values)))
 
 
-def _restated_outcomes(probed: Sample, columns: Columns) -> Iterator[str]:
-    if len(probed) < _FEWEST_ROWS:
-        return
-    events = probed.event.sum()
-    restated = {
-        columns.time: _follows_time(probed),
-        columns.event: _tells_event(probed) & (min(events, len(probed) - events) >= 8),
-    }
-    for outcome, found in restated.items():
-        if names := [probed.features[position].name for position in np.flatnonzero(found)]:
-            yield (
-                f"The outcome {outcome!r} is restated by the feature {listing(names)}, which no "
-                "new subject will have. Drop it, or list the features with features=."
-            )
-
-
-def _follows_time(probed: Sample) -> Flags:
-    """The numbers that, in time order, move almost only one way: a unit, a logarithm, a band."""
-    order = np.argsort(probed.time)
-    values = probed.values[order][np.diff(probed.time[order], prepend=-1) > 0]
-    lag = len(values) // 10 + 1
-    with np.errstate(invalid="ignore"):
-        moves = values[lag:] - values[:-lag]
-        up, down = (moves > 0).sum(axis=0), (moves < 0).sum(axis=0)
-    numeric = np.array([not feature.levels for feature in probed.features])
-    return (
-        numeric
-        & (up + down >= max(10, len(moves) / 4))
-        & (np.minimum(up, down) <= (up + down) / 50)
-    )
-
-
-def _tells_event(probed: Sample) -> Flags:
-    """The features whose size, level or being missing parts the events from the other rows."""
-    events, others = probed.values[probed.event], probed.values[~probed.event]
-    low, high = (
-        [extreme.reduce(side, initial=start) for side in (events, others)]
-        for extreme, start in ((np.fmin, np.inf), (np.fmax, -np.inf))
-    )
-    gaps_on_both_sides: Any = np.isnan(events).any(axis=0) & np.isnan(others).any(axis=0)
-    known = np.isnan(probed.values).mean(axis=0) < 0.2
-    found = ((low[0] > high[1]) | (low[1] > high[0])) & (known | ~gaps_on_both_sides)
-    for position, feature in enumerate(probed.features):
-        if 0 < len(feature.levels) <= len(probed) / 10:
-            shared = np.isin(events[:, position], others[:, position]).any()
-            found[position] |= not shared and not gaps_on_both_sides[position]
-    return found
-
-
 def _repeated_rows(sample: Sample) -> Iterator[str]:
     """Against the pairs that would be alike if features and outcomes tied independently."""
     # Copies share their time, so all rows of some of the times hold a fair share of them.
     stride = len(sample) // (5 * _PROBED_ROWS) + 1
     rows = sample.take(sample.stop % stride == 0)
     outcome = (rows.stop * 2.0 + rows.event)[:, None]
-    if len(rows) < _FEWEST_ROWS or not _alike_pairs(outcome):
+    if len(rows) < FEWEST_ROWS or not _alike_pairs(outcome):
         return
     features = distinct_rows(rows.values)[1].astype(np.float64)[:, None]
     both = np.hstack([features, outcome])

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, listing
+from survneighbors.errors import InputError, listing, warn
 from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.table.clusters import cluster_codes
 from survneighbors.table.frames import (
     category_numbers,
     floats,
@@ -45,14 +46,6 @@ def read_outcomes(
     cluster = cluster_codes(named["cluster"], subject) if "cluster" in named else subject
     robust, count = robust or "cluster" in named, len(causes) if causes else 1
     return replace(sample, subject=subject, cluster=cluster, robust=robust, causes=count)
-
-
-def cluster_codes(clusters: pl.Series, subject: Indices) -> Indices:
-    codes = subject_codes(clusters, "cluster")
-    first_row = np.unique(subject, return_index=True)[1]
-    remedy = "Give all of a subject's rows the same cluster."
-    refuse_rows(clusters, codes != codes[first_row][subject], "changes within a subject", remedy)
-    return codes
 
 
 def checked_times(series: pl.Series, *, durations: bool = True) -> Floats:
@@ -108,6 +101,21 @@ def require_event_values(
     for value in event_value or ():
         if not event_flags(series, (value,)).any():
             raise _unknown_event_value(series, (value,), what)
+
+
+def require_some_event(
+    series: pl.Series, causes: tuple[Any, ...] | None, event_value: tuple[Any, ...] | None
+) -> None:
+    """For a cohort other than the training rows, in which one kind of event may never occur.
+
+    A misspelled cause leaves a second value for censoring, which has its own warning.
+    """
+    values = causes or event_value or ()
+    absent = [value for value in values if not event_flags(series, (value,)).any()]
+    if absent and len(absent) == len(values):
+        raise _unknown_event_value(series, values, "cause" if causes else "event_value")
+    if absent and not causes:
+        warn(str(_unknown_event_value(series, tuple(absent))))
 
 
 def _unknown_event_value(

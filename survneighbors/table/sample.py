@@ -155,6 +155,18 @@ class Sample:
         return self.event & (self.cause == np.arange(self.causes)[:, None])
 
     @lazy
+    def extinctions(self) -> Offsets:
+        """The times at which every row at risk has its event, though others enter later."""
+        if self.start is None:
+            return np.empty(0, np.int64)
+        entering, leaving, events = (
+            np.bincount(times, minlength=len(self.grid))
+            for times in (self.start, self.stop, self.stop[self.event])
+        )
+        at_risk = np.cumsum((leaving - entering)[::-1])[::-1]
+        return np.flatnonzero(((events > 0) & (events == at_risk))[:-1])
+
+    @lazy
     def history_order(self) -> Offsets:
         """The rows by subject, and within a subject by time."""
         return np.lexsort((self.time, self.subject))

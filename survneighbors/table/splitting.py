@@ -7,8 +7,8 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, fraction, warn, whole_number
 from survneighbors.runtime.arrays import Flags, Indices
+from survneighbors.table.clusters import cluster_codes, cluster_doubt
 from survneighbors.table.frames import Table, as_frame, column, subject_codes
-from survneighbors.table.outcomes import cluster_codes
 
 
 def split(
@@ -35,12 +35,19 @@ def split(
         The training table and the test table, as polars DataFrames.
     """
     frame = as_frame(data, [id, cluster])
-    in_test = held_out_rows(split_units(frame, id, cluster), test, seed)
+    subject, unit = split_units(frame, id, cluster)
+    if doubt := cluster_doubt(
+        None if cluster is None else frame.get_column(cluster), subject, unit
+    ):
+        warn(doubt)
+    in_test = held_out_rows(unit, test, seed)
     return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))
 
 
-def split_units(frame: pl.DataFrame, id: str | None, cluster: str | None) -> Indices:
-    """Each row's subject or cluster."""
+def split_units(
+    frame: pl.DataFrame, id: str | None, cluster: str | None
+) -> tuple[Indices, Indices]:
+    """Each row's subject, and the unit that is split: its cluster, or else that subject."""
     if (
         id is None
         and cluster is None
@@ -50,7 +57,9 @@ def split_units(frame: pl.DataFrame, id: str | None, cluster: str | None) -> Ind
         warn("Column 'id' repeats, so a subject may land on both sides. Pass id='id'.")
     rows = np.arange(len(frame), dtype=np.int32)
     subject = rows if id is None else subject_codes(column(frame, id, "id"))
-    return subject if cluster is None else cluster_codes(column(frame, cluster, "cluster"), subject)
+    if cluster is None:
+        return subject, subject
+    return subject, cluster_codes(column(frame, cluster, "cluster"), subject)
 
 
 def held_out_rows(subject: Indices, test: float, seed: int) -> Flags:

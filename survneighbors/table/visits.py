@@ -6,7 +6,7 @@ import polars as pl
 from survneighbors.errors import InputError, counted, listing, warn
 from survneighbors.table.causes import Causes, cause_column, checked_causes, event_values
 from survneighbors.table.frames import Table, as_frame, column, gather, refuse_rows, subject_codes
-from survneighbors.table.outcomes import checked_times, event_flags, require_event_values
+from survneighbors.table.outcomes import checked_times, event_flags, require_some_event
 
 
 def start_stop(
@@ -46,7 +46,7 @@ def start_stop(
         raise InputError(f"The table already has {listing(sorted(taken))}. Rename that column.")
     kinds = checked_causes(causes, event_value)
     marks = kinds or event_values(event_value)
-    require_event_values(events, marks, "cause" if kinds else "event_value")
+    require_some_event(events, kinds, marks)
     subject, end = subject_codes(ids), checked_times(ends)
     start = checked_times(visits, durations=ends.dtype == pl.Duration)
     happened = event_flags(events, marks)

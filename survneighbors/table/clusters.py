@@ -1,0 +1,44 @@
+"""Groups of rows that belong together."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from survneighbors.runtime.arrays import Indices
+from survneighbors.table.frames import refuse_rows, subject_codes
+
+_NO_NAME = re.compile(r"\W*(|none|null|nan?|n/a|unknown|missing|other|-9+)\W*", re.IGNORECASE)
+_FEWEST_SUBJECTS = 20
+
+
+def cluster_codes(clusters: pl.Series, subject: Indices) -> Indices:
+    codes = subject_codes(clusters, "cluster")
+    first_row = np.unique(subject, return_index=True)[1]
+    remedy = "Give all of a subject's rows the same cluster."
+    refuse_rows(clusters, codes != codes[first_row][subject], "changes within a subject", remedy)
+    return codes
+
+
+def cluster_doubt(labels: pl.Series | None, subject: Indices, cluster: Indices) -> str | None:
+    """One label for all who belong to no group makes them a single unit of chance."""
+    if labels is None or not len(cluster):
+        return None
+    sizes = np.bincount(cluster[np.unique(subject, return_index=True)[1]])
+    largest, total, label = (
+        sizes.max(),
+        sizes.sum(),
+        labels[int(np.argmax(cluster == sizes.argmax()))],
+    )
+    times_typical = largest / np.median(sizes)
+    if total < _FEWEST_SUBJECTS or not (
+        largest > total / 2
+        or (largest > total / 4 and times_typical >= 10)
+        or (_NO_NAME.fullmatch(str(label)) and times_typical >= 5)
+    ):
+        return None
+    return (
+        f"Column {labels.name!r} has {label!r} for {largest:,} of {total:,} subjects. They count as "
+        "one cluster, so that standard errors, folds and splits rest on very few units. If they do "
+        "not belong together, give each its own label; if they do, use smaller clusters."
+    )

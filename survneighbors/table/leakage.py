@@ -1,0 +1,124 @@
+"""Features that tell of the outcome itself, and so flatter every score."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from survneighbors.errors import listing
+from survneighbors.runtime.arrays import Flags, Floats, ratio
+from survneighbors.table.columns import Columns
+from survneighbors.table.sample import Sample
+
+FEWEST_ROWS = 20
+"""In fewer, any pattern can be chance."""
+_FEWEST_FOR_A_SLOPE = 30
+_TRIED_AS_TOTALS = 5
+
+
+def leaks(probed: Sample, columns: Columns) -> Iterator[str]:
+    if len(probed) < FEWEST_ROWS:
+        return
+    events = probed.event.sum()
+    restated = {
+        columns.time: _follows_time(probed),
+        columns.event: _tells_event(probed) & (min(events, len(probed) - events) >= 8),
+    }
+    for outcome, found in restated.items():
+        if found.any():
+            yield (
+                f"The outcome {outcome!r} is restated by the feature {_names(probed, found)}, which "
+                "no new subject will have. Drop it, or list the features with features=."
+            )
+    if (found := _accumulates(probed) & ~restated[columns.time]).any():
+        yield (
+            f"The feature {_names(probed, found)} grows in proportion to the time observed, "
+            f"{columns.time!r}, as a running total does, and so tells the outcome. Drop it, or if "
+            "it was known at the start, list the features with features=."
+        )
+
+
+def _names(probed: Sample, found: Flags) -> str:
+    return listing(probed.features[position].name for position in np.flatnonzero(found))
+
+
+def _follows_time(probed: Sample) -> Flags:
+    """The numbers that, in time order, move almost only one way: a unit, a logarithm, a band."""
+    order = np.argsort(probed.time)
+    values = probed.values[order][np.diff(probed.time[order], prepend=-1) > 0]
+    lag = len(values) // 10 + 1
+    with np.errstate(invalid="ignore"):
+        moves = values[lag:] - values[:-lag]
+        up, down = (moves > 0).sum(axis=0), (moves < 0).sum(axis=0)
+    numeric = np.array([not feature.levels for feature in probed.features])
+    return (
+        numeric
+        & (up + down >= max(10, len(moves) / 4))
+        & (np.minimum(up, down) <= (up + down) / 50)
+    )
+
+
+def _tells_event(probed: Sample) -> Flags:
+    """The features whose size, level or being missing parts the events from the other rows."""
+    events, others = probed.values[probed.event], probed.values[~probed.event]
+    low, high = (
+        [extreme.reduce(side, initial=start) for side in (events, others)]
+        for extreme, start in ((np.fmin, np.inf), (np.fmax, -np.inf))
+    )
+    gaps_on_both_sides: Any = np.isnan(events).any(axis=0) & np.isnan(others).any(axis=0)
+    known = np.isnan(probed.values).mean(axis=0) < 0.2
+    found = ((low[0] > high[1]) | (low[1] > high[0])) & (known | ~gaps_on_both_sides)
+    for position, feature in enumerate(probed.features):
+        if 0 < len(feature.levels) <= len(probed) / 10:
+            shared = np.isin(events[:, position], others[:, position]).any()
+            found[position] |= not shared and not gaps_on_both_sides[position]
+    return found
+
+
+def _accumulates(probed: Sample) -> Flags:
+    """The totals: about time × some rate, whichever way a row ends.
+
+    A true predictor says less of a censoring's time than of an event's. Where a subject has
+    several rows, a total so far is a fair feature.
+    """
+    found = np.zeros(len(probed.features), bool)
+    if probed.subjects < len(probed):
+        return found
+    numeric = np.array([not feature.levels for feature in probed.features])
+    positive = numeric & ((probed.values > 0).mean(axis=0) > 0.5) & ~(probed.values < 0).any(axis=0)
+    with np.errstate(divide="ignore"):
+        logs = np.log(probed.values[:, positive])
+        spans = [probed.time] if probed.entry is None else [probed.time, probed.time - probed.entry]
+        for log_time in np.log(spans):
+            by_ending = [
+                _proportional(logs[rows], log_time[rows]) for rows in (probed.event, ~probed.event)
+            ]
+            found[positive] |= np.logical_and(*by_ending) | _time_by_a_feature(logs, log_time)
+    return found
+
+
+def _line(logs: Floats, log_time: Floats) -> tuple[Floats, Floats]:
+    """Each column's slope on the log time and their correlation, over its finite values."""
+    known = np.isfinite(logs) & np.isfinite(log_time)[:, None]
+    count = known.sum(axis=0)
+    y, x = (np.where(known, each, 0.0) for each in (logs, log_time[:, None]))
+    y, x = (known * (each - ratio(each.sum(axis=0), count, 0.0)) for each in (y, x))
+    xy, xx, yy = (
+        (a * b).sum(axis=0) * (count >= _FEWEST_FOR_A_SLOPE) for a, b in ((x, y), (x, x), (y, y))
+    )
+    return ratio(xy, xx, 0.0), ratio(xy, np.sqrt(xx * yy), 0.0)
+
+
+def _proportional(logs: Floats, log_time: Floats) -> Flags:
+    slope, correlation = _line(logs, log_time)
+    return (np.abs(slope - 1) < 0.3) & (correlation > 0.6)
+
+
+def _time_by_a_feature(logs: Floats, log_time: Floats) -> Flags:
+    """Where the rate is a feature too, the total over that rate is nearly the time itself."""
+    found, correlation = np.zeros(logs.shape[1], bool), _line(logs, log_time)[1]
+    for total in np.argsort(-correlation)[:_TRIED_AS_TOTALS]:
+        with np.errstate(invalid="ignore"):
+            slope, closeness = _line(logs[:, [total]] - logs, log_time)
+        found[total] = ((np.abs(slope - 1) < 0.1) & (closeness > 0.95)).any()
+    return found & (correlation > 0.1)
