@@ -1,7 +1,7 @@
 """Observed risk as a smooth function of predicted risk, from a second model on the predictions.
 
-That is Cox's model of log(−log(1 − risk)) with follow-up cut at t, and Fine and Gray's where
-causes compete: a row then stays at risk after a competing event, with the weight G(s−) / G(Y−).
+That is a regression of the outcome at t on log(−log(1 − risk)), with censoring weights and the same
+link. Unlike a Cox model, it assumes nothing of the hazards before t.
 """
 
 from typing import NamedTuple
@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.analysis.discrimination import Incomputable
+from survneighbors.analysis.hazard_calibration import fit_hazards
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.errors import counted, warn
 from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.runtime.arrays import Floats, ratio, sums_by
+from survneighbors.runtime.arrays import Floats
 
+CALIBRATIONS = ("ipcw", "cox")
 _KNOTS = (0.1, 0.5, 0.9)
 
 
@@ -63,72 +65,38 @@ class Recalibration(NamedTuple):
         return -np.expm1(-relative_risk(self.terms @ self.parameters + shifts))
 
 
-class _RiskSets:
-    """Sums over the risk set of each event up to t, with Efron's share of the tied ones."""
-
-    def __init__(self, found: Predictions) -> None:
-        self._rows = rows = found.rows
-        own = rows.cause_events[found.cause]
-        events = np.flatnonzero(own & (rows.stop <= found.place))
-        self.events = events[np.argsort(rows.stop[events], kind="stable")]
-        self.time = time = rows.stop[self.events]
-        self._tied = np.bincount(time)[time]
-        self._passed = (np.arange(len(time)) - np.searchsorted(time, time)) / self._tied
-        self.weight = np.bincount(time, rows.weight[self.events])[time] / self._tied
-        self._followed = found.censoring.before(rows.grid)
-        self._staying = ratio((rows.event & ~own) * 1.0, self._followed[rows.stop], 0.0)
-
-    def _by_time(self, time: np.ndarray, values: Floats) -> Floats:
-        return sums_by(time, values, len(self._rows.grid))
-
-    def sum(self, values: Floats) -> Floats:
-        sums = np.cumsum(self._by_time(self._rows.stop, values)[::-1])[::-1]
-        if self._staying.any():
-            competing = self._by_time(self._rows.stop, values * self._staying)
-            sums = sums + self._followed * (np.cumsum(competing) - competing)
-        return (
-            sums[self.time]
-            - self._passed * self._by_time(self.time, values[self.events])[self.time]
-        )
-
-    def exposure(self, rises: Floats) -> Floats:
-        """For each row, the sum of the events' `rises` by how much it is at risk at each."""
-        by_time, stop = self._by_time(self.time, rises), self._rows.stop
-        later = np.cumsum(by_time * self._followed)
-        exposure = np.cumsum(by_time)[stop] + self._staying * (later[-1] - later[stop])
-        exposure[self.events] -= self._by_time(self.time, self._passed * rises)[self.time]
-        return exposure
-
-
-def recalibrate(found: Predictions, x: Floats) -> Recalibration:
-    sets, weight, x = _RiskSets(found), found.rows.weight, x - x.mean(axis=0)
-    if len(sets.events) <= x.shape[1]:
+def recalibrate(found: Predictions, x: Floats, calibration: str) -> Recalibration:
+    if np.count_nonzero(found.status.event) <= x.shape[1]:
         raise Incomputable("there are too few events by then")
-    beta = step = np.zeros(x.shape[1])
-    for _ in range(40):
-        beta = beta + step / max(np.abs(x @ step).max() / 5, 1)
-        mass = weight * relative_risk(x @ beta)
-        total = sets.sum(mass)
-        means = np.column_stack([sets.sum(mass * each) / total for each in x.T])
-        rises = sets.weight / total
-        expected = mass * sets.exposure(rises)
-        information = (x.T * expected) @ x - (means.T * sets.weight) @ means
+    x = x - x.mean(axis=0)
+    parameters, influence = (fit_hazards if calibration == "cox" else _fit_outcomes)(found, x)
+    parts = np.array([found.by_cluster(each) for each in influence.T])
+    return Recalibration(np.column_stack([np.ones(len(x)), x]), parameters, parts @ parts.T)
+
+
+def _fit_outcomes(found: Predictions, x: Floats) -> tuple[Floats, Floats]:
+    """The maximum of Σ case × log(1 − exp(−H)) − control × H, with log H = a + x·β.
+
+    It returns a and β, and each row's influence on them.
+    """
+    controls, cases = found.status
+    if not controls.any():
+        raise Incomputable("every row has had the event by then")
+    x = np.column_stack([np.ones(len(x)), x])
+    parameters = np.zeros(x.shape[1])
+    parameters[0] = np.log(np.log1p(cases.sum() / controls.sum()))
+    for _ in range(60):
+        hazard = relative_risk(x @ parameters)
+        per_risk = hazard / -np.expm1(-hazard)
+        gain = cases * per_risk * np.exp(-hazard)
+        scores = (gain - controls * hazard)[:, None] * x
+        information = (x.T * (gain * (per_risk - 1) + controls * hazard)) @ x
         inverse = np.linalg.pinv(information, hermitian=True)
-        step = inverse @ (weight[sets.events] @ x[sets.events] - expected @ x)
+        step = inverse @ scores.sum(axis=0)
         if np.abs(step).max() < 1e-10:
             break
-    else:
+        parameters = parameters + step / max(np.quantile(np.abs(x @ step), 0.9), 1)
+    if np.abs(step).max() >= 1e-10 or np.linalg.cond(information) > 1e14:
         raise Incomputable("the risks separate the events from the other rows")
-    scores = (
-        mass[:, None] * np.column_stack([sets.exposure(rises * each) for each in means.T])
-        - expected[:, None] * x
-    )
-    scores[sets.events] += weight[sets.events, None] * (x[sets.events] - means)
-    baseline = -mass * sets.exposure(rises / total)
-    baseline[sets.events] += weight[sets.events] / total
-    moves = scores @ inverse
-    influence = np.column_stack([(baseline - moves @ (rises @ means)) / rises.sum(), moves])
-    terms = np.array([found.by_cluster(each) for each in influence.T])
-    return Recalibration(
-        np.column_stack([np.ones(len(x)), x]), np.append(np.log(rises.sum()), beta), terms @ terms.T
-    )
+    through_censoring = np.column_stack([found.with_censoring(each) for each in scores.T])
+    return parameters, (scores + through_censoring) @ inverse

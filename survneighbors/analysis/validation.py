@@ -10,9 +10,9 @@ import polars as pl
 from survneighbors.analysis.calibration_error import calibration_errors
 from survneighbors.analysis.discrimination import Estimate, Incomputable, auc, concordance
 from survneighbors.analysis.predictions import Predictions
-from survneighbors.analysis.recalibration import log_log, recalibrate, spline_terms
+from survneighbors.analysis.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.curves.uncertainty import normal_margin
-from survneighbors.errors import warn
+from survneighbors.errors import one_of, warn
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.table.causes import Cause
@@ -34,6 +34,7 @@ def validate(
     weights: str | None = None,
     cluster: str | None = None,
     robust: bool = False,
+    calibration: str = "ipcw",
 ) -> pl.DataFrame:
     """How well predicted risks hold in a cohort: their discrimination, error and calibration.
 
@@ -50,6 +51,9 @@ def validate(
         weights: As for `fit`.
         cluster: As for `fit`.
         robust: As for `fit`.
+        calibration: The model behind the slope, `ici`, `e50` and `e90`. `"ipcw"` is a regression
+            of the outcome at `t`, with censoring weights. `"cox"` is a Cox model, as in McLernon
+            et al. (2023), and is right only if the hazards are proportional.
 
     Returns:
         A row for each `measure`, with its `estimate`, `conf_low` and `conf_high`: `concordance`,
@@ -59,15 +63,16 @@ def validate(
     """
     names = {"time": time, "event": event, "risk": risk, "weights": weights, "cluster": cluster}
     return validation_table(
-        Predictions.read(data, names, t, event_value, causes, cause, robust), level
+        Predictions.read(data, names, t, event_value, causes, cause, robust), level, calibration
     )
 
 
-def validation_table(found: Predictions, level: float) -> pl.DataFrame:
+def validation_table(found: Predictions, level: float, calibration: str) -> pl.DataFrame:
+    one_of("calibration", calibration, CALIBRATIONS)
     margin = normal_margin(level)
     lines: dict[str, Floats] = {}
     reasons: dict[str, list[str]] = {}
-    for names, compute in _measures(found, margin, level).items():
+    for names, compute in _measures(found, margin, level, calibration).items():
         try:
             if not found.censoring.covers(found.t):
                 raise Incomputable(f"the rows' follow-up ends at {found.censoring.follow_up:g}")
@@ -91,7 +96,7 @@ def validation_table(found: Predictions, level: float) -> pl.DataFrame:
 
 
 def _measures(
-    found: Predictions, margin: float, level: float
+    found: Predictions, margin: float, level: float, calibration: str
 ) -> dict[tuple[str, ...], Callable[[], Any]]:
     independent = found.rows.copies.sum() if found.rows.counted else found.rows.clusters
     # riskRegression divides a variance by n − 1, and survival's concordance by n.
@@ -112,11 +117,11 @@ def _measures(
         return observed.value / expected.value * np.exp([0, -width, width])
 
     def slope() -> Floats:
-        line = recalibrate(found, predictor()[:, None])
+        line = recalibrate(found, predictor()[:, None], calibration)
         return line.parameters[1] + margin * np.sqrt(line.covariance[1, 1]) * np.array([0, -1, 1])
 
     def errors() -> Floats:
-        curve = recalibrate(found, spline_terms(predictor(), found.rows.weight))
+        curve = recalibrate(found, spline_terms(predictor(), found.rows.weight), calibration)
         return calibration_errors(found, curve, level)
 
     predictor = cache(partial(log_log, found))

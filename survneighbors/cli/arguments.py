@@ -3,6 +3,7 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from survneighbors.analysis.recalibration import CALIBRATIONS
 from survneighbors.cli import commands
 from survneighbors.cli.demo import demo
 from survneighbors.methods.base import METHODS
@@ -78,8 +79,14 @@ def build_parser() -> ArgumentParser:
             "--t", type=float, required=sub is not report, help="the time of the risks"
         )
         sub.add_argument("--cause", metavar="VALUE", help="one of competing causes")
-    _date_arguments(validate)
-    _date_arguments(report)
+    for sub in (validate, report):
+        sub.add_argument(
+            "--calibration",
+            choices=CALIBRATIONS,
+            default="ipcw",
+            help="the model behind the slope and the curve (default: ipcw)",
+        )
+        _date_arguments(sub)
     _model_arguments(command(commands.neighbors, "trial.model new.csv"))
     coefficients = command(commands.coefficients, "cox.model")
     coefficients.add_argument("model", metavar="MODEL", help="a file that fit --method cox wrote")

@@ -88,8 +88,8 @@ def score(options: Namespace) -> None:
 def validate(options: Namespace) -> None:
     """Write a model's discrimination and calibration on other rows, with intervals, as CSV."""
     model, data = _for_csv(options, True)
-    cause = _cause_of(model, options)
-    write_csv(model.validate(data, options.t, level=options.level, cause=cause), options.out)
+    how = {"cause": _cause_of(model, options), "calibration": options.calibration}
+    write_csv(model.validate(data, options.t, level=options.level, **how), options.out)
 
 
 def explain(options: Namespace) -> None:
@@ -122,7 +122,8 @@ def report(options: Namespace) -> None:
         raise InputError(f"--out {options.out} would hold HTML under that name. End it in .html.")
     model, data = model_and_table(options, outcomes=True)
     replaced = Path(options.out).expanduser().exists()
-    model.report(data, options.out, options.t, cause=_cause_of(model, options))
+    cause = _cause_of(model, options)
+    model.report(data, options.out, options.t, cause=cause, calibration=options.calibration)
     print(f"{'Replaced' if replaced else 'Saved as'} {options.out}")
 
 

@@ -31,10 +31,12 @@ def require_follow_up_from_zero(predictor: Predictor, what: str) -> None:
 
 
 def validate(
-    predictor: Predictor, data: Table, t: Time, level: float, cause: Cause | None
+    predictor: Predictor, data: Table, t: Time, level: float, cause: Cause | None, calibration: str
 ) -> pl.DataFrame:
     found = predictions(predictor, data, t, cause)
-    return predictor.by_cause(cause, lambda number: validation_table(found[number], level))
+    return predictor.by_cause(
+        cause, lambda number: validation_table(found[number], level, calibration)
+    )
 
 
 def predictions(

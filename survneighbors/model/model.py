@@ -319,13 +319,19 @@ class Model:
         return scores.importance(self._predictor, data, horizon, repeats, censoring, cause)
 
     def validate(
-        self, data: Table, t: Time, *, level: float = 0.95, cause: Cause | None = None
+        self,
+        data: Table,
+        t: Time,
+        *,
+        level: float = 0.95,
+        cause: Cause | None = None,
+        calibration: str = "ipcw",
     ) -> pl.DataFrame:
         """External validation of the risks at `t` on other rows, as by `sn.validate`.
 
         It is not for start/stop rows.
         """
-        return analyses.validate(self._predictor, data, t, level, cause)
+        return analyses.validate(self._predictor, data, t, level, cause, calibration)
 
     def explain(self, data: Table, t: Time, *, cause: Cause | None = None) -> pl.DataFrame:
         """Shapley values: each feature's part in each row's `survival(t)`, or `cause`'s incidence.
@@ -354,13 +360,14 @@ class Model:
         t: Time | None = None,
         *,
         cause: Cause | None = None,
+        calibration: str = "ipcw",
     ) -> None:
         """Write a validation report on other rows, as one HTML file. It needs the extra `plot`.
 
         The report holds no subject's row or id. `t` is by default the horizon, and with competing
-        causes each gets its own part, unless `cause` names one.
+        causes each gets its own part, unless `cause` names one. `calibration` is as for `validate`.
         """
-        write_report(self._predictor, data, path, t, cause)
+        write_report(self._predictor, data, path, t, cause, calibration)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.

@@ -8,9 +8,9 @@ import numpy as np
 
 from survneighbors.analysis.discrimination import Incomputable
 from survneighbors.analysis.predictions import Predictions
-from survneighbors.analysis.recalibration import log_log, recalibrate, spline_terms
+from survneighbors.analysis.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.curves.uncertainty import normal_margin
-from survneighbors.errors import InputError
+from survneighbors.errors import InputError, one_of
 from survneighbors.plot.canvas import canvas, histogram, legend, lines, plotted_table
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time
@@ -55,6 +55,7 @@ def calibration_curve(
     cause: Any = None,
     weights: str | None = None,
     cluster: str | None = None,
+    calibration: str = "ipcw",
     ax: Axes | None = None,
 ) -> Axes:
     """The smooth calibration curve behind `ici`, with its band and the risks' distribution.
@@ -63,15 +64,18 @@ def calibration_curve(
     """
     names = {"time": time, "event": event, "risk": risk, "weights": weights, "cluster": cluster}
     return draw_calibration_curve(
-        Predictions.read(data, names, t, event_value, causes, cause), level, ax
+        Predictions.read(data, names, t, event_value, causes, cause), level, calibration, ax
     )
 
 
-def draw_calibration_curve(found: Predictions, level: float, ax: Axes | None) -> Axes:
+def draw_calibration_curve(
+    found: Predictions, level: float, calibration: str, ax: Axes | None
+) -> Axes:
+    one_of("calibration", calibration, CALIBRATIONS)
     if not found.censoring.covers(found.t):
         raise InputError(found.censoring.past_follow_up(found.t))
     try:
-        curve = recalibrate(found, spline_terms(log_log(found), found.rows.weight))
+        curve = recalibrate(found, spline_terms(log_log(found), found.rows.weight), calibration)
     except Incomputable as reason:
         raise InputError(
             f"There is no calibration curve, since {reason}. Try another time."

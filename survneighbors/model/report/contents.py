@@ -52,6 +52,7 @@ def write_report(
     path: str | os.PathLike[str],
     t: Time | None,
     cause: Cause | None,
+    calibration: str,
 ) -> None:
     import_extra("matplotlib", "plot")
     training = predictor.training
@@ -60,7 +61,7 @@ def write_report(
             warnings.simplefilter("always", SurvivalWarning)
             # The browser sets the text, with its own fonts.
             warnings.filterwarnings("ignore", "Glyph")
-            parts = list(_sections(predictor, training.frame_of(data), t, cause))
+            parts = list(_sections(predictor, training.frame_of(data), t, cause, calibration))
         new = list(
             dict.fromkeys(str(each.message) for each in given if each.category is SurvivalWarning)
         )
@@ -92,7 +93,7 @@ def _without_values(warning: str) -> str:
 
 
 def _sections(
-    predictor: Predictor, frame: pl.DataFrame, t: Time | None, cause: Cause | None
+    predictor: Predictor, frame: pl.DataFrame, t: Time | None, cause: Cause | None, calibration: str
 ) -> Iterator[str]:
     causes = predictor.columns.causes
     rows = predictor.training.scored_rows(frame, predictor.label_rule)[0]
@@ -109,11 +110,11 @@ def _sections(
     for number, each in found.items():
         named = causes[number] if causes else None
         of = "" if named is None else f", cause {named}"
-        yield from _validation(each, of)
+        yield from _validation(each, of, calibration)
         yield from _features(predictor, some, time, named, of)
 
 
-def _validation(found: Predictions, of: str) -> Iterator[str]:
+def _validation(found: Predictions, of: str, calibration: str) -> Iterator[str]:
     yield html.tag("h2", f"Validation at time {found.t:g}{of}")
     lines = (
         (
@@ -121,7 +122,7 @@ def _validation(found: Predictions, of: str) -> Iterator[str]:
             *(("none", "") if value is None else (f"{value:.3f}", f"{low:.3f} to {high:.3f}")),
             _MEANINGS[name][1],
         )
-        for name, value, low, high in validation_table(found, 0.95).rows()
+        for name, value, low, high in validation_table(found, 0.95, calibration).rows()
     )
     yield html.table(["Measure", "Estimate", "95% interval", "Meaning"], lines)
     yield html.tag("h2", f"Calibration{of}")
@@ -130,7 +131,9 @@ def _validation(found: Predictions, of: str) -> Iterator[str]:
     )
     try:
         yield html.picture(
-            partial(draw_calibration_curve, found, 0.95), "The calibration curve", (5.4, 5)
+            partial(draw_calibration_curve, found, 0.95, calibration),
+            "The calibration curve",
+            (5.4, 5),
         )
     except InputError as reason:
         yield html.tag("p", reason)
