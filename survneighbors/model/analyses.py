@@ -1,20 +1,23 @@
 """A model's side of validating and explaining: its predictions, handed to `analysis`."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
-from survneighbors.analysis.conformal import LowerBound
+from survneighbors.analysis.conformal import LowerBound, heaps
 from survneighbors.analysis.explanations import Predict, Shapley, partial_dependence, value_grid
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.analysis.validation import validation_table
 from survneighbors.curves.batches import Measured, Task, measure_queries
 from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import InputError, Notices, listing, warn
-from survneighbors.model.evaluation import evaluation
+from survneighbors.model.evaluation import Evaluation, evaluation
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.requests import by_row
 from survneighbors.runtime.arrays import Floats, Offsets, distinct_rows
 from survneighbors.runtime.progress import tracked
+from survneighbors.selection.holdout import Trained
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, gather, noted, nullable, unnamed
 from survneighbors.table.outcomes import case_weights
@@ -187,5 +190,12 @@ def lower_bound(predictor: Predictor, level: float) -> LowerBound:
     def at_own_time(forecast: Forecast, block: Offsets) -> Floats:
         return forecast.at(last_at_or_before(forecast.sample.grid, rows.time[block, None]))[0]
 
-    survival = scoring.per_row(lambda _: at_own_time, quiet=True)[0][:, 0]
-    return LowerBound.calibrated(rows, survival, scoring.holdout.ipcw.censoring, level)
+    def calibrated(judged: Evaluation) -> LowerBound:
+        survival = judged.per_row(lambda _: at_own_time, quiet=True)[0][:, 0]
+        return LowerBound.calibrated(rows, survival, scoring.holdout.ipcw.censoring, level, tied)
+
+    if not len(tied := heaps(predictor.sample)):
+        return calibrated(scoring)
+    # The folds' curves may part a heap that the model's own curves take or leave as a whole.
+    own = replace(scoring, fits=[Trained(predictor.estimator.alone(), predictor.sample)])
+    return min(map(calibrated, (scoring, own)), key=lambda bound: bound.threshold)

@@ -93,6 +93,13 @@ def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
                 "there and are lower than they need be. Use a higher level=, or rows with longer "
                 "follow-up.",
             )
+        found = bound.before_heaps(found, grid)
+        if grid[0] == 0 and 0 in bound.heaps and (found == 0).any():
+            notices.once(
+                "time 0",
+                "Many events happen at time 0, and no bound can lie before them. Subjects whose "
+                "bound is 0 may outlive it less often than level= says.",
+            )
         return found
 
     return _summary(predictor, "lower_bound", times, None)
