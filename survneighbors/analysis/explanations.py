@@ -7,6 +7,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
 from survneighbors.runtime.randomness import Purpose, shuffled
+from survneighbors.table.features import source_columns
 from survneighbors.table.sample import Sample
 
 Predict = Callable[[Floats], Floats]
@@ -30,7 +31,9 @@ class Shapley:
     """
 
     def __init__(self, predict: Predict, training: Sample, seed: int) -> None:
-        self._predict, features = predict, len(training.features)
+        # A number and the flag of its blanks are switched together.
+        self._predict, self._source = predict, source_columns(training.features)
+        self._features = features = int(self._source.max()) + 1
         self._exhaustive = features <= _MOST_FOR_ALL_SUBSETS
         paths = (
             _ROWS_FOR_ALL_SUBSETS
@@ -57,9 +60,11 @@ class Shapley:
         )
 
     def _over_subsets(self, row: Floats, prediction: float) -> Floats:
-        count = len(row)
+        count = self._features
         subsets = np.arange(2**count)[:, None] >> np.arange(count) & 1 == 1
-        mixed = np.where(subsets[1:-1, None], row, self._background).reshape(-1, count)
+        mixed = np.where(subsets[1:-1, None, self._source], row, self._background).reshape(
+            -1, len(row)
+        )
         means = (self._predict(mixed).reshape(-1, len(self._shares)) * self._shares).sum(axis=1)
         worth, sizes = np.concatenate([[self.baseline], means, [prediction]]), subsets.sum(axis=1)
         weights = np.array([factorial(size) * factorial(count - size - 1) for size in range(count)])
@@ -77,22 +82,22 @@ class Shapley:
         return (np.take_along_axis(steps, self._turns, 1) * self._shares[:, None]).sum(axis=0)
 
     def _mixed_rows(self, row: Floats) -> Iterator[Floats]:
-        inner = len(row) - 1
+        inner = self._features - 1
         total, size = len(self._turns) * inner, _MOST_CELLS // len(row) + 1
         for first in range(0, total, size):
             path, step = np.divmod(np.arange(first, min(first + size, total)), inner)
             switched: Flags = self._turns[path] <= step[:, None]
-            yield np.where(switched, row, self._background[path])
+            yield np.where(switched[:, self._source], row, self._background[path])
 
 
 def partial_dependence(
-    predict: Predict, values: Floats, weight: Floats, position: int, grid: Floats, seed: int
+    predict: Predict, values: Floats, weight: Floats, positions: Offsets, grid: Floats, seed: int
 ) -> Floats:
-    """The rows' mean prediction, with the feature set to each value of the grid."""
+    """The rows' mean prediction, with the features at `positions` set to each row of the grid."""
     rows = some_rows(len(values), _MOST_AVERAGED, seed)
     changed, means = values[rows], []
     for value in grid:
-        changed[:, position] = value
+        changed[:, positions] = value
         means.append(np.average(predict(changed), weights=weight[rows]))
     return np.array(means)
 

@@ -43,7 +43,10 @@ class Cox(Method):
     _answers: ClassVar = frozenset({"coefficients", "competing risks"})
 
     def _train(self, sample: Sample, plan: Plan) -> "CoxFit":
-        terms, penalty = Terms.learn(sample), cast(float, self.penalty)
+        terms, penalty = (
+            Terms.learn(sample, penalized=bool(self.penalty)),
+            cast(float, self.penalty),
+        )
         x, axes = _in_row_space(terms.matrix(sample.values))
         # In a random part of the table, a rare level can be collinear by accident.
         if not penalty and not plan.resampled:
@@ -52,7 +55,7 @@ class Cox(Method):
         return CoxFit(sample, terms, penalty, solutions if axes is None else solutions @ axes.T)
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> "CoxFit":
-        terms = Terms.learn(sample)
+        terms = Terms.learn(sample, penalized=bool(self.penalty))
         beta = stored(state, "beta", np.float64, (sample.causes * len(terms.spread),))
         beta = beta.reshape(sample.causes, len(terms.spread))
         return CoxFit(sample, terms, cast(float, self.penalty), beta)

@@ -19,6 +19,7 @@ from survneighbors.runtime.arrays import Floats, Offsets, distinct_rows
 from survneighbors.runtime.progress import tracked
 from survneighbors.selection.holdout import Trained
 from survneighbors.table.causes import Cause
+from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, gather, noted, nullable, unnamed
 from survneighbors.table.outcomes import case_weights
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
@@ -126,7 +127,7 @@ def explain(predictor: Predictor, data: Table, t: Time, cause: Cause | None) -> 
     own, names = _at_time(predictor, queries, time, cause), predictor.columns.features
     shapley = Shapley(_function(predictor, queries, time, cause), predictor.sample, plan.seed)
     parts, defined = (
-        np.full(queries.values.shape, np.nan),
+        np.full((len(frame), len(names)), np.nan),
         np.flatnonzero(~incomplete & ~own.undefined[0]),
     )
     for row in tracked(defined, len(defined), "Explaining", plan.workers.progress):
@@ -169,17 +170,30 @@ def effects(
     )
     if not (counts := ~incomplete & (weight > 0)).any():
         raise InputError("There is no complete row to average over. Pass other rows.")
-    if levels := queries.features[position].levels:
-        grid = np.flatnonzero(predictor.sample.seen_levels[position]).astype(np.float64)
-        shown = pl.Series("value", levels).gather(grid.astype(np.int64))
-    else:
-        shown = pl.Series("value", grid := value_grid(queries.values[counts, position]))
+    positions = np.flatnonzero(source_columns(queries.features) == position)
+    grid, shown = _settings(predictor, queries.values[counts], positions)
     predict = _function(predictor, queries, time, cause)
     means = partial_dependence(
-        predict, queries.values[counts], weight[counts], position, grid, predictor.plan.seed
+        predict, queries.values[counts], weight[counts], positions, grid, predictor.plan.seed
     )
     table = pl.DataFrame([shown, nullable("survival" if cause is None else "incidence", means)])
     return noted(table, feature=feature, quantity=_quantity(time, cause))
+
+
+def _settings(predictor: Predictor, values: Floats, positions: Offsets) -> tuple[Floats, pl.Series]:
+    """The values to try for a feature and its flag, and as they are shown. A blank is null."""
+    sample, position = predictor.training.sample, positions[0]
+    _, levels, blank, _ = sample.features[position]
+    if levels:
+        codes = np.flatnonzero(sample.seen_levels[position])
+        labels = [None if code == blank else levels[code] for code in codes]
+        return codes[:, None].astype(np.float64), pl.Series("value", labels, pl.String)
+    if len(positions) == 1:
+        return (grid := value_grid(values[:, position]))[:, None], pl.Series("value", grid)
+    grid = value_grid(values[values[:, positions[1]] == 0, position])
+    imputed = sample.fill(np.full(len(sample.features), np.nan))[position]
+    settings = np.column_stack([np.append(grid, imputed), np.append(0 * grid, 1)])
+    return settings, nullable("value", np.append(grid, np.nan))
 
 
 def lower_bound(predictor: Predictor, level: float) -> LowerBound:

@@ -74,7 +74,7 @@ def fit(
         id: The column that names subjects. With `entry`, a subject may have several rows.
         weights: The column of case weights. Whole numbers are counts of subjects, as in R.
         missing: For missing features, and for labels that no training row had:
-            `"error"`, `"drop"` or `"impute"`.
+            `"error"`, `"learn"` (being missing is information), `"drop"` or `"impute"`.
         validation: A table on which to score the candidates, in place of cross-validation.
         folds: The folds of cross-validation. At most 10,000 subjects are scored in all.
         criterion: `"ibs"` or `"concordance"`.

@@ -350,6 +350,7 @@ class Model:
 
         With `cause`, the second column is its `incidence`. With `data=None` the rows are the
         training rows; of more than 2,000 a sample is taken. This too is not a causal effect.
+        Under `missing="learn"`, a last row with a null `value` has the effect of a blank.
         """
         return analyses.effects(self._predictor, data, feature, t, cause)
 

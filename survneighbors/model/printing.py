@@ -23,7 +23,10 @@ def facts(predictor: Predictor) -> dict[str, str]:
     weightless = len(predictor.training.frame) - len(sample) - predictor.training.dropped
     for count, why in ((predictor.training.dropped, "a missing value"), (weightless, "weight 0")):
         rows += f"; {count:,} more left out for {why}" if count else ""
-    if imputed := int(np.isnan(predictor.training.sample.values).sum()):
+    marked = [each for each in sample.features if (each.flag_of, each.blank_code) != (None, None)]
+    if marked:
+        rows += f"; being missing counts in {counted(len(marked), 'feature')}"
+    elif imputed := int(np.isnan(predictor.training.sample.values).sum()):
         rows += f"; {counted(imputed, 'value')} imputed"
     outcome = [f"{role}={name!r}" for role, name in columns.roles().items()]
     outcome += [f"event_value={listing(columns.event_value)}"] if columns.event_value else []

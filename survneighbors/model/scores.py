@@ -18,6 +18,7 @@ from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.selection.holdout import side_by_side
 from survneighbors.summaries.calibration import calibration_table
 from survneighbors.table.causes import Cause
+from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, noted, nullable
 from survneighbors.table.times import Time, Times
 
@@ -169,7 +170,8 @@ def importance(
 
 def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
     holdout, plan = scoring.holdout, scoring.holdout.plan
-    features = [feature.name for feature in holdout.rows.features]
+    source = source_columns(holdout.rows.features)
+    features = [feature.name for feature in holdout.rows.features if feature.flag_of is None]
     _, base, scored = risks_and_losses(scoring)
     # A value comes from the same fold, whose fit has not seen it either.
     donors = np.empty((repeats, len(base)), np.int64)
@@ -180,7 +182,7 @@ def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
         total = np.zeros(len(base))
         for donor in donors:
             values = holdout.queries.values.copy()
-            values[:, at] = values[donor, at]
+            values[:, source == at] = values[:, source == at][donor]
             mixed = replace(quiet, queries=holdout.queries._replace(values=values))
             # That shuffled rows lack neighbors is part of what is being measured.
             losses = replace(scoring, holdout=mixed).per_row(holdout.losses, quiet=True)[0]

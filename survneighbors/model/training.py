@@ -19,7 +19,7 @@ from survneighbors.table.columns import (
     read_sample,
     usable_rows,
 )
-from survneighbors.table.features import Feature, extend, refuse_missing
+from survneighbors.table.features import Feature, encode, extend, refuse_missing, with_blanks
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete
 from survneighbors.table.sample import Sample
@@ -37,6 +37,10 @@ class Training(NamedTuple):
     @classmethod
     def read(cls, frame: pl.DataFrame, columns: Columns) -> "Training":
         sample = read_sample(frame, columns, describe_features(frame, columns))
+        if columns.missing == "learn":
+            features = with_blanks(sample.features, sample.values[sample.weight > 0])
+            values = encode(features, feature_columns(frame, columns))
+            sample = replace(sample, features=features, values=values)
         if columns.missing == "error":
             refuse_missing(sample.features, sample.values)
         incomplete: Any = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
@@ -53,7 +57,7 @@ class Training(NamedTuple):
         return as_frame(data, self.columns.names())
 
     def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
-        return tuple(map(extend, self.sample.features, columns))
+        return extend(self.sample.features, columns)
 
     def scored_rows(self, data: Table, labels: str) -> tuple[Sample, Unseen]:
         """The rows of a validation or test table that count, under a rule for unseen labels."""

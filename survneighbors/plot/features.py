@@ -64,12 +64,15 @@ def effects(table: Table, *, ax: Axes | None = None) -> Axes:
         ax, literal(notes.get("feature", "Value")), notes.get("quantity", column.capitalize())
     )
     if frame["value"].dtype.is_numeric():
-        ax.plot(frame["value"].to_numpy(), means, marker="o", ms=3)
+        known = frame["value"].is_not_null().to_numpy()
+        ax.plot(frame["value"].to_numpy()[known], means[known], marker="o", ms=3)
+        for mean in means[~known]:
+            ax.axhline(mean, color="0.4", linestyle="--", linewidth=1, label="missing")
+            ax.legend(frameon=False)
     else:
         ax.plot(means, "o")
-        ax.set_xticks(
-            range(len(means)), map(literal, frame["value"]), rotation=90 * (len(means) > 6)
-        )
+        labels = map(literal, frame["value"].fill_null("(missing)"))
+        ax.set_xticks(range(len(means)), labels, rotation=90 * (len(means) > 6))
         ax.set_xlim(-0.5, len(means) - 0.5)
     return ax
 

@@ -20,7 +20,7 @@ class Terms(NamedTuple):
     """The sources as two arrays, with the level -1 for a number."""
 
     @classmethod
-    def learn(cls, sample: Sample) -> "Terms":
+    def learn(cls, sample: Sample, *, penalized: bool) -> "Terms":
         sources: list[tuple[int, int | None]] = []
         for position, (feature, values) in enumerate(
             zip(sample.features, sample.values.T, strict=True)
@@ -34,11 +34,37 @@ class Terms(NamedTuple):
             f"A Cox model of {len(sample):,} rows and {len(sources):,} terms",
             "Merge the rare levels of large categories, or use sn.ForestKernel.",
         )
+        terms = cls._of(sources, sample)
+        return terms if penalized else terms._without_implied_blanks(sample)
+
+    @classmethod
+    def _of(cls, sources: list[tuple[int, int | None]], sample: Sample) -> "Terms":
         lookup = np.array([(at, -1 if level is None else level) for at, level in sources], np.int64)
         plain = cls(sources, np.zeros(len(sources)), np.ones(len(sources)), lookup.reshape(-1, 2).T)
         raw = plain.matrix(sample.values)
         spread = raw.std(axis=0, ddof=min(len(sample) - 1, 1))
         return plain._replace(center=raw.mean(axis=0), spread=spread)
+
+    def _without_implied_blanks(self, sample: Sample) -> "Terms":
+        """Features are often missing together. The first term then stands for all of them."""
+        features = [sample.features[position] for position, _ in self.sources]
+        blank = np.array(
+            [
+                each.flag_of is not None or (level is not None and level == each.blank_code)
+                for each, (_, level) in zip(features, self.sources, strict=True)
+            ]
+        )
+        if not blank.any():
+            return self
+        x, kept = self.matrix(sample.values), ~blank
+        products = x.T @ x
+        for term in np.flatnonzero(blank):
+            others, own = products[np.ix_(kept, kept)], products[kept, term]
+            explained = (
+                own @ np.linalg.pinv(others, 1e-12, hermitian=True) @ own if kept.any() else 0
+            )
+            kept[term] = explained < (1 - 1e-8) * products[term, term]
+        return self._of([self.sources[term] for term in np.flatnonzero(kept)], sample)
 
     def matrix(self, values: Floats) -> Floats:
         positions, levels = self.lookup

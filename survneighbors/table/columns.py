@@ -125,7 +125,7 @@ def usable_rows(sample: Sample, incomplete: Flags) -> Sample:
     if not len(usable):
         raise InputError(
             "No row is usable: the table is empty, or each row has a weight of 0 or a missing "
-            'feature. Pass other rows, or fit with missing="impute".'
+            'feature. Pass other rows, or fit with missing="learn".'
         )
     return usable
 

@@ -1,14 +1,14 @@
 """Feature columns as one float64 matrix: categories as codes, missing values as NaN."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.table.frames import floats, refuse_rows, unnamed
 
 
@@ -16,6 +16,36 @@ class Feature(NamedTuple):
     name: str
     levels: tuple[str, ...] = ()
     """A category's labels, in the order of their codes. A numeric feature has none."""
+    blank_code: int | None = None
+    """The level that stands for a missing label, if the category has one."""
+    flag_of: int | None = None
+    """For a flag that marks where a number is missing, that number's position."""
+
+
+def with_blanks(features: tuple[Feature, ...], matrix: Floats) -> tuple[Feature, ...]:
+    """Where values are missing, a category gains a level, and a number a flag after all columns."""
+    columns, flags, names = list(features), [], {feature.name for feature in features}
+    for position in np.flatnonzero(np.isnan(matrix).any(axis=0)).tolist():
+        name, levels = features[position][:2]
+        if levels:
+            columns[position] = Feature(name, (*levels, _new_name("", levels)), len(levels))
+        else:
+            flags.append(Feature(_new_name(f"{name} ", names), flag_of=position))
+    return (*columns, *flags)
+
+
+def _new_name(start: str, taken: Collection[str]) -> str:
+    word = "(missing)"
+    while start + word in taken:
+        word = f"({word})"
+    return start + word
+
+
+def source_columns(features: Sequence[Feature]) -> Offsets:
+    """For each feature, the table's column that it comes from."""
+    return np.array(
+        [at if each.flag_of is None else each.flag_of for at, each in enumerate(features)], np.int64
+    )
 
 
 def is_text(series: pl.Series) -> bool:
@@ -32,17 +62,25 @@ def describe(series: pl.Series) -> Feature:
     return Feature(series.name, tuple(unnamed(ordered).drop_nulls().unique().sort()))
 
 
-def extend(feature: Feature, series: pl.Series) -> Feature:
-    """The feature, with codes also for the labels of `series` that it lacks."""
-    if not feature.levels:
-        return feature
-    return Feature(feature.name, feature.levels + tuple(_unseen(feature, series)))
+def extend(features: Sequence[Feature], columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
+    """The features, with codes also for the columns' labels that they lack."""
+    return tuple(
+        each._replace(levels=each.levels + tuple(_unseen(each, columns[at])))
+        if each.levels
+        else each
+        for at, each in enumerate(features)
+    )
 
 
 def encode(features: Sequence[Feature], columns: Sequence[pl.Series]) -> Floats:
     matrix = np.empty((len(columns[0]), len(features)))
-    for position, (feature, series) in enumerate(zip(features, columns, strict=True)):
-        matrix[:, position] = _codes(feature, series) if feature.levels else _numbers(series)
+    for position, feature in enumerate(features):
+        if feature.flag_of is not None:
+            matrix[:, position] = np.isnan(matrix[:, feature.flag_of])
+        elif feature.levels:
+            matrix[:, position] = _codes(feature, columns[position])
+        else:
+            matrix[:, position] = _numbers(columns[position])
     return matrix
 
 
@@ -63,7 +101,8 @@ def _unseen(feature: Feature, series: pl.Series) -> list[str]:
 
 
 def _codes(feature: Feature, series: pl.Series) -> Floats:
-    return floats(_labels(feature, series).cast(pl.Enum(feature.levels)).to_physical())
+    codes = floats(_labels(feature, series).cast(pl.Enum(feature.levels)).to_physical())
+    return codes if feature.blank_code is None else np.nan_to_num(codes, nan=feature.blank_code)
 
 
 def _numbers(series: pl.Series) -> Floats:
@@ -94,8 +133,9 @@ def refuse_missing(features: Sequence[Feature], matrix: Floats) -> None:
             if count
         )
         raise InputError(
-            f'Features have missing values: {gaps}. Fit with missing="impute" to fill them from '
-            'the training rows, or with missing="drop" to leave those rows out.'
+            f'Features have missing values: {gaps}. Fit with missing="learn" to treat being '
+            'missing as information, with missing="impute" to fill them from the training rows, '
+            'or with missing="drop" to leave those rows out.'
         )
 
 

@@ -15,6 +15,7 @@ from survneighbors.table.columns import Columns
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import floats, gather, unnamed
 from survneighbors.table.leakage import FEWEST_ROWS, leaks
+from survneighbors.table.missing import telling_blanks
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.sample import Sample
 
@@ -39,7 +40,10 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
         yield from _about_events(frame.get_column(columns.event), columns, sample)
     for feature in sample.features:
         if feature.levels:
-            yield from _about_labels(frame.get_column(feature.name), feature.levels)
+            labels = feature.levels[: feature.blank_code]
+            yield from _about_labels(frame.get_column(feature.name), labels)
+    if columns.missing == "impute":
+        yield from telling_blanks(sample)
     if not named:
         probed = sample.take(np.arange(0, len(sample), len(sample) // _PROBED_ROWS + 1))
         yield from _row_counters(sample, probed)

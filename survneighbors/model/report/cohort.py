@@ -21,7 +21,7 @@ def cohort_rows(training: Sample, scored: Sample, causes: Causes | None) -> Iter
     ):
         yield [name, *(_count(each.cause_events[number]) for each in both)]
     yield ["Time observed", *(_quartiles(each.time) for each in both)]
-    for position, (name, levels) in enumerate(training.features[:_MOST_FEATURES]):
+    for position, (name, levels, *_) in enumerate(training.features[:_MOST_FEATURES]):
         columns = [each.values[:, position] for each in both]
         if not levels and np.isin(columns[0][~np.isnan(columns[0])], (0, 1)).all():
             yield [f"{name} = 1", *(_count(values == 1) for values in columns)]

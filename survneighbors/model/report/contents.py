@@ -173,7 +173,10 @@ def _features(
         )
         if levels := sample.features[position].levels:
             shown = [levels[code] for code in common_levels(sample.values[:, position])]
-            table = noted(table.filter(pl.col("value").is_in(shown)), **notes_of(table))
+            table = noted(
+                table.filter(pl.col("value").is_in(shown) | pl.col("value").is_null()),
+                **notes_of(table),
+            )
         if len(table):
             yield html.picture(
                 partial(plot.effects, table),
