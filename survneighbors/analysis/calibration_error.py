@@ -5,8 +5,8 @@ from statistics import NormalDist
 import numpy as np
 
 from survneighbors.analysis.predictions import Predictions
-from survneighbors.analysis.recalibration import Recalibration, quantiles
-from survneighbors.runtime.arrays import Floats
+from survneighbors.analysis.recalibration import Recalibration
+from survneighbors.runtime.arrays import Floats, quantiles
 from survneighbors.runtime.randomness import Purpose, uniforms
 
 _POINTS, _DRAWS = 101, 600

@@ -13,7 +13,7 @@ from survneighbors.analysis.hazard_calibration import fit_hazards
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.errors import counted, warn
 from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, quantiles
 
 CALIBRATIONS = ("ipcw", "cox")
 _KNOTS = (0.1, 0.5, 0.9)
@@ -29,20 +29,6 @@ def log_log(found: Predictions) -> Floats:
             "calibration curve and its slope, those count as the nearest other risk."
         )
     return np.log(-np.log1p(-found.risk.clip(found.risk[inside].min(), found.risk[inside].max())))
-
-
-def quantiles(values: Floats, weight: Floats, shares: Floats) -> Floats:
-    """R's default quantiles, as if each row were there as often as it weighs, the least once."""
-    order = np.argsort(values)
-    copies = weight[order] / min(weight.min(), 1)
-    ends, places = np.cumsum(copies), shares * (copies.sum() - 1)
-    low, high = (
-        values[order][
-            np.searchsorted(ends, np.floor(places) + step, "right").clip(max=len(ends) - 1)
-        ]
-        for step in (0, 1)
-    )
-    return low + (places % 1) * (high - low)
 
 
 def spline_terms(x: Floats, weight: Floats) -> Floats:

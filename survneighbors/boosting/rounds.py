@@ -53,9 +53,7 @@ class _Booster:
     ) -> None:
         sample, self._likelihood = folds.sample, likelihood
         self._bins, self._key, self._start, self.log_risk = bins, key, start, start.copy()
-        size = (likelihood.training.weight > 0) / np.bincount(sample.subject)[
-            sample.subject[folds.order]
-        ]
+        size = (likelihood.training.weight > 0) * sample.sizes()[folds.order]
         self._rows = Rows(codes, start, start, size, sample.cluster[folds.order])
         self.trees: list[tuple[Trees, int]] = []
         self._best = 0, start

@@ -89,7 +89,7 @@ class Forecast(ABC):
         if paths is not None:
             cohorts, kept = clip_cohorts(cohorts, paths)
             rows = rows[kept]
-        cluster, copies = self.sample.cluster[rows], self.sample.copies[rows]
+        cluster, copies = self.sample.independent[rows], self.sample.copies[rows]
         return jackknife_errors(cohorts, cluster, copies, times, cause)
 
     def censoring(self) -> Steps:

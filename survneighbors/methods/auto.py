@@ -66,6 +66,8 @@ class Auto(Method):
         {"neighbors", "leaves", "conditional censoring", "competing risks"}
     )
 
+    _draws_subjects: ClassVar = True
+
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
         blend, penalties, scores = _learn(sample, plan)
         (*leaves, k), shares = blend.choices.sizes.tolist(), blend.choices.shares
@@ -117,7 +119,7 @@ class _Choices(NamedTuple):
 
 
 def _least_leaf(sample: Sample) -> int:
-    return max(forest.default_min_leaf(sample), round(sample.subjects**0.5 / 3))
+    return max(forest.default_min_leaf(sample), round(sample.headcount**0.5 / 3))
 
 
 def _coarse_hazards(risks: CrossFitted, without_fold: int | None = None) -> CrossFittedHazards:

@@ -16,6 +16,7 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.validation import describe_validation, score_candidates
+from survneighbors.table.counts import merged, separated
 from survneighbors.table.frames import nullable
 from survneighbors.table.sample import Sample
 
@@ -53,6 +54,8 @@ class Method(ABC):
     """Each parameter that may have candidates, with a function that checks one value."""
     _answers: ClassVar[frozenset[str]] = frozenset()
     """What it can do that not every method can."""
+    _draws_subjects: ClassVar[bool] = False
+    """Whether it trains on random samples, and so needs a row for each subject of a count."""
 
     def __init_subclass__(cls) -> None:
         if not cls.__name__.startswith("_"):
@@ -85,6 +88,15 @@ class Method(ABC):
         for number, candidate in enumerate(candidates):
             yield candidate._train(sample, plan).alone(number)
 
+    @classmethod
+    def _rows(cls, sample: Sample) -> Sample:
+        """What `_fit`, `_train` and `_restore` are to be given."""
+        return separated(sample) if cls._draws_subjects else merged(sample)
+
+    def _doubts(self, sample: Sample) -> Iterable[str]:
+        """Signs that the rows will mislead this method, though not every method."""
+        return ()
+
     def _within(self, sample: Sample) -> "Method":
         """The nearest thing to this method that a part of its training rows allows."""
         return self
@@ -102,8 +114,7 @@ class Method(ABC):
         scores, best, account = np.full(1, np.nan), 0, ""
         doubts = []
         if len(candidates) > 1:
-            families = partial(self._families, candidates)
-            scores = score_candidates(families, len(candidates), sample, plan, [plan.criterion])[0]
+            scores = self._scores(candidates, sample, plan, [plan.criterion])[0]
             best = best_candidate(scores, plan)
             # The winner's score flatters it, so it is not quoted.
             account = (
@@ -129,14 +140,19 @@ class Method(ABC):
 
     def _best_by_each(self, criteria: Sequence[str], sample: Sample, plan: Plan) -> list["Method"]:
         """The best candidate under each criterion, from one cross-validation."""
+        sample = self._rows(sample)
         candidates = self._grid(sample.imputed(sample), plan).candidates
         if len(candidates) == 1:
             return candidates * len(criteria)
-        scores = score_candidates(
-            partial(self._families, candidates), len(candidates), sample, plan, criteria
-        )
+        scores = self._scores(candidates, sample, plan, criteria)
         plans = (replace(plan, criterion=name) for name in criteria)
         return [candidates[best] for best in map(best_candidate, scores, plans)]
+
+    def _scores(
+        self, candidates: list[Any], sample: Sample, plan: Plan, criteria: Sequence[str]
+    ) -> Floats:
+        families = partial(self._families, candidates)
+        return score_candidates(families, self._rows, len(candidates), sample, plan, criteria)
 
     def _selection(
         self, candidates: list[Any], scores: Floats, best: int, plan: Plan

@@ -57,6 +57,7 @@ class BoostedCox(Method):
         "min_leaf": partial(whole_number, "min_leaf"),
     }
     _answers: ClassVar = frozenset({"competing risks"})
+    _draws_subjects: ClassVar = True
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
         fitted: Any = super()._fit(sample, plan)

@@ -49,12 +49,12 @@ def default_trees(subjects: int) -> int:
 
 
 def default_min_leaf(sample: Sample) -> int:
-    return max(3, round(sample.subjects ** (1 / 3)))
+    return max(3, round(sample.headcount ** (1 / 3)))
 
 
 def leaf_sizes(sample: Sample, least: int) -> list[int]:
     """Doubling, up to a bound that keeps a neighborhood's cost well below that of all rows."""
-    most = min(sample.subjects / 6, 3 * sample.subjects**0.5)
+    most = min(sample.headcount / 6, 3 * sample.headcount**0.5)
     return [least * 2**power for power in range(max(int(most / least).bit_length(), 1))]
 
 
@@ -63,7 +63,7 @@ def cut_back(ensemble: Trees, sample: Sample, leaf: int, grown_leaf: int) -> Tre
     return (
         ensemble
         if leaf == grown_leaf
-        else ensemble.without_splits_below(3 * leaf * len(sample) / sample.subjects)
+        else ensemble.without_splits_below(3 * leaf * len(sample) / sample.headcount)
     )
 
 
@@ -87,6 +87,7 @@ class _ForestMethod(Method):
         "thresholds": _checked_thresholds,
         "bootstrap": partial(flag, "bootstrap"),
     }
+    _draws_subjects: ClassVar = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -253,7 +254,7 @@ class ForestKernel(_ForestMethod, _Adjustable):
         # Leaves that tied rows keep from being split are larger than any size to choose from.
         if (
             GrownForest(sample, ensemble, "leaf").width
-            > 6 * sizes[-1] * first.trees * len(sample) / sample.subjects
+            > 6 * sizes[-1] * first.trees * len(sample) / sample.headcount
         ):
             return sizes[:1], np.full(1, np.nan)
         risks = fit_adjustment(first.adjust, sample, plan) if first.adjust else None

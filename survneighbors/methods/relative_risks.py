@@ -6,7 +6,7 @@ import numpy as np
 
 from survneighbors.boosting.ensemble import BoostedRisks
 from survneighbors.boosting.rounds import Settings, boost
-from survneighbors.regression.cross_fitting import CrossFitted, Folds
+from survneighbors.regression.cross_fitting import CrossFitted, Folds, MergedRisks
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.ridge import Design, RidgeCox, fit_ridge
 from survneighbors.regression.splines import SplineCox, fit_splines
@@ -15,6 +15,7 @@ from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
+from survneighbors.table.counts import separated
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
@@ -114,17 +115,21 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
 
 
 def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:
-    folds = Folds(sample, plan.seed)
+    folds = Folds(subjects := separated(sample), plan.seed)
     if kind == "cox":
-        risks: CrossFitted = fit_ridge(folds, Design(sample, Ranks.learn(sample)), plan.workers)[0]
+        risks: CrossFitted = fit_ridge(
+            folds, Design(subjects, Ranks.learn(subjects)), plan.workers
+        )[0]
     else:
         risks = boost(folds, BOOSTING, plan.seed, plan.workers)
     folds.release()
-    return risks
+    return risks if subjects is sample else MergedRisks(risks, sample)
 
 
 def restore_adjustment(kind: str, sample: Sample, plan: Plan, state: State) -> CrossFitted:
-    folds = Folds(sample, plan.seed)
+    folds = Folds(subjects := separated(sample), plan.seed)
     if kind == "cox":
-        return RidgeCox.restore(folds, Ranks.learn(sample), state)
-    return BoostedRisks.restore(folds, state)
+        risks: CrossFitted = RidgeCox.restore(folds, Ranks.learn(subjects), state)
+    else:
+        risks = BoostedRisks.restore(folds, state)
+    return risks if subjects is sample else MergedRisks(risks, sample)

@@ -6,7 +6,7 @@ import numpy as np
 
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets
 from survneighbors.errors import InputError
-from survneighbors.runtime.arrays import Flags, Floats, ratio
+from survneighbors.runtime.arrays import Flags, Floats, quantiles, ratio
 from survneighbors.table.sample import CENSORED, REPLACED, Sample
 from survneighbors.table.times import ROUND_OFF, last_at_or_before, last_before
 
@@ -89,5 +89,15 @@ def _hazards(sample: Sample, ending: int) -> Floats:
 
 
 def default_horizon(sample: Sample) -> float:
-    """The 75th percentile of the subjects' last times."""
-    return float(np.quantile(sample.time[sample.ending <= CENSORED], 0.75))
+    """The 75th percentile of the subjects' last times; but past the first event, or no curve errs."""
+    last = sample.ending <= CENSORED
+    counts = sample.weight[last] if sample.frequencies else None
+    horizon = float(
+        np.quantile(sample.time[last], 0.75)
+        if counts is None
+        else quantiles(sample.time[last], counts, np.array(0.75))
+    )
+    first_event = sample.event_times[0] if sample.event.any() else np.inf
+    if horizon > first_event or not (later := sample.time > first_event).any():
+        return horizon
+    return float(np.quantile(sample.time[later], 0.75))

@@ -19,6 +19,7 @@ from survneighbors.runtime.arrays import Floats, Offsets, distinct_rows
 from survneighbors.runtime.progress import tracked
 from survneighbors.selection.holdout import Trained
 from survneighbors.table.causes import Cause
+from survneighbors.table.counts import merged
 from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, gather, noted, nullable, unnamed
 from survneighbors.table.outcomes import case_weights
@@ -56,7 +57,7 @@ def predictions(
         _checked_time(predictor, t),
         {},
     )
-    if _are_training_rows(scoring.holdout.rows, predictor.sample):
+    if _are_training_rows(scoring.holdout.rows, merged(predictor.sample)):
         warn(
             "Most of these rows are the model's training rows, which flatters it. Pass other rows."
         )

@@ -48,7 +48,10 @@ def contrast(
     censoring = shared_censoring(first._predictor, censoring)
     one = evaluation(first._predictor, data, horizon, censoring)
     other = evaluation(second._predictor, data, one.holdout.horizon, censoring)
-    holdout, samples = one.holdout, (first._predictor.sample, second._predictor.sample)
+    holdout, samples = (
+        one.holdout,
+        (first._predictor.training.sample, second._predictor.training.sample),
+    )
     if not np.array_equal(holdout.fold, other.holdout.fold) or not all(
         np.array_equal(getattr(a, field), getattr(b, field))
         for a, b in ((holdout.rows, other.holdout.rows), samples)
@@ -72,13 +75,13 @@ def _differences(one: Evaluation, other: Evaluation, margin: float) -> pl.DataFr
     scores = np.array(
         [
             [PairsWithinFolds(rows, fold, cause).concordance(risk[both]) for risk in risks],
-            [mean_with_error(loss[both], spans, rows.cluster)[0] for loss in losses],
+            [mean_with_error(loss[both], spans, rows)[0] for loss in losses],
         ]
     )
     error = np.array(
         [
             concordance_gap_error(rows, fold, cause, risks[0][both], risks[1][both]),
-            mean_with_error((losses[0] - losses[1])[both], spans, rows.cluster)[1],
+            mean_with_error((losses[0] - losses[1])[both], spans, rows)[1],
         ]
     )
     gap = scores[:, 0] - scores[:, 1]

@@ -20,6 +20,7 @@ from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
+from survneighbors.table.counts import separated
 from survneighbors.table.folds import cluster_places, first_subjects, row_folds
 from survneighbors.table.frames import Table
 from survneighbors.table.missing import complete, unseen_warning
@@ -77,15 +78,21 @@ class Evaluation:
 
 
 def evaluation(
-    predictor: Predictor, data: Table | None, horizon: Time | None, censoring: str | None
+    predictor: Predictor,
+    data: Table | None,
+    horizon: Time | None,
+    censoring: str | None,
+    *,
+    by_subject: bool = False,
 ) -> Evaluation:
+    """With `by_subject`, a counted row of `data` is as many rows, as a training row always is."""
     if data is None:
         return evaluation_of(predictor, None, horizon, censoring)
     rule = predictor.label_rule
     rows, unseen = predictor.training.scored_rows(data, rule)
     if unseen:
         warn(unseen_warning(unseen, rule))
-    return evaluation_of(predictor, rows, horizon, censoring)
+    return evaluation_of(predictor, separated(rows) if by_subject else rows, horizon, censoring)
 
 
 def evaluation_of(
@@ -105,25 +112,27 @@ def evaluation_of(
         fit = Trained(predictor.estimator.alone(), sample)
         return Evaluation(Holdout.of(rows, weights, last, plan), [fit])
     refits: _Refits = predictor.kept("refits", lambda: _cross_validate(predictor))
-    holdout = Holdout.of(refits.rows, weights, last, plan).within(sample, refits.fold)
+    holdout = Holdout.of(refits.rows, weights, last, plan).within(refits.among, refits.fold)
     return Evaluation(holdout, refits.fits)
 
 
 class _Refits(NamedTuple):
     rows: Sample
     """The rows to score, each completed from its own fit's training rows."""
+    among: Sample
     fold: Indices
+    """For each row of `among`."""
     fits: list[Trained]
 
 
 def _cross_validate(predictor: Predictor) -> _Refits:
     """On a large table, only as many folds as hold the subjects that are scored."""
-    sample, plan = predictor.training.sample, predictor.plan
+    sample, plan = separated(predictor.training.sample), predictor.plan
     # The same folds whatever the seed, so that any two models of these rows can be paired.
     places = cluster_places(sample, 0, Purpose.OWN_SCORE)
     fold = row_folds(sample, places, _FOLDS)
     if sample.clusters < 2:
-        return _Refits(predictor.sample, fold, [])
+        return _Refits(sample.imputed(sample), sample, fold, [])
     by_fold = np.argsort(np.argsort(places % _FOLDS * sample.clusters + places))
     scored = first_subjects(sample, by_fold)
     folds, values, fits = int(fold[scored].max()) + 1, sample.values.copy(), []
@@ -136,4 +145,4 @@ def _cross_validate(predictor: Predictor) -> _Refits:
         values[held_out] = complete(
             sample.features, values[held_out], training, "impute", labels
         ).values
-    return _Refits(replace(sample, values=values).take(scored), fold, fits)
+    return _Refits(replace(sample, values=values).take(scored), sample, fold, fits)

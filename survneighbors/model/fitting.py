@@ -143,8 +143,9 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
         )
     plan = method._adapt(plan)
     with one_blas_thread():
-        fitted = method._fit(training.sample, plan)
-    for message in fitted.warnings:
+        fitted = method._fit(method._rows(training.sample), plan)
+    doubted = () if plan.resampled else fitted.method._doubts(fitted.estimator.sample)
+    for message in (*doubted, *fitted.warnings):
         warn(message)
     if fitted.account and plan.horizon is not None and plan.criterion == "ibs":
         sample = fitted.estimator.sample

@@ -17,6 +17,11 @@ def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     request, labels = by_row(predictor, data)
     leaves, inbag = predictor.estimator.leaves(request.queries)
     rows, trees = leaves.shape
+    if data is None and (sample := predictor.sample).frequencies:
+        # Each subject of a counted row is drawn by itself.
+        draws = predictor.estimator.leaves(sample.queries(left_out=True))[1]
+        inbag = np.zeros(leaves.shape, np.int32)
+        np.add.at(inbag, sample.position, draws * sample.weight.astype(np.int32)[:, None])
     row, leaf = np.repeat(np.arange(rows), trees), pl.Series("leaf", leaves.ravel())
     return pl.DataFrame(
         [

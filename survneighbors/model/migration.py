@@ -7,7 +7,10 @@ import polars as pl
 
 
 def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:
-    return _from_format_1(manifest, selection) if manifest["format"] == 1 else manifest
+    if manifest["format"] == 1:
+        manifest = _from_format_1(manifest, selection)
+    # Before format 3, no fit drew the subjects of a counted row one by one.
+    return manifest | {"frequencies": False} if manifest["format"] < 3 else manifest
 
 
 def _from_format_1(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:

@@ -217,7 +217,7 @@ class Model:
         """Where each row lands in each of a forest's trees.
 
         After the id or `row` come `tree`, `leaf` (a label within the tree) and `inbag`, how
-        often the tree drew the row. Without `data`, the training rows; for others `inbag` is 0.
+        often the tree drew the row, or the subjects that it counts. Without `data`, the training rows; for others `inbag` is 0.
         """
         return internals.leaves(self._predictor, data)
 

@@ -10,6 +10,7 @@ from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Floats, owners
 from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.pooling import pool
 from survneighbors.table.frames import Table, gather
 
 
@@ -17,27 +18,29 @@ def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     predictor.method._require("neighbors")
     request, labels = by_row(predictor, data)
     _require_room(predictor, request, "neighbors")
+    table_rows = predictor.sample.position.astype(np.int32)
 
     def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
         found = forecast.neighborhoods
-        query, shares = owners(found.offsets), found.shares()
-        distances = [] if found.distances is None else [found.distances]
-        order = np.lexsort(np.array([found.rows, *distances, -shares, query]))
+        risks, shares = forecast.relative_risks(found), found.shares()
+        numbers = [*([] if found.distances is None else [found.distances])]
+        numbers += [] if risks is None else list(risks)
+        offsets, rows = found.offsets, table_rows[found.rows]
+        if predictor.sample.frequencies and predictor.method._draws_subjects:
+            # The subjects of a counted row are one neighbor, with the mean of their risks.
+            pools = pool(offsets, rows)
+            numbers = [pools.sum(shares * each) / pools.sum(shares) for each in numbers]
+            offsets, rows, shares = pools.offsets, pools.keys, pools.sum(shares)
+        query, distances = owners(offsets), numbers[: found.distances is not None]
+        order = np.lexsort(np.array([rows, *distances, -shares, query]))
         order = order[~forecast.undefined[query[order]]]
-        risks = forecast.relative_risks(found)
-        fields = (
-            query + block.start,
-            found.rows,
-            shares,
-            *distances,
-            *(() if risks is None else risks),
-        )
+        fields = (query + block.start, rows, shares, *numbers)
         return [field[order] for field in fields]
 
     query, rows, *numbers = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
     causes = predictor.sample.causes * (predictor.estimator.risks is not None)
     numbers, risks = numbers[: len(numbers) - causes], numbers[len(numbers) - causes :]
-    position = pl.Series("neighbor", predictor.sample.position[rows])
+    position = pl.Series("neighbor", rows, pl.Int64)
     columns = [
         gather(labels, query),
         position,

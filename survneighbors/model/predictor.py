@@ -65,10 +65,12 @@ class Predictor:
         """The whole fit again, tuning included, on rows that chance has made."""
         recipe = self.fitted.recipe if rows.clusters > 1 else self.method
         folds = max(min(self.plan.folds, rows.clusters), 2)
+        plan, rows = (
+            replace(self.plan.within_task(), folds=folds, resampled=True),
+            recipe._rows(rows),
+        )
         with one_blas_thread():
-            return recipe._within(rows)._fit(
-                rows, replace(self.plan.within_task(), folds=folds, resampled=True)
-            )
+            return recipe._within(rows)._fit(rows, plan)
 
     def imputing_labels(self) -> "Predictor":
         lenient = copy(self)

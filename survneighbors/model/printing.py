@@ -10,7 +10,7 @@ from survneighbors.model.predictor import Predictor
 
 
 def facts(predictor: Predictor) -> dict[str, str]:
-    sample, columns = predictor.sample, predictor.columns
+    sample, columns = predictor.training.sample, predictor.columns
     rows = counted(len(sample), "row")
     if sample.subjects < len(sample):
         rows += f" of {counted(sample.subjects, 'subject')}"

@@ -19,24 +19,27 @@ from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose, uniforms
+from survneighbors.table.counts import separated
 from survneighbors.table.sample import Sample
 
 
 def refitted(predictor: Predictor, count: int) -> Iterator[Predictor]:
-    sample, plan = predictor.sample, predictor.plan
+    # Each subject of a count draws its own outcome, and is then a row like any other.
+    given = replace(separated(predictor.training.sample), frequencies=False)
+    sample, plan = given.imputed(predictor.training.sample), predictor.plan
     chances = uniforms(plan.seed, Purpose.REFITS, (len(sample), 3, count))
-    drawn, censoring = _draw_events(predictor, chances), Censoring(sample)
+    drawn, censoring = _draw_events(predictor, sample, chances), Censoring(sample)
     for number in tracked(range(count), count, "Refitting", plan.workers.progress):
         end = np.where(
             sample.event, censoring.draw_after(sample.time, chances[:, 2, number]), sample.time
         )
-        rows = _followed(predictor.training.sample, drawn[:, 0, number], drawn[:, 1, number], end)
+        rows = _followed(given, drawn[:, 0, number], drawn[:, 1, number], end)
         yield Predictor(predictor.training._replace(sample=rows), predictor.refit(rows), plan)
 
 
-def _draw_events(predictor: Predictor, chances: Floats) -> Floats:
+def _draw_events(predictor: Predictor, sample: Sample, chances: Floats) -> Floats:
     """Each row's event time after its entry, and its cause, as (rows, 2, draws)."""
-    sample, estimator = predictor.sample, copy(predictor.estimator)
+    estimator = copy(predictor.estimator)
     estimator.coarsen()
 
     def measure(forecast: Forecast, rows: Offsets) -> Floats:

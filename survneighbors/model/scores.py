@@ -164,7 +164,9 @@ def importance(
     cause: Cause | None,
 ) -> pl.DataFrame:
     repeats = whole_number("repeats", repeats)
-    scoring = evaluation(predictor, data, horizon, shared_censoring(predictor, censoring))
+    scoring = evaluation(
+        predictor, data, horizon, shared_censoring(predictor, censoring), by_subject=True
+    )
     return predictor.by_cause(cause, lambda number: _importance(scoring.for_cause(number), repeats))
 
 
@@ -176,7 +178,8 @@ def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
     # A value comes from the same fold, whose fit has not seen it either.
     donors = np.empty((repeats, len(base)), np.int64)
     for repeat, rows in ((r, rows) for r in range(repeats) for rows in members(holdout.fold)):
-        donors[repeat, rows] = rows[shuffled(plan.seed, Purpose.PERMUTING, len(rows), repeat)]
+        drawn = rows[_in_proportion(holdout.rows.weight[rows], (repeat + 0.5) / repeats)]
+        donors[repeat, rows] = drawn[shuffled(plan.seed, Purpose.PERMUTING, len(rows), repeat)]
     quiet, rises = replace(holdout, plan=holdout.plan.within_task()), []
     for at in tracked(range(len(features)), len(features), "Shuffling", plan.workers.progress):
         total = np.zeros(len(base))
@@ -187,11 +190,16 @@ def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
             # That shuffled rows lack neighbors is part of what is being measured.
             losses = replace(scoring, holdout=mixed).per_row(holdout.losses, quiet=True)[0]
             total += losses[:, 0] - base
-        cluster = holdout.rows.cluster[scored]
-        rises.append(mean_with_error(total[scored] / repeats, holdout.spans[scored], cluster))
+        judged = holdout.rows.take(scored)
+        rises.append(mean_with_error(total[scored] / repeats, holdout.spans[scored], judged))
     columns = map(nullable, ("importance", "std_error"), np.array(rises).T.copy())
     table = pl.DataFrame([pl.Series("feature", features), *columns])
     return table.sort("importance", descending=True, maintain_order=True)
+
+
+def _in_proportion(weight: Floats, offset: float) -> Offsets:
+    """As many rows, each drawn about as often as it weighs; at equal weights, each once."""
+    return np.searchsorted(np.cumsum(weight / weight.mean()), np.arange(len(weight)) + offset)
 
 
 def shared_censoring(predictor: Predictor, censoring: str | None) -> str:

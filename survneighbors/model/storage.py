@@ -28,7 +28,7 @@ from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
 from survneighbors.version import __version__
 
-FORMAT = 2
+FORMAT = 3
 _KIND = "survneighbors model"
 _GIVEN_INBAG = "given_inbag"
 _FUNCTION = {"function": True}
@@ -48,6 +48,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "recipe": {name: _to_json(getattr(fitted.recipe, name)) for name in method._checks},
         "account": fitted.account,
         "columns": asdict(training.columns),
+        "frequencies": training.sample.frequencies,
         "cause": plan.cause,
         "plan": {name: getattr(plan, name) for name in SETTINGS},
     }
@@ -125,7 +126,9 @@ def _rebuild(
         event_value=event_values(columns.event_value),
         causes=checked_causes(columns.causes),
     )
-    training = Training.read(frame, resolve(frame, columns, list(columns.features)))
+    training = Training.read(
+        frame, resolve(frame, columns, list(columns.features)), bool(manifest["frequencies"])
+    )
     inbag = {"inbag": state[_GIVEN_INBAG]} if _GIVEN_INBAG in state else {}
     method, recipe = (
         METHODS[manifest["method"]](
@@ -140,7 +143,7 @@ def _rebuild(
             **{name: manifest["plan"][name] for name in SETTINGS},
         )
     )
-    sample = training.sample.imputed(training.sample)
+    sample = method._rows(training.sample.imputed(training.sample))
     if plan.cause not in (None, *range(sample.causes)):
         raise ValueError("the cause of selection is not among the causes")
     if method._grid(sample, plan).candidates != [method]:

@@ -19,6 +19,7 @@ from survneighbors.table.columns import (
     read_sample,
     usable_rows,
 )
+from survneighbors.table.counts import with_frequencies
 from survneighbors.table.features import Feature, encode, extend, refuse_missing, with_blanks
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete
@@ -35,7 +36,9 @@ class Training(NamedTuple):
     dropped: int
 
     @classmethod
-    def read(cls, frame: pl.DataFrame, columns: Columns) -> "Training":
+    def read(
+        cls, frame: pl.DataFrame, columns: Columns, frequencies: bool | None = None
+    ) -> "Training":
         sample = read_sample(frame, columns, describe_features(frame, columns))
         if columns.missing == "learn":
             features = with_blanks(sample.features, sample.values[sample.weight > 0])
@@ -45,7 +48,8 @@ class Training(NamedTuple):
             refuse_missing(sample.features, sample.values)
         incomplete: Any = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
         used = pl.DataFrame([frame.get_column(name) for name in columns.names()])
-        return cls(used, columns, usable_rows(sample, incomplete), int(incomplete.sum()))
+        usable = with_frequencies(usable_rows(sample, incomplete), frequencies)
+        return cls(used, columns, usable, int(incomplete.sum()))
 
     def take(self, rows: Flags) -> "Training":
         """Some of the frame's rows."""
@@ -76,7 +80,7 @@ class Training(NamedTuple):
             warn(doubt)
         if dropped := int(filled.incomplete.sum()):
             warn(f"Left out of the score: {counted(dropped, 'row')} with a missing feature.")
-        return usable, filled.unseen
+        return with_frequencies(usable), filled.unseen
 
     @property
     def time_type(self) -> pl.DataType:

@@ -30,9 +30,15 @@ class Folds:
 
     @lazy
     def weight(self) -> Floats:
-        """At a mean of 1, so that a penalty means the same at any scale of the weights."""
+        """Penalties are priced in events, which hold the information.
+
+        So sampling weights are scaled until the events weigh as much as their effective number.
+        """
+        if self.sample.frequencies:
+            return self.sample.weight
         relative = self.sample.weight / self.sample.weight.max()
-        return relative / relative.mean()
+        events = relative[self.sample.event | ~self.sample.event.any()]
+        return relative * (events.sum() / (events**2).sum())
 
     def workers(self, workers: Workers) -> Workers:
         """On few rows, threads would only wait for each other's turn with Python."""
@@ -111,6 +117,29 @@ class CrossFitted(ABC):
     def held_out(self) -> Floats:
         """The training rows' log risks."""
         return self.log_risk(self.folds.sample.queries(left_out=True))
+
+
+class MergedRisks(CrossFitted):
+    """Risks that were fitted to the subjects of counted rows, for those rows."""
+
+    def __init__(self, risks: CrossFitted, rows: Sample) -> None:
+        super().__init__(risks.folds)
+        subjects, self._risks = risks.folds.sample, risks
+        first = np.searchsorted(subjects.position, rows.position)
+        self.held_out = np.add.reduceat(risks.held_out * subjects.weight, first, 1) / rows.weight
+        self._one_of_cluster = np.full(rows.clusters + 1, NEW_SUBJECT, np.int32)
+        self._one_of_cluster[rows.cluster] = subjects.cluster[first]
+
+    def by_fold(self, values: Floats) -> Floats:
+        return self._risks.by_fold(values)
+
+    def state(self) -> dict[str, np.ndarray]:
+        return self._risks.state()
+
+    def log_risk(self, queries: Queries) -> Floats:
+        return self._risks.log_risk(
+            queries._replace(left_out=self._one_of_cluster[queries.left_out])
+        )
 
 
 class EqualRisks(CrossFitted):

@@ -52,3 +52,17 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
 def sums_by(group: np.ndarray, values: Floats, groups: int) -> Floats:
     """Floats even without values, where `bincount` gives integers."""
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
+
+
+def quantiles(values: Floats, weight: Floats, shares: Floats) -> Floats:
+    """R's default quantiles, as if each row were there as often as it weighs, the least once."""
+    order = np.argsort(values)
+    copies = weight[order] / min(weight.min(), 1)
+    ends, places = np.cumsum(copies), shares * (copies.sum() - 1)
+    low, high = (
+        values[order][
+            np.searchsorted(ends, np.floor(places) + step, "right").clip(max=len(ends) - 1)
+        ]
+        for step in (0, 1)
+    )
+    return low + (places % 1) * (high - low)

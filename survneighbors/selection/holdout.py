@@ -74,7 +74,7 @@ class Holdout:
         return [self.for_cause(cause) for cause in self.plan.scored_causes(self.rows)]
 
     def _places_in(self, training: Sample) -> np.ndarray:
-        return np.searchsorted(training.position, self.rows.position)
+        return np.searchsorted(training.serial, self.rows.serial)
 
     @property
     def rows(self) -> Sample:

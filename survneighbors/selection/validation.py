@@ -12,28 +12,40 @@ from survneighbors.metrics.censoring import Censoring
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.selection.plan import Plan
+from survneighbors.table.counts import separated
 from survneighbors.table.folds import MOST_SCORED, cluster_places, first_subjects, row_folds
 from survneighbors.table.sample import Sample
 
 Families = Callable[[Sample, Plan], Iterable[Family]]
+Rows = Callable[[Sample], Sample]
+"""From some subjects, to the rows that the method trains on."""
 
 
 def fewest_training_rows(sample: Sample, plan: Plan) -> int:
     if plan.validation is not None:
         return len(sample)
-    return len(sample) - int(
-        np.bincount(row_folds(sample, cluster_places(sample, plan.seed), plan.folds)).max()
+    subjects = separated(sample)
+    fold = row_folds(subjects, cluster_places(subjects, plan.seed), plan.folds)
+    return min(
+        np.count_nonzero(np.diff(subjects.position[fold != each], prepend=-1))
+        for each in range(plan.folds)
     )
 
 
 def score_candidates(
-    families: Families, count: int, sample: Sample, plan: Plan, criteria: Sequence[str]
+    families: Families,
+    rows_for: Rows,
+    count: int,
+    sample: Sample,
+    plan: Plan,
+    criteria: Sequence[str],
 ) -> Floats:
     """The scores as (criteria, candidates); NaN where no fold could give one."""
+    sample = separated(sample)
     complete = sample.imputed(sample)
     # G and the horizon are the whole table's, so that all folds measure the same thing.
     scoring = censoring_and_horizon(plan.validation or complete, complete, plan)
-    judge = partial(_score_on, families, count, criteria, *scoring)
+    judge = partial(_score_on, families, rows_for, count, criteria, *scoring)
     if plan.validation is not None:
         return judge(sample, plan.validation, plan)[0]
     if sample.clusters < plan.folds:
@@ -61,6 +73,7 @@ def _score_fold(
 
 def _score_on(
     families: Families,
+    rows_for: Rows,
     count: int,
     criteria: Sequence[str],
     censoring: Censoring,
@@ -70,7 +83,7 @@ def _score_on(
     plan: Plan,
 ) -> Floats:
     """Scores and their weights, as (2, criteria, candidates)."""
-    complete = training.imputed(training)
+    complete = rows_for(training.imputed(training))
     holdout = Holdout.of(rows.imputed(training), censoring, horizon, plan)
     results = np.empty((2, len(criteria), count))
     for family in families(complete, plan):
@@ -81,5 +94,5 @@ def _score_on(
 def describe_validation(sample: Sample, plan: Plan) -> str:
     if plan.validation is not None:
         return f"a validation table of {counted(len(plan.validation), 'row')}"
-    bound = f", scoring {MOST_SCORED:,} subjects" if sample.subjects > MOST_SCORED else ""
+    bound = f", scoring {MOST_SCORED:,} subjects" if sample.headcount > MOST_SCORED else ""
     return f"{plan.folds}-fold cross-validation{bound}"

@@ -30,8 +30,10 @@ def calibration_table(
     """
     group = np.zeros(len(rows), np.int64)
     for at in members(fold):
-        lower_rows = np.searchsorted(np.sort(predicted[at]), predicted[at])
-        group[at] = np.unique(lower_rows * groups // max(len(at), 1), return_inverse=True)[1]
+        order = at[np.argsort(predicted[at])]
+        so_far = np.append(0, np.cumsum(rows.copies[order]))
+        lower = so_far[np.searchsorted(predicted[order], predicted[at])]
+        group[at] = np.unique(lower * groups // max(so_far[-1], 1), return_inverse=True)[1]
     lines = []
     for number in range(group.max(initial=-1) + 1):
         chosen = rows.take(group == number)

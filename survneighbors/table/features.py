@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted
-from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.runtime.arrays import Floats, Offsets, quantiles
 from survneighbors.table.frames import floats, refuse_rows, unnamed
 
 
@@ -139,15 +139,18 @@ def refuse_missing(features: Sequence[Feature], matrix: Floats) -> None:
         )
 
 
-def typical_values(features: Sequence[Feature], matrix: Floats) -> Floats:
+def typical_values(features: Sequence[Feature], matrix: Floats, counts: Floats | None) -> Floats:
     """What imputation fills in: a number's median, a category's most frequent level."""
     typical = np.zeros(len(features))
     for position, feature in enumerate(features):
-        values = matrix[~np.isnan(matrix[:, position]), position]
+        known = ~np.isnan(matrix[:, position])
+        values, weight = matrix[known, position], None if counts is None else counts[known]
         if len(values) and feature.levels:
             codes = values.astype(np.int64)
             # Of equally frequent levels the first to appear, whatever its spelling.
-            typical[position] = codes[np.argmax(np.bincount(codes)[codes])]
+            typical[position] = codes[np.argmax(np.bincount(codes, weight)[codes])]
         elif len(values):
-            typical[position] = np.median(values)
+            typical[position] = (
+                np.median(values) if weight is None else quantiles(values, weight, np.array(0.5))
+            )
     return typical

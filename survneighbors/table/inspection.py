@@ -12,6 +12,7 @@ from survneighbors.runtime.arrays import Floats, distinct_rows
 from survneighbors.table.causes import censoring_doubt
 from survneighbors.table.clusters import cluster_doubt
 from survneighbors.table.columns import Columns
+from survneighbors.table.counts import looks_sampled
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import floats, gather, unnamed
 from survneighbors.table.leakage import FEWEST_ROWS, leaks
@@ -42,6 +43,17 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
         if feature.levels:
             labels = feature.levels[: feature.blank_code]
             yield from _about_labels(frame.get_column(feature.name), labels)
+    if (
+        sample.counted
+        and np.ptp(sample.weight)
+        and not sample.frequencies
+        and looks_sampled(sample)
+    ):
+        yield (
+            f"The whole numbers in column {columns.weights!r} look like sampling weights, and the fit "
+            f"takes them as such. But standard errors count them as {sample.weight.sum():,.0f} "
+            "subjects, as in R. Pass robust=True for sampling weights, or repeat rows that are counts."
+        )
     if columns.missing == "impute":
         yield from telling_blanks(sample)
     if not named:

@@ -45,9 +45,13 @@ class Sample:
     """The independent units, by which rows are drawn and left out: subjects, or groups of them."""
     position: Offsets
     """Each row's place in the table that it came from."""
+    serial: Offsets
+    """A rising number that stays with a row, and differs among the subjects of a counted one."""
     robust: bool = False
     """Whether standard errors take even whole-number weights for sampling weights."""
     causes: int = 1
+    frequencies: bool = False
+    """Whether a fit takes the weights for numbers of subjects, and not only its errors do."""
 
     @classmethod
     def of_outcomes(
@@ -57,7 +61,7 @@ class Sample:
         rows = np.arange(len(time))
         own = rows.astype(np.int32)
         return cls(
-            (), np.empty((len(time), 0)), time, entry, event, 0 * own, weight, own, own, rows
+            (), np.empty((len(time), 0)), time, entry, event, 0 * own, weight, own, own, rows, rows
         )
 
     def __len__(self) -> int:
@@ -77,6 +81,7 @@ class Sample:
             subject=_renumbered(self.subject[rows]),
             cluster=_renumbered(self.cluster[rows]),
             position=self.position[rows],
+            serial=self.serial[rows],
         )
 
     def queries(self, *, left_out: bool = False) -> Queries:
@@ -95,7 +100,7 @@ class Sample:
 
     @lazy
     def _typical(self) -> Floats:
-        return typical_values(self.features, self.values)
+        return typical_values(self.features, self.values, self.weight if self.frequencies else None)
 
     @lazy
     def subjects(self) -> int:
@@ -104,6 +109,27 @@ class Sample:
     @lazy
     def clusters(self) -> int:
         return int(self.cluster.max(initial=-1)) + 1
+
+    @lazy
+    def headcount(self) -> int:
+        """The subjects, with a counted row as many."""
+        return int(self.weight[self.first_rows].sum()) if self.frequencies else self.subjects
+
+    @property
+    def independent(self) -> Indices:
+        """The units of standard errors. Counted subjects may share a cluster only to stay together."""
+        return self.subject if self.frequencies else self.cluster
+
+    def sizes(self) -> Floats:
+        """What each row adds to the size of a leaf: a subject's rows share 1.
+
+        Under sampling weights a light subject counts for less. A leaf of a few cases would
+        otherwise pass for a sample of its part of the population.
+        """
+        subject = (
+            self.weight if self.frequencies else np.minimum(self.weight / self.weight.mean(), 1)
+        )
+        return subject / np.bincount(self.subject)[self.subject]
 
     @lazy
     def counted(self) -> bool:

@@ -54,7 +54,7 @@ class IntervalSums(NamedTuple):
         interval = np.searchsorted(ends + 1, np.arange(len(sample.grid) + 1)).astype(np.int32)
 
         parts = _RowParts.of(hazards, baselines, edges, interval)
-        shape, weight = (3, *edges[:, 1:].shape), hazards.risks.folds.weight
+        shape, weight = (3, *edges[:, 1:].shape), sample.weight / sample.weight.mean()
         sums, sizes = (
             np.zeros((len(ensemble.ranges), math.prod(shape))),
             np.zeros(len(ensemble.ranges)),

@@ -21,6 +21,7 @@ class Endpoints(NamedTuple):
     """(causes, endpoints)"""
     size: Floats
     """What an endpoint adds to a leaf's size: a subject's exits add up to 1."""
+    cluster: Indices
 
 
 class Rules(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Flags, Indices, offsets_of
+from survneighbors.runtime.arrays import Flags, offsets_of
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import Workers
@@ -27,7 +27,6 @@ Counts = NDArray[np.uint8]
 
 class _Inputs(NamedTuple):
     endpoints: Endpoints
-    cluster: Indices
     clusters: int
     rules: Rules
     seed: int
@@ -39,11 +38,13 @@ def grow_forest(
 ) -> Trees:
     """`inbag` is (trees, clusters); without it, each tree draws a bootstrap sample of clusters."""
     require_memory(
-        (5.0 + 40 / rules.min_leaf) * trees * len(sample),
+        (5.0 + 40 / max(rules.min_leaf * sample.subjects / sample.headcount, 1))
+        * trees
+        * len(sample),
         f"A forest of {trees:,} trees on {len(sample):,} rows",
         "Use fewer trees or a larger min_leaf=.",
     )
-    inputs = _Inputs(*_endpoints(sample), sample.clusters, rules, seed, inbag)
+    inputs = _Inputs(_endpoints(sample), sample.clusters, rules, seed, inbag)
     if workers.executor is None:
         grown = _grow_trees(inputs, workers, range(trees))
     else:
@@ -62,20 +63,20 @@ def grow_forest(
     return Trees.filled(sample, joined, roots, counts, workers)
 
 
-def _endpoints(sample: Sample) -> tuple[Endpoints, Indices]:
+def _endpoints(sample: Sample) -> Endpoints:
     times = sample.stop if sample.start is None else np.concatenate([sample.stop, sample.start])
     order = np.argsort(-times, kind="stable")
     rows, exits = order % len(sample), order < len(sample)
-    subject = sample.subject[rows]
     endpoints = Endpoints(
         sample.values.T.take(rows, axis=1),
         np.array([len(feature.levels) for feature in sample.features]),
         times[order],
         np.where(exits, 1, -1) * (sample.weight / sample.weight.mean())[rows],
         (sample.cause_events.take(rows, axis=1) & exits).astype(np.uint8),
-        exits / np.bincount(sample.subject)[subject],
+        exits * sample.sizes()[rows],
+        sample.cluster[rows],
     )
-    return endpoints, sample.cluster[rows]
+    return endpoints
 
 
 def _grow_trees(inputs: _Inputs, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
@@ -94,7 +95,7 @@ def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Cou
         counts = np.bincount(draws, minlength=clusters).astype(np.uint8)
     else:
         counts = inputs.inbag[tree]
-    copies = counts.take(inputs.cluster)
+    copies = counts.take(endpoints.cluster)
     ids = np.flatnonzero(copies > 0).astype(np.int32)
     size, causes = len(ids), len(endpoints.died)
     buffers = SplitBuffers._make(
@@ -102,7 +103,7 @@ def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Cou
             *np.empty((4, size)),
             *np.empty((2, causes, size)),
             np.empty(causes),
-            np.empty((2, endpoints.levels.max())),
+            np.empty((3, endpoints.levels.max())),
             np.empty(5 * BATCH),
             np.empty(len(endpoints.levels), np.int64),
             np.empty(size, np.int32),

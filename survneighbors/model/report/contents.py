@@ -25,6 +25,7 @@ from survneighbors.model.scores import importance
 from survneighbors.plot.decisions import draw_calibration_curve
 from survneighbors.runtime.files import replacing
 from survneighbors.table.causes import Cause
+from survneighbors.table.counts import merged
 from survneighbors.table.frames import Table, noted, notes_of
 from survneighbors.table.inspection import doubts
 from survneighbors.table.times import Time
@@ -103,7 +104,9 @@ def _sections(
     yield html.tag(
         "p", "Numbers are medians with their quartiles, or counts. Case weights are not applied."
     )
-    yield html.table(["", "Training", "Validation"], cohort_rows(predictor.sample, rows, causes))
+    yield html.table(
+        ["", "Training", "Validation"], cohort_rows(merged(predictor.sample), rows, causes)
+    )
     yield html.tag("h2", "Method")
     yield html.table([], ((name.capitalize(), text) for name, text in facts(predictor).items()))
     some = frame.sample(min(len(frame), _SHUFFLED_ROWS), seed=predictor.plan.seed)
@@ -165,7 +168,7 @@ def _features(
         "p",
         "Partial dependence on the top features. It describes the model, and is not causal.",
     )
-    sample = predictor.sample
+    sample = merged(predictor.sample)
     for name in ranked["feature"].head(_SHOWN_EFFECTS):
         table, position = (
             effects(predictor, frame, name, time, cause),
