@@ -70,6 +70,7 @@ class _Booster:
             np.empty((waiting, 4), np.int64),
             np.empty(levels, np.int64),
             np.empty(levels),
+            np.ones(len(bins.is_category)),
         )
         nodes = min(2 ** (rules.max_depth + 1), 2 * len(rows.size) + 1)
         tree, root = blank_trees(nodes, bin_words(bins)), np.zeros(1, np.int64)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from survneighbors.boosting.bins import Bins
+from survneighbors.regression.levels import FREE_LEVELS, lasting_share, random_sign
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.randomness import below, draw
@@ -62,6 +63,8 @@ class Buffers(NamedTuple):
     """Their place, first member, end and depth."""
     order: Offsets
     keys: Floats
+    lasting: Floats
+    """For each feature, the share of a split's gain in the current node that would last."""
 
 
 @jit
@@ -77,6 +80,7 @@ def grow(rows: Rows, bins: Bins, rules: Rules, key: Any, buffers: Buffers, tree:
         place, first, end, depth = pending[waiting]
         histogram = buffers.histograms[waiting]
         total = _sum_bins(histogram, bins.offsets[features[0]], bins.offsets[features[0] + 1])
+        _judge_levels(rows, bins, histogram, buffers.members[first:end], key, rules, buffers)
         feature, cut = _best_split(histogram, bins, features, total, rules, buffers)
         _make_leaf(tree, place, total, rules)
         if feature < 0:
@@ -221,22 +225,52 @@ def _line_up(histogram: Floats, bins: Bins, feature: int, buffers: Buffers) -> i
 
 
 @helper
+def _judge_levels(
+    rows: Rows,
+    bins: Bins,
+    histogram: Floats,
+    members: Indices,
+    key: Any,
+    rules: Rules,
+    buffers: Buffers,
+) -> None:
+    signed, signs = buffers.keys, draw(~key, ~np.uint64(len(members)))
+    for feature in buffers.features[: rules.features]:
+        sums = histogram[bins.offsets[feature] : bins.offsets[feature + 1]]
+        if not bins.is_category[feature] or len(sums) <= FREE_LEVELS:
+            continue
+        for code in range(len(sums)):
+            signed[code] = 0.0
+        for row in members:
+            signed[rows.codes[row, feature]] += rows.gradient[row] * random_sign(
+                signs, rows.cluster[row]
+            )
+        squares, signed_squares, present, total = 0.0, 0.0, 0, _sum_bins(sums, 0, len(sums))
+        for code in range(len(sums)):
+            # What all levels share is no effect of theirs.
+            own = sums[code, _GRADIENT] - sums[code, _CURVATURE] * total[_GRADIENT] / (
+                total[_CURVATURE] + 1e-9
+            )
+            squares += own * own / (sums[code, _CURVATURE] + _LEVEL_PRIOR)
+            signed_squares += signed[code] * signed[code] / (sums[code, _CURVATURE] + _LEVEL_PRIOR)
+            present += sums[code, _SIZE] > 1e-9
+        buffers.lasting[feature] = lasting_share(squares, signed_squares, present)
+
+
+@helper
 def _best_split(
     histogram: Floats, bins: Bins, features: Offsets, total: _Sums, rules: Rules, buffers: Buffers
 ) -> tuple[int, int]:
     """The feature, and how many of its bins go left; -1 if no split gains."""
-    best, chosen, cut, least = (
-        _worth(total, rules) + rules.least_gain + 1e-9,
-        -1,
-        0,
-        rules.min_leaf - 1e-6,
-    )
+    unsplit, least = _worth(total, rules), rules.min_leaf - 1e-6
+    best, chosen, cut = unsplit + rules.least_gain + 1e-9, -1, 0
     for feature in features[: len(features) * (total[_SIZE] >= 2 * least)]:
         order, left = buffers.order[: _line_up(histogram, bins, feature, buffers)], (0.0, 0.0, 0.0)
+        lasting = buffers.lasting[feature]
         for at in range(len(order) - 1):
             left = _plus(left, histogram, bins.offsets[feature] + order[at])
             right = _less(total, left)
-            worth = _worth(left, rules) + _worth(right, rules)
+            worth = unsplit + lasting * (_worth(left, rules) + _worth(right, rules) - unsplit)
             if worth > best * _TIE and left[_SIZE] >= least and right[_SIZE] >= least:
                 best, chosen, cut = worth, feature, at + 1
     return chosen, cut

@@ -54,12 +54,13 @@ def grow(
         best, feature, threshold, tried = SLACK, LEAF, 0.0, 0
         for turn in range(len(buffers.features)):
             candidate = _draw_feature(buffers.features, turn, key)
-            load_values(endpoints, members, candidate, key, buffers)
+            lasting = load_values(endpoints, members, candidate, key, buffers)
             if scan is None:
                 statistic, cut = best_sampled(buffers, node, rules, draw(key, np.uint64(~turn)))
             else:
                 order = scan.orders[sort_by_value(buffers.value, node.length, scan.orders)]
                 statistic, cut = best_of_all(buffers, node, rules, scan, order)
+            statistic *= lasting
             if statistic > best * TIE:
                 best, feature, threshold = statistic, candidate, cut
             tried += statistic > 0

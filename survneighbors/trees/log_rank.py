@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from survneighbors.regression.levels import FREE_LEVELS, lasting_share, random_sign
 from survneighbors.runtime import lanes
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.jit import helper
@@ -94,32 +95,39 @@ def _describe_cause(
 @helper
 def load_values(
     endpoints: Endpoints, members: Indices, feature: int, key: Any, buffers: SplitBuffers
-) -> None:
+) -> float:
     """A category's levels are lined up by (O − E) / (O + E) in this node, not by their codes.
 
-    Of several causes, one is drawn for that.
+    Of several causes, one is drawn for that. It returns the share of a statistic that would last.
     """
     column, levels = endpoints.values[feature], endpoints.levels[feature]
     for i in range(len(members)):
         buffers.value[i] = column[np.uint32(members[i])]
     if not levels:
-        return
+        return 1.0
     cause = below(draw(~key, np.uint64(feature)), len(endpoints.died))
     while buffers.least_variance[cause] <= 0:
         cause = (cause + 1) % len(endpoints.died)
     excess, total, score = buffers.level_keys[0], buffers.level_keys[1], buffers.score[cause]
+    signed, signs = buffers.level_keys[2], draw(~key, ~np.uint64(feature))
     for level in range(levels):
-        excess[level], total[level] = 0.0, 0.0
+        excess[level], total[level], signed[level] = 0.0, 0.0, 0.0
     for i in range(len(members)):
-        level = int(buffers.value[i])
+        level, endpoint = int(buffers.value[i]), np.uint32(members[i])
         excess[level] += score[i]
-        total[level] += (
-            2 * buffers.weight[i] * endpoints.died[cause, np.uint32(members[i])] - score[i]
-        )
+        total[level] += 2 * buffers.weight[i] * endpoints.died[cause, endpoint] - score[i]
+        if levels > FREE_LEVELS:
+            signed[level] += score[i] * random_sign(signs, endpoints.cluster[endpoint])
+    squares, signed_squares, present = 0.0, 0.0, 0
     for level in range(levels):
-        excess[level] = excess[level] / total[level] if total[level] > 0 else 0.0
+        inverse = 1 / total[level] if total[level] > SLACK else 0.0
+        squares += excess[level] * excess[level] * inverse
+        signed_squares += signed[level] * signed[level] * inverse
+        present += total[level] > SLACK
+        excess[level] = excess[level] / total[level] if total[level] > SLACK else 0.0
     for i in range(len(members)):
         buffers.value[i] = excess[int(buffers.value[i])]
+    return lasting_share(squares, signed_squares, present)
 
 
 @helper
