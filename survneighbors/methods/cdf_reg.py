@@ -1,5 +1,6 @@
 """CDF-REG: the paper's baseline that solves its proof's two subproblems in turn."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,18 +8,24 @@ import numpy as np
 
 from survneighbors.curves.forecast import NeighborForecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
-from survneighbors.curves.risk_sets import risk_sets
+from survneighbors.curves.risk_sets import RiskSets, risk_sets
 from survneighbors.curves.steps import Steps
+from survneighbors.curves.ties import NOTICEABLE, gap_from_ties
 from survneighbors.errors import InputError
 from survneighbors.methods.knn import KNN
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.table.sample import Sample
+
+
+def _tail(sets: RiskSets) -> Floats:
+    return np.where(sets.n_beyond > 0, sets.n_beyond, sets.n_risk)
 
 
 class _TailForecast(NeighborForecast):
     def build_steps(self) -> Steps:
         sets = risk_sets(cohorts_of(self.neighborhoods, self.sample))
-        tail = np.where(sets.n_beyond > 0, sets.n_beyond, sets.n_risk)
         # Σ d / tail is a Nelson-Aalen sum in which the tail stands for the weight at risk.
-        steps = kaplan_meier(sets._replace(n_beyond=tail, n_censor=-sets.n_event))
+        steps = kaplan_meier(sets._replace(n_beyond=_tail(sets), n_censor=-sets.n_event))
         return steps._replace(survival=np.exp(-steps.hazard))
 
 
@@ -33,6 +40,15 @@ class CDFReg(KNN):
     _checks: ClassVar = {name: check for name, check in KNN._checks.items() if name != "adjust"}
     _answers: ClassVar = KNN._answers - {"competing risks"}
     _curves: ClassVar = _TailForecast
+
+    def _doubts(self, sample: Sample) -> Iterator[str]:
+        yield from super()._doubts(sample)
+        gap = gap_from_ties(sample, lambda sets: ratio(sets.n_event, _tail(sets), 0.0))
+        if gap > NOTICEABLE:
+            yield (
+                "CDFReg's formula is for times without ties. This table's tied times make its "
+                f"curves too low, by up to {gap:.2f} overall. Use sn.KNN(), which has the same neighbors."
+            )
 
     def __post_init__(self) -> None:
         super().__post_init__()

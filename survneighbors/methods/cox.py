@@ -1,5 +1,6 @@
 """The Cox proportional hazards model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, NamedTuple, cast
@@ -8,6 +9,7 @@ import numpy as np
 
 from survneighbors.curves.estimator import Coefficients
 from survneighbors.curves.proportional import ProportionalHazards
+from survneighbors.curves.ties import NOTICEABLE, gap_from_ties
 from survneighbors.errors import InputError, positive_number
 from survneighbors.methods.base import Choice, Method
 from survneighbors.regression.partial_likelihood import (
@@ -21,6 +23,7 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
+from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 
 
@@ -53,6 +56,18 @@ class Cox(Method):
             _refuse_collinear(x, axes, terms, sample)
         solutions = np.array([maximize(each, x, penalty) for each in _by_cause(sample)])
         return CoxFit(sample, terms, penalty, solutions if axes is None else solutions @ axes.T)
+
+    def _doubts(self, sample: Sample) -> Iterator[str]:
+        yield from outlier_doubts(sample, "One row can then decide the feature's coefficient.")
+        if not sample.counted or sample.weight.max() == 1:
+            return
+        hazard = np.diff(Likelihood(sample, sample.values[:, :0], np.zeros(0)).baseline.hazard)
+        if (gap := gap_from_ties(sample, lambda sets: hazard[sets.time])) > NOTICEABLE:
+            yield (
+                "As in R, Efron's rule takes a counted row for a single tied event. Here that makes "
+                f"the curves too high, by up to {gap:.2f} overall, and effects too weak. Repeat "
+                "each row as often as it counts, or use sn.Auto()."
+            )
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> "CoxFit":
         terms = Terms.learn(sample, penalized=bool(self.penalty))

@@ -15,6 +15,7 @@ from survneighbors.neighborhoods.search import Search, build_search, checked_met
 from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.table.missing import KEEP
+from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import Queries, Sample
 
 SPACE_CHECKS: dict[str, Check] = {"metric": checked_metric, "scale": partial(flag, "scale")}
@@ -64,6 +65,12 @@ class _DistanceBased(_Adjustable):
         for numbers in groups(candidates, cls._space):
             search = candidates[numbers[0]]._search(sample, plan)
             yield family(candidates, numbers, sample, search)
+
+    def _doubts(self, sample: Sample) -> Iterator[str]:
+        if self._space()[1]:
+            yield from outlier_doubts(
+                sample, "Scaling then shrinks the feature, so that it counts for little."
+            )
 
     def _label_rule(self, usual: str) -> str:
         return KEEP if all(map(callable, options(self._space()[0]))) else usual

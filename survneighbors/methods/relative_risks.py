@@ -16,6 +16,7 @@ from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
 from survneighbors.table.counts import separated
+from survneighbors.table.outliers import usual_range
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
@@ -71,8 +72,9 @@ class Stacked(NamedTuple):
 
 def stack_risks(folds: Folds, ranks: Ranks, plan: Plan) -> tuple[Stacked, list[float]]:
     """Boosting that starts from the best mean of three models; and the ridge penalties."""
-    ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks), plan.workers)
-    splines = fit_splines(folds, ranks, plan.workers)
+    limits = usual_range(folds.sample.values)
+    ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks, limits), plan.workers)
+    splines = fit_splines(folds, ranks, limits, plan.workers)
     parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, plan.seed, plan.workers)]
     weights = [_best_weights(folds, parts, cause) for cause in range(folds.sample.causes)]
     start = WeightedRisks(parts, np.column_stack(weights))
@@ -117,9 +119,8 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
 def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:
     folds = Folds(subjects := separated(sample), plan.seed)
     if kind == "cox":
-        risks: CrossFitted = fit_ridge(
-            folds, Design(subjects, Ranks.learn(subjects)), plan.workers
-        )[0]
+        design = Design(subjects, Ranks.learn(subjects), usual_range(subjects.values))
+        risks: CrossFitted = fit_ridge(folds, design, plan.workers)[0]
     else:
         risks = boost(folds, BOOSTING, plan.seed, plan.workers)
     folds.release()

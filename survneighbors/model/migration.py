@@ -3,7 +3,11 @@
 import re
 from typing import Any
 
+import numpy as np
 import polars as pl
+
+from survneighbors.runtime.state import State
+from survneighbors.table.sample import Sample
 
 
 def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:
@@ -11,6 +15,16 @@ def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any
         manifest = _from_format_1(manifest, selection)
     # Before format 3, no fit drew the subjects of a counted row one by one.
     return manifest | {"frequencies": False} if manifest["format"] < 3 else manifest
+
+
+def migrated_state(state: State, sample: Sample, version: int) -> State:
+    if version >= 3:
+        return state
+    # Linear effects reached to the least and the greatest value.
+    limits = np.array([sample.values.min(axis=0), sample.values.max(axis=0)])
+    return state | {
+        name.removesuffix("ridge") + "limits": limits for name in state if name.endswith("ridge")
+    }
 
 
 def _from_format_1(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Fitted
 from survneighbors.methods.former_auto import former_recipe, holds_former_blend
 from survneighbors.model.archive import Archive, write_archive
-from survneighbors.model.migration import migrated
+from survneighbors.model.migration import migrated, migrated_state
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
 from survneighbors.neighborhoods.kernels import Gaussian
@@ -148,6 +148,7 @@ def _rebuild(
         raise ValueError("the cause of selection is not among the causes")
     if method._grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
+    state = migrated_state(state, sample, manifest["format"])
     with one_blas_thread():
         estimator = method._restore(sample, plan, state)
     if holds_former_blend(state):

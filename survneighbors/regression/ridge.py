@@ -30,21 +30,20 @@ class Design:
     Levels are looked up, never spread into columns, and the penalty shrinks a rare one most.
     """
 
-    def __init__(self, sample: Sample, ranks: Ranks) -> None:
-        self._ranks = ranks
+    def __init__(self, sample: Sample, ranks: Ranks, limits: Floats) -> None:
+        self._ranks, self.limits = ranks, limits
         counts = np.array([len(feature.levels) for feature in sample.features])
         self._numbers, self._categories = np.flatnonzero(counts <= 2), np.flatnonzero(counts > 2)
         self._first_level = np.cumsum(counts[self._categories]) - counts[self._categories]
         self.levels = int(counts[self._categories].sum())
-        self._range = sample.values.min(axis=0), sample.values.max(axis=0)
         raw = self._raw(sample.values)
         self._center, self._scale = raw.mean(axis=0), ratio(np.ones(1), raw.std(axis=0), 0.0)
         self._scale[np.ptp(raw, axis=0) == 0] = 0
         self.size = len(self._center) + self.levels
 
     def _raw(self, values: Floats) -> Floats:
-        # An effect is not carried on beyond the values that were seen.
-        seen = values.clip(*self._range) - self._range[0]
+        # An effect is not carried on beyond the usual values, where one row would decide it.
+        seen = values.clip(*self.limits) - self.limits[0]
         return np.hstack([seen[:, self._numbers], self._ranks.of_numbers(values)])
 
     def numbers(self, values: Floats) -> Floats:
@@ -57,6 +56,10 @@ class Design:
         )
 
 
+def stored_limits(state: State, sample: Sample) -> Floats:
+    return stored(state, "limits", np.float64, (2, len(sample.features)))
+
+
 class RidgeCox(CrossFitted):
     def __init__(self, folds: Folds, design: Design, coefficients: Floats) -> None:
         """`coefficients` is (terms and then an intercept, causes, folds)."""
@@ -65,12 +68,12 @@ class RidgeCox(CrossFitted):
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "RidgeCox":
-        design = Design(folds.sample, ranks)
+        design = Design(folds.sample, ranks, stored_limits(state, folds.sample))
         shape = (design.size + 1, folds.sample.causes, folds.count)
         return cls(folds, design, stored(state, "ridge", np.float64, shape))
 
     def state(self) -> State:
-        return {"ridge": self.coefficients}
+        return {"ridge": self.coefficients, "limits": self._design.limits}
 
     def by_fold(self, values: Floats) -> Floats:
         x, beta = (

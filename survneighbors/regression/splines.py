@@ -15,6 +15,7 @@ import numpy as np
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.regression.efron import EfronLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.regression.ridge import stored_limits
 from survneighbors.regression.stepwise import choose_terms
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.runtime.jit import helper, jit
@@ -36,12 +37,11 @@ _LINEAR_PRICE, _BENT_PRICE, _STEP_PRICE = 4.0, 10.0, 14.0
 class Columns:
     """A column of ones, then the standardized numbers and flags, then their normal scores."""
 
-    def __init__(self, sample: Sample, ranks: Ranks) -> None:
+    def __init__(self, sample: Sample, ranks: Ranks, limits: Floats) -> None:
         self._ranks, self._rows = ranks, len(sample)
         self._numbers = np.flatnonzero([len(feature.levels) <= 2 for feature in sample.features])
-        values = sample.values[:, self._numbers]
-        self._range = values.min(axis=0), values.max(axis=0)
-        shifted = values - self._range[0]
+        self._range = limits[:, self._numbers]
+        shifted = sample.values[:, self._numbers].clip(*self._range) - self._range[0]
         self._center, self._scale = (
             shifted.mean(axis=0),
             ratio(np.ones(1), shifted.std(axis=0), 0.0),
@@ -96,7 +96,7 @@ class SplineCox(CrossFitted):
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "SplineCox":
         columns, shape = (
-            Columns(folds.sample, ranks),
+            Columns(folds.sample, ranks, stored_limits(state, folds.sample)),
             (folds.sample.causes, folds.count, MOST_TERMS + 1),
         )
         factors = stored(state, "spline_factors", np.int64, (2, *shape))
@@ -119,8 +119,8 @@ class SplineCox(CrossFitted):
         return out.reshape(*self._beta.shape[:2], len(values)).transpose(0, 2, 1).copy()
 
 
-def fit_splines(folds: Folds, ranks: Ranks, workers: Workers) -> SplineCox:
-    layout = Columns(folds.sample, ranks)
+def fit_splines(folds: Folds, ranks: Ranks, limits: Floats, workers: Workers) -> SplineCox:
+    layout = Columns(folds.sample, ranks, limits)
     columns = layout.of(folds.sample.values[folds.order])
     tasks = [each.training for cause in folds.likelihoods for each in cause]
     order_of = cache(lambda column: np.argsort(columns[column], kind="stable"))

@@ -1,0 +1,25 @@
+"""How far a method's own rule for tied times would take the overall curve from Kaplan-Meier's."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from survneighbors.curves.risk_sets import Cohorts, RiskSets, risk_sets
+from survneighbors.runtime.arrays import Floats, ratio, sums_by
+from survneighbors.table.sample import Sample
+
+NOTICEABLE = 0.01
+_FEWEST_TIED = 10
+"""The steps of a few subjects are large for want of subjects, and not because of ties."""
+
+
+def gap_from_ties(sample: Sample, hazard_of: Callable[[RiskSets], Floats]) -> float:
+    """The largest gap, if the method's survival falls by exp(−hazard) at each tied time."""
+    sets, leaving = (
+        risk_sets(Cohorts.of_all(sample)),
+        sums_by(sample.stop, sample.copies, len(sample.grid)),
+    )
+    share = ratio(sets.n_event, sets.n_risk, 0.0)
+    tied = (leaving[sets.time] >= _FEWEST_TIED) & (sets.n_beyond > 0)
+    steps = np.where(tied, np.exp(-hazard_of(sets)), 1 - share)
+    return float(np.abs(np.cumprod(steps) - np.cumprod(1 - share)).max())
