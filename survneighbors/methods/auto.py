@@ -25,6 +25,7 @@ from survneighbors.methods.relative_risks import (
 )
 from survneighbors.regression.cross_fitting import CrossFitted, EqualRisks
 from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
@@ -36,12 +37,14 @@ from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.intervals import IntervalKernel, IntervalSums
 from survneighbors.trees.saving import trees_from_state, trees_state
 
-MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox")
-_ADJUSTED, _PLAIN, _KNN, _COX = range(4)
+MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox", "Kaplan-Meier")
+_ADJUSTED, _PLAIN, _KNN, _COX, _OVERALL = range(5)
 _SHARES_WITH_FEW_EVENTS = np.array([0.3, 0.25, 0.15, 0.3])
 _SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.0, 0.6])
 _EVENTS_HALFWAY = 500
 _NEGLIGIBLE_SHARE = 0.05
+_MOST_OVERALL_SHARE = 0.9
+"""The rest still ranks the subjects, and names their neighbors."""
 _FEWEST_EVENTS_FOR_PERIODS = 400
 _TREES_ON_LARGE_TABLES = 50
 _MOST_ROWS_FOR_KNN = 5000
@@ -50,16 +53,17 @@ _MOST_ROWS_FOR_KNN = 5000
 
 @dataclass(frozen=True)
 class Auto(Method):
-    """The default, with nothing to set: a weighted mean of up to four curves.
+    """The default, with nothing to set: a weighted mean of a few curves.
 
     A relative risk is learned from all rows, by boosting that starts from a ridge Cox model,
     splines and trees. One curve is that risk with one baseline, and another is that risk as the
     subject's neighbors in a forest correct it. The other two come from neighbors alone: the same
-    forest's, and the nearest by the features' ranks.
+    forest's, and the nearest by the features' ranks. Where the features may well be noise, the
+    overall Kaplan-Meier curve gets a share too.
 
     Everything is chosen on predictions that never saw the row, and a member with a negligible
     share is dropped. `model.selection` shows the members. `model.neighbors` gives the rows behind
-    all but the Cox share. Where features change over time, the mean is taken of the hazards.
+    all but the Cox and overall shares. Where features change over time, the mean is taken of the hazards.
     """
 
     _answers: ClassVar = frozenset(
@@ -73,9 +77,9 @@ class Auto(Method):
         (*leaves, k), shares = blend.choices.sizes.tolist(), blend.choices.shares
         table = {
             "member": MEMBERS,
-            "k": [None, None, k, None],
-            "min_leaf": [*leaves, None, None],
-            "penalty": [None, None, None, min(penalties)],
+            "k": [None, None, k, None, None],
+            "min_leaf": [*leaves, None, None, None],
+            "penalty": [None, None, None, min(penalties), None],
             "share": shares,
             plan.criterion: nullable("", scores),
             "selected": [True] * len(MEMBERS),
@@ -136,13 +140,13 @@ class _Members:
         self.cox, self._ranks, self._plan = _coarse_hazards(stacked.risks), ranks, plan
         self._sums: dict[int, IntervalSums] = {}
 
+    @lazy
+    def overall(self) -> CrossFittedHazards:
+        return _coarse_hazards(EqualRisks(self.cox.risks.folds))
+
     def kernel(self, member: int, leaf: int) -> IntervalKernel:
         if member not in self._sums:
-            hazards = (
-                self.cox
-                if member == _ADJUSTED
-                else _coarse_hazards(EqualRisks(self.cox.risks.folds))
-            )
+            hazards = self.cox if member == _ADJUSTED else self.overall
             self._sums[member] = IntervalSums.of(hazards, self.ensemble, self._plan.workers)
         ensemble = forest.cut_back(self.ensemble, self.sample, leaf, _least_leaf(self.sample))
         return IntervalKernel(ensemble, self._sums[member])
@@ -178,6 +182,8 @@ class _AutoBlend(Blend):
             members.append(RankedKNN(parts.search(), choices.sizes[_KNN]))
         if choices.shares[_COX]:
             members.append(parts.cox)
+        if choices.shares[_OVERALL]:
+            members.append(parts.overall)
         super().__init__(parts.sample, members, choices.shares[choices.shares > 0])
         self.width_at_times, self.width = self.width, self.width + MOST_JUMPS
 
@@ -215,15 +221,23 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
     folds, ranks = folds_for(sample, plan.seed), Ranks.learn(sample)
     stacked, penalties = stack_risks(folds, ranks, plan)
     folds.release()
-    parts, holdout = (
-        _Members(stacked, _grow(sample, plan), ranks, plan),
-        out_of_bag_holdout(given, sample, plan),
-    )
-    held_out: Any = [None]
+    parts = _Members(stacked, _grow(sample, plan), ranks, plan)
+    holdout = out_of_bag_holdout(given, sample, plan)
     if plan.validation is None:
-        holdout, held_out = holdout.within(sample, folds.of_row), range(folds.count)
+        holdout = holdout.within(sample, folds.of_row)
+    widest = parts.kernel(_PLAIN, forest.leaf_sizes(sample, _least_leaf(sample))[-1])
+    stacking = Stacking(holdout, Trained(widest.forest.alone(), sample))
+    sizes, predictions = _try_members(parts, stacking, plan)
+    shares, scores = _choose_shares(parts, stacking, predictions, plan)
+    return _AutoBlend(parts, _Choices(sizes, shares)), penalties, scores
+
+
+def _try_members(
+    parts: _Members, stacking: Stacking, plan: Plan
+) -> tuple[Offsets, dict[int, Floats]]:
+    """Each member's best size, and its predictions for the held-out rows."""
+    sample, risks = parts.sample, parts.stacked.risks
     leaves = forest.leaf_sizes(sample, _least_leaf(sample))
-    stacking = Stacking(holdout, Trained(parts.kernel(_PLAIN, leaves[-1]).forest.alone(), sample))
     choosing = {member: (leaves, parts.kernels(member, leaves)) for member in (_ADJUSTED, _PLAIN)}
     if len(sample) <= _MOST_ROWS_FOR_KNN:
         ks = powers_of_two(min(len(sample) - 1, 512))
@@ -233,10 +247,16 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
         each = stacking.predictions([Trained(family, sample)])
         best = stacking.best(each, np.eye(len(each)))
         sizes[member], predictions[member] = candidates[best], each[best]
-    fits = [Trained(_coarse_hazards(stacked.risks, fold).alone(), sample) for fold in held_out]
-    predictions[_COX] = stacking.predictions(fits)[0]
+    held_out: Any = range(risks.folds.count) if plan.validation is None else [None]
+    fits = [Trained(_coarse_hazards(risks, fold).alone(), sample) for fold in held_out]
+    return sizes, predictions | {_COX: stacking.predictions(fits)[0]}
 
-    tried, stack = list(predictions), np.stack(list(predictions.values()))
+
+def _choose_shares(
+    parts: _Members, stacking: Stacking, predictions: dict[int, Floats], plan: Plan
+) -> tuple[Floats, Floats]:
+    """The members' shares, and their scores."""
+    sample, tried, stack = parts.sample, list(predictions), np.stack(list(predictions.values()))
     shares, scores = np.zeros(len(MEMBERS)), np.full(len(MEMBERS), np.nan)
     few = 1 / (1 + (sample.event.sum() / _EVENTS_HALFWAY) ** 2)
     usual = (few * _SHARES_WITH_FEW_EVENTS + (1 - few) * _SHARES_WITH_MANY_EVENTS)[tried]
@@ -245,4 +265,13 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
     shares[shares < _NEGLIGIBLE_SHARE] = 0
     # Every prediction has neighbors to show.
     shares[_ADJUSTED] = max(shares[_ADJUSTED], _NEGLIGIBLE_SHARE)
-    return _AutoBlend(parts, _Choices(sizes, shares / shares.sum())), penalties, scores
+    shares /= shares.sum()
+    if plan.criterion != "ibs":
+        return shares, scores
+    overall = stacking.predictions([Trained(parts.overall.alone(), sample)])
+    scores[_OVERALL] = stacking.scores(overall, np.eye(1))[0]
+    doubt = stacking.chance_of_noise(np.tensordot(usual / usual.sum(), stack, 1), overall[0])
+    if doubt >= _NEGLIGIBLE_SHARE:
+        shares[_OVERALL] = min(doubt, _MOST_OVERALL_SHARE)
+        shares[:_OVERALL] *= 1 - shares[_OVERALL]
+    return shares, scores

@@ -27,6 +27,7 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
+from survneighbors.table.counts import weight_imbalance
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
@@ -36,6 +37,7 @@ from survneighbors.trees.saving import trees_from_state
 from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_forest
 
 _FEWEST_TO_CHOOSE = 30
+_MOST_LEAF_FACTOR = 8
 
 Self = TypeVar("Self", bound="_ForestMethod")
 
@@ -50,6 +52,17 @@ def default_trees(subjects: int) -> int:
 
 def default_min_leaf(sample: Sample) -> int:
     return max(3, round(sample.headcount ** (1 / 3)))
+
+
+def _leaf_against_bias(sample: Sample) -> int:
+    """Where weights go with the outcome, as in a case-cohort study, leaves must be larger.
+
+    Trees seek out places with few of the heavy rows, and a leaf of m rows then overstated the risk
+    by about 5 / m in simulations.
+    """
+    least = default_min_leaf(sample)
+    factor = 1 if sample.frequencies else int(min(weight_imbalance(sample), _MOST_LEAF_FACTOR))
+    return max(least, min(factor * least, sample.subjects // 10))
 
 
 def leaf_sizes(sample: Sample, least: int) -> list[int]:
@@ -111,7 +124,7 @@ class _ForestMethod(Method):
         completed = replace(
             self,
             trees=self.trees or trees,
-            min_leaf=self.min_leaf or default_min_leaf(sample),
+            min_leaf=self.min_leaf or _leaf_against_bias(sample),
             max_features=self.max_features or math.ceil(math.sqrt(features)),
         )
         return Grid([completed])
@@ -133,6 +146,18 @@ class _ForestMethod(Method):
 
     def _reading(self) -> Any:
         return LEAF_MEANS
+
+    def _doubts(self: Any, sample: Sample) -> Iterator[str]:
+        needed = _leaf_against_bias(sample)
+        if (
+            needed > default_min_leaf(sample)
+            and self.min_leaf < needed / 2
+            and self.max_depth is None
+        ):
+            yield (
+                "The weights differ between the subjects with and without an event, and leaves of "
+                f"{self.min_leaf} then bias the risk. Pass min_leaf={needed} or more, or leave it out."
+            )
 
     def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:
         return GrownForest(sample, self._grow(sample, plan), self._reading())

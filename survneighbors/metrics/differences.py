@@ -39,7 +39,7 @@ def concordance_gap_error(
         return np.nan
     gaps = np.empty(groups)
     for left_out, members in enumerate(_dealt(counts, groups)):
-        weight = rows.weight * (1 - members / counts)[rows.independent]
+        weight = rows.weight * (1 - members / np.maximum(counts, 1))[rows.independent]
         kept = weight > 0
         pairs = PairsWithinFolds(replace(rows, weight=weight).take(kept), fold[kept], cause)
         gaps[left_out] = pairs.concordance(first[kept]) - pairs.concordance(second[kept])

@@ -20,6 +20,9 @@ def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any
 def migrated_state(state: State, sample: Sample, version: int) -> State:
     if version >= 3:
         return state
+    if "sizes" in state:
+        # The default had no share for the overall curve.
+        state = state | {"shares": np.append(state["shares"], 0.0)}
     # Linear effects reached to the least and the greatest value.
     limits = np.array([sample.values.min(axis=0), sample.values.max(axis=0)])
     return state | {

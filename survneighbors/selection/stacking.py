@@ -12,6 +12,7 @@ from survneighbors.metrics.ipcw import StatusWeights
 from survneighbors.runtime.arrays import Floats, Offsets, Rows
 from survneighbors.selection.holdout import Holdout, Trained, side_by_side
 from survneighbors.table.sample import Sample
+from survneighbors.table.times import ROUND_OFF
 
 _TIMES = 50
 _SHARE_STEPS = 10
@@ -89,6 +90,21 @@ class Stacking:
             max(losses[0] / losses[1] - 1, 0) * self._holdout.rows.clusters if losses[1] > 0 else 0
         )
         return usual + gain / (gain + _GAIN_FOR_HALF_TRUST) * (best - usual)
+
+    def chance_of_noise(self, blend: Floats, overall: Floats) -> float:
+        """That the blend's departures from the overall curve foretell nothing of held-out rows.
+
+        The gain in IBS, over its variance per unit of departure, acts as a log likelihood ratio.
+        """
+        free, event = self._weights
+        departure, rows = blend - overall, self._holdout.rows
+        agreement = (departure * (free * (1 - overall) - event * overall)).sum(axis=1)
+        size = (departure**2 * (free + event)).sum()
+        variance = (np.bincount(rows.cluster, agreement - agreement.mean()) ** 2).sum()
+        if not variance > ROUND_OFF**2:
+            return 0.0
+        log_ratio = (agreement.sum() - size / 2) * size / variance
+        return float((1 - np.tanh(log_ratio / 2)) / 2)
 
 
 @cache

@@ -27,7 +27,7 @@ def fewest_training_rows(sample: Sample, plan: Plan) -> int:
     subjects = separated(sample)
     fold = row_folds(subjects, cluster_places(subjects, plan.seed), plan.folds)
     return min(
-        np.count_nonzero(np.diff(subjects.position[fold != each], prepend=-1))
+        len(np.flatnonzero(np.diff(subjects.position[fold != each], prepend=-1)))
         for each in range(plan.folds)
     )
 

@@ -192,7 +192,7 @@ def test_time_that_starts_far_from_zero():
     )
     close(late.selection["ibs"], early.selection["ibs"], 1e-7)
     close(late.predict(table, 2001)[:, 1], early.predict(table, 1)[:, 1], 1e-7)
-    close(late.brier(table)["brier"], early.brier(table)["brier"], 1e-7)
+    close(late.brier(late.training)["brier"], early.brier(table)["brier"], 1e-7)
 
 
 def test_a_risk_set_that_dies_out_early():
