@@ -97,17 +97,14 @@ class BlendForecast(Forecast):
         return self._mean(part.risk(times_from) for part in self._parts)
 
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
-        error = self._sampling_error(times, paths, cause)
+        # The mean of the members' errors bounds the blend's, whatever their correlation.
+        error = self._mean(part.std_error(times, paths, cause) for part in self._parts)
         if not self._doubts_members:
             return error
         views = self._parts if cause is None else [part.of_cause(cause) for part in self._parts]
         curves = [view.values(times[None], paths)[0] for view in views]
         mean = self._mean(curves)
         return np.sqrt(error**2 + self._mean((curve - mean) ** 2 for curve in curves))
-
-    def _sampling_error(self, times: Indices, paths: Paths | None, cause: int | None) -> Floats:
-        """The mean of the members' errors, which bounds the blend's whatever their correlation."""
-        return self._mean(part.std_error(times, paths, cause) for part in self._parts)
 
 
 class _HazardBlend(BlendForecast):
@@ -136,12 +133,18 @@ class _HazardBlend(BlendForecast):
         hazard = self._mean(part.at_along(paths, times)[1] for part in self._parts)
         return np.exp(-hazard), hazard
 
-    def _sampling_error(self, times: Indices, paths: Paths | None, cause: int | None) -> Floats:
-        """From the mean of the members' errors on the log scale."""
+    def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        """On the scale of the hazards, whose mean this is."""
         if cause is not None:
-            return super()._sampling_error(times, paths, cause)
-        errors = (
-            ratio(part.std_error(times, paths), part.values(times[None], paths)[0], 0.0)
-            for part in self._parts
+            return super().std_error(times, paths, cause)
+        survivals, hazards = zip(
+            *(part.values(times[None], paths) for part in self._parts), strict=True
         )
-        return self.values(times[None], paths)[0] * self._mean(errors)
+        error = self._mean(
+            ratio(part.std_error(times, paths), survival, 0.0)
+            for part, survival in zip(self._parts, survivals, strict=True)
+        )
+        mean = self._mean(hazards)
+        if self._doubts_members:
+            error = np.sqrt(error**2 + self._mean((hazard - mean) ** 2 for hazard in hazards))
+        return np.exp(-mean) * error

@@ -12,6 +12,9 @@ import numpy as np
 from survneighbors.errors import fraction
 from survneighbors.runtime.arrays import Floats, ratio
 
+MOST_ERROR = 0.5
+"""No chance can vary more than this, whatever the delta method makes of a wild parameter."""
+
 
 def sensitivities(
     before: Floats, incidence: Floats, hazards: Floats, cause: int, remaining: Floats | None
@@ -36,10 +39,15 @@ def normal_margin(level: float) -> float:
     return NormalDist().inv_cdf((1 + fraction("level", level)) / 2)
 
 
+def log_log_slope(chance: Floats) -> Floats:
+    """How far a chance moves with the logarithm of its cumulative hazard: S |log S|."""
+    return -chance * np.log(np.where(chance > 0, chance, 1.0))
+
+
 def log_log_interval(survival: Floats, std_error: Floats, level: float) -> tuple[Floats, Floats]:
     """S^exp(±z se / (S |log S|)). Where S is 0 or 1, both ends are S."""
     with np.errstate(all="ignore"):
-        stretch = np.exp(normal_margin(level) * std_error / (survival * -np.log(survival)))
+        stretch = np.exp(normal_margin(level) * std_error / log_log_slope(survival))
         low, high = survival**stretch, survival ** (1 / stretch)
     inside = (survival > 0) & (survival < 1)
     return np.where(inside, low, survival), np.where(inside, high, survival)

@@ -105,9 +105,9 @@ class Auto(Method):
             raise ValueError("a member does not fit the training rows")
         ranks = Ranks.learn(sample)
         stacked = restore_stacked_risks(folds_for(sample, plan.seed), ranks, state)
-        return _AutoBlend(
-            _Members(stacked, trees_from_state(state, sample, plan.workers), ranks, plan), choices
-        )
+        trees = trees_from_state(state, sample, plan.workers)
+        relative_errors = bool(stored(state, "relative_errors", np.bool_, ()))
+        return _AutoBlend(_Members(stacked, trees, ranks, plan, relative_errors), choices)
 
 
 def _listed(names: tuple[str, ...], shares: Floats) -> str:
@@ -135,10 +135,18 @@ def _coarse_hazards(risks: CrossFitted, without_fold: int | None = None) -> Cros
 class _Members:
     """Makes the members in any size, from what they share."""
 
-    def __init__(self, stacked: Stacked, ensemble: Trees, ranks: Ranks, plan: Plan) -> None:
+    def __init__(
+        self,
+        stacked: Stacked,
+        ensemble: Trees,
+        ranks: Ranks,
+        plan: Plan,
+        relative_errors: bool = True,
+    ) -> None:
         self.stacked, self.ensemble, self.sample = stacked, ensemble, stacked.risks.folds.sample
         self.cox, self._ranks, self._plan = _coarse_hazards(stacked.risks), ranks, plan
         self._sums: dict[int, IntervalSums] = {}
+        self._relative_errors = relative_errors
 
     @lazy
     def overall(self) -> CrossFittedHazards:
@@ -147,7 +155,8 @@ class _Members:
     def kernel(self, member: int, leaf: int) -> IntervalKernel:
         if member not in self._sums:
             hazards = self.cox if member == _ADJUSTED else self.overall
-            self._sums[member] = IntervalSums.of(hazards, self.ensemble, self._plan.workers)
+            sums = IntervalSums.of(hazards, self.ensemble, self._plan.workers)
+            self._sums[member] = sums._replace(relative_errors=self._relative_errors)
         ensemble = forest.cut_back(self.ensemble, self.sample, leaf, _least_leaf(self.sample))
         return IntervalKernel(ensemble, self._sums[member])
 
@@ -199,7 +208,8 @@ class _AutoBlend(Blend):
         return [self._adjusted.forecast_at(queries, log_risk), *others]
 
     def state(self) -> State:
-        return trees_state(self._ensemble) | self.stacked.state() | self.choices._asdict()
+        errors = {"relative_errors": np.array(self._adjusted.sums.relative_errors)}
+        return trees_state(self._ensemble) | self.stacked.state() | self.choices._asdict() | errors
 
 
 def _grow(sample: Sample, plan: Plan) -> Trees:

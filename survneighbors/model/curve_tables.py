@@ -13,7 +13,7 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.repeats import repeated_queries
 from survneighbors.curves.steps import FOREVER
-from survneighbors.curves.uncertainty import log_log_interval
+from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval
 from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, warn, whole_number
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.refits import refitted
@@ -117,7 +117,7 @@ def _interval(
     if level is None:
         return []
     error = forecast.std_error(places, paths)
-    return [error, *log_log_interval(chance, error, level)]
+    return [np.minimum(error, MOST_ERROR), *log_log_interval(chance, error, level)]
 
 
 def _evaluate(
@@ -218,5 +218,10 @@ def with_refits(
             squares += (floats(table_of(refit, data, asked, None, given)[name]) - chance) ** 2
     # Drawn outcomes are independent, so the usual error still speaks for clusters and weights.
     error = np.fmax(np.sqrt(squares / count), floats(table["std_error"]))
-    columns = (error, *log_log_interval(chance, error, level))
+    low, high = log_log_interval(chance, error, level)
+    columns = (
+        error,
+        np.fmin(low, floats(table["conf_low"])),
+        np.fmax(high, floats(table["conf_high"])),
+    )
     return table.with_columns(*map(nullable, _INTERVAL_COLUMNS, columns))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.runtime.state import State
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import REPLACED, Sample
 
 
 def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:
@@ -21,8 +21,13 @@ def migrated_state(state: State, sample: Sample, version: int) -> State:
     if version >= 3:
         return state
     if "sizes" in state:
-        # The default had no share for the overall curve.
-        state = state | {"shares": np.append(state["shares"], 0.0)}
+        # The default had no share for the overall curve. Its wider errors stay, except along
+        # paths, where they had no bound.
+        along_paths = (sample.ending == REPLACED).any()
+        state = state | {
+            "shares": np.append(state["shares"], 0.0),
+            "relative_errors": np.array(along_paths),
+        }
     # Linear effects reached to the least and the greatest value.
     limits = np.array([sample.values.min(axis=0), sample.values.max(axis=0)])
     return state | {

@@ -11,10 +11,11 @@ from typing import Any
 
 import polars as pl
 
-from survneighbors.errors import InputError
+from survneighbors.errors import InputError, warn
 from survneighbors.methods.base import METHODS, Fitted
 from survneighbors.methods.former_auto import former_recipe, holds_former_blend
 from survneighbors.model.archive import Archive, write_archive
+from survneighbors.model.corrections import correction_notice
 from survneighbors.model.migration import migrated, migrated_state
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
@@ -104,11 +105,14 @@ def _read(
     if metric is not None and not needs_function:
         raise InputError(f"{name} was not fitted with a distance function. Leave out metric=.")
     try:
-        return _rebuild(archive, manifest, metric, workers)
+        predictor = _rebuild(archive, manifest, metric, workers)
     except (TooLarge, MemoryError):
         raise
     except (Exception, pl.exceptions.PanicException) as error:
         raise InputError(f"{name} is damaged ({error}). Save the model again.") from error
+    for notice in predictor.fitted.warnings:
+        warn(f"The model {name} {notice}")
+    return predictor
 
 
 def _rebuild(
@@ -153,8 +157,9 @@ def _rebuild(
         estimator = method._restore(sample, plan, state)
     if holds_former_blend(state):
         recipe = former_recipe(state, sample)
+    notice = correction_notice(method, sample, manifest["format"], holds_former_blend(state))
     fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)
-    return Predictor(training, fitted, plan)
+    return Predictor(training, fitted._replace(warnings=(notice,) if notice else ()), plan)
 
 
 def _to_json(value: Any) -> Any:

@@ -17,6 +17,7 @@ from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.proportional import ProportionalForecast
+from survneighbors.curves.uncertainty import log_log_slope
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, Indices, ratio
@@ -41,6 +42,8 @@ class IntervalSums(NamedTuple):
     """(causes, intervals + 1): the baseline where the intervals meet."""
     nodes: Floats
     """(nodes, 2 × causes × intervals): the in-bag rows' mean O, then their mean E."""
+    relative_errors: bool = True
+    """Whether the neighbors' error is taken on the log-log scale, or as it is, which is wider."""
 
     @classmethod
     def of(cls, hazards: CrossFittedHazards, ensemble: Trees, workers: Workers) -> "IntervalSums":
@@ -194,9 +197,19 @@ class _IntervalForecast(ProportionalForecast):
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         """That of the neighbors' own curve, together with that of the curve which they correct."""
         corrected = ProportionalForecast(self._fit, self._queries, np.log(self._risk))
-        return np.hypot(
-            Forecast.std_error(self, times, paths, cause), corrected.std_error(times, paths, cause)
-        )
+        local = Forecast.std_error(self, times, paths, cause)
+        if self._sums.relative_errors:
+            # The neighbors' own curve may be near one half where the subject's is near 0 or 1.
+            ours, theirs = (
+                log_log_slope(
+                    each.values(times[None], paths)[0]
+                    if cause is None
+                    else 1 - each.of_cause(cause).values(times[None], paths)[0]
+                )
+                for each in (self, self._neighbors)
+            )
+            local = ratio(local * ours, theirs, 0.0)
+        return np.hypot(local, corrected.std_error(times, paths, cause))
 
 
 @jit

@@ -10,8 +10,8 @@ from tests.conformance.simulation import Design
 
 METHODS = {
     "KNN": sn.KNN(kernel="triangle"),
-    "Kernel": sn.Kernel(h=[1.5, 2.5]),
-    "Radius": sn.Radius(h=[1.2, 2.2]),
+    "Kernel": sn.Kernel(h=[1.5, 2.5, 3.2]),
+    "Radius": sn.Radius(h=[1.2, 2.0, 2.6]),
     "CDFReg": sn.CDFReg(),
     "Forest": sn.Forest(trees=60),
     "ForestKernel": sn.ForestKernel(trees=40),
@@ -83,6 +83,9 @@ class Limit(NamedTuple):
 
 
 ALL = tuple(METHODS)
+DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'adjust="cox"')
+TRUTH = ("mean curve", "error")
+SCORES = ("own concordance", "own IBS", "concordance")
 LIMITS = [
     Limit(
         "Competing causes",
@@ -97,5 +100,88 @@ LIMITS = [
         "refused",
         "this model has entry times",
         lambda design: design.has_entry,
+    ),
+    Limit(
+        "Many tied times",
+        ("CDFReg",),
+        "a warning",
+        "formula is for times without ties",
+        lambda design: design.period or design.heaps,
+        TRUTH,
+    ),
+    Limit(
+        "Counts with many tied times",
+        ("Cox",),
+        "a warning",
+        "takes a counted row for a single tied event",
+        lambda design: design.counts,
+        TRUTH,
+    ),
+    Limit(
+        "A gross outlier",
+        ("Cox", *DISTANCES),
+        "a warning",
+        "far outside its usual",
+        lambda design: design.outlier,
+        ("error", *SCORES),
+    ),
+    Limit(
+        "A level without events",
+        ("Cox",),
+        "a warning",
+        "separate the events",
+        lambda design: design.noise_levels,
+        (*TRUTH, *SCORES, "informative intervals"),
+    ),
+    Limit(
+        "A label that no training row had",
+        ALL,
+        "a warning",
+        "which no training row had",
+        lambda design: design.noise_levels,
+    ),
+    Limit(
+        "A subject with no neighbor",
+        ("Kernel", "Radius"),
+        "a warning",
+        "no neighbor within h",
+        lambda _: True,
+    ),
+    Limit(
+        "A risk set that dies out",
+        ALL,
+        "a warning",
+        "other rows only enter later",
+        lambda design: design.delayed or design.visits or design.early_death,
+    ),
+    Limit(
+        "A catch-all cluster",
+        ALL,
+        "a warning",
+        "They count as one cluster",
+        lambda design: design.catch_all,
+        ("error", "informative intervals", *SCORES),
+    ),
+    Limit(
+        "A feature that accumulates with time",
+        ALL,
+        "a warning",
+        "grows in proportion|is restated by",
+        lambda design: design.accumulating,
+        (*TRUTH, *SCORES, "no better than the truth", "bound holds"),
+    ),
+    Limit(
+        "Risks of 0 or 1, or all equal, in `validate`",
+        ALL,
+        "a warning",
+        "exactly 0 or 1|risks do not vary",
+        lambda _: True,
+    ),
+    Limit(
+        "Short follow-up, in `lower_bound`",
+        ALL,
+        "a warning",
+        "too short to tell a bound",
+        lambda _: True,
     ),
 ]

@@ -20,7 +20,7 @@ def _alike(cell, check, ours, expected, tolerance=1e-9):
 
 def curves(cell):
     check_range(cell, cell.risks, rising=True)
-    check_against_truth(cell, cell.risks, cell.table.times, cell.table.start)
+    check_against_truth(cell, cell.table.new, cell.risks, cell.table.times, cell.table.start)
 
 
 def incidences(cell):
@@ -34,10 +34,13 @@ def incidences(cell):
 
 def given(cell):
     reached, *times = cell.table.times[1:]
-    risks = cell.predicted(cell.model, cell.table.new, times, reached)
+    # Where all of a subject's neighbors have had the event, it has no conditional curve.
+    alive = cell.table.new.filter(cell.model.survival(reached, cell.given) > 0)
+    cell.require("most reach the time", len(alive) > 0.9 * len(cell.table.new))
+    risks = cell.predicted(cell.model, alive, times, reached)
     check_range(cell, risks, rising=True)
-    check_against_truth(cell, risks, times, reached)
-    survival = cell.table.new.head(_FEW).select(cell.model.survival(times[-1], reached))
+    check_against_truth(cell, alive, risks, times, reached)
+    survival = alive.head(_FEW).select(cell.model.survival(times[-1], reached))
     _alike(cell, "as in the table", survival.to_series(), 1 - risks[:, :_FEW, -1].sum(axis=0))
 
 
@@ -138,7 +141,12 @@ def validate(cell):
     cell.require("inside its interval", table.select(ordered.all()).item())
     if not cell.design.signal:
         return
-    outcome = {name: value for name, value in cell.table.outcome.items() if name != "entry"}
+    outcome = {
+        name: value
+        for name, value in cell.table.outcome.items()
+        if name not in ("entry", "cluster")
+    }
+    outcome["cluster"] = "family" if cell.design.cluster_size > 1 else None
     truth = sn.validate(
         true_risks(cell, rows, t), risk="risk", t=t, cause=cause, level=0.9999, **outcome
     )

@@ -33,9 +33,9 @@ def overall_curve(cell, times, given):
     return np.moveaxis(found, 2, 0)
 
 
-def check_against_truth(cell, risks, times, given):
-    """`risks` are the new subjects', as (causes, subjects, times)."""
-    truth = cell.design.incidences(cell.table.new, times, given)
+def check_against_truth(cell, subjects, risks, times, given):
+    """`risks` are (causes, subjects, times)."""
+    truth = cell.design.incidences(subjects, times, given)
     overall, error = overall_curve(cell, times, given)
     mean, true_mean = risks.mean(axis=1), truth.mean(axis=1)
     # The rows' own luck moves any estimate, so the mean may lie between their curve and the truth.

@@ -1,0 +1,62 @@
+"""What a model from an older file must say of the faults that have been corrected since."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from survneighbors.curves.proportional import MOST_JUMPS, coarse_places
+from survneighbors.methods.auto import Auto
+from survneighbors.methods.base import Method
+from survneighbors.methods.boosted_cox import BoostedCox
+from survneighbors.methods.cox import Cox
+from survneighbors.table.counts import weight_imbalance, with_frequencies
+from survneighbors.table.sample import REPLACED, Sample
+
+_TIES = "its curves now allow for tied event times"
+_HEAPS = "its curves now keep large steps at their own times"
+_PATHS = "its standard errors and intervals are now bounded where features change over time"
+_WEIGHTS = "its standard errors and intervals now take sampling weights at the scale of the events"
+
+
+def correction_notice(
+    method: Method, sample: Sample, version: int, former_blend: bool
+) -> str | None:
+    """`former_blend` says that an `Auto` is the one of format 1."""
+    if version >= 3:
+        return None
+    sentences = []
+    if changes := list(_changes(method, sample, former_blend)):
+        sentences.append(f"does not predict what it did when it was saved: {'; '.join(changes)}.")
+    learns = method._draws_subjects or getattr(method, "adjust", None)
+    if learns and (with_frequencies(sample).frequencies or weight_imbalance(sample) >= 2):
+        sentences.append("was fitted when such case weights could bias the curves.")
+    if not sentences:
+        return None
+    return (
+        f"{' It '.join(sentences)} Fit it again to gain all corrections, which CHANGELOG.md lists."
+    )
+
+
+def _changes(method: Method, sample: Sample, former_blend: bool) -> Iterator[str]:
+    default = isinstance(method, Auto) and not former_blend
+    boosted, times = default or isinstance(method, BoostedCox), sample.stop[sample.event]
+    tied_rows = len(sample.event_times) < len(times)
+    tied_causes = len(sample.event_times) < len(
+        np.unique(times * np.int64(sample.causes) + sample.cause[sample.event])
+    )
+    if getattr(method, "adjust", None):
+        ties = tied_rows or bool((sample.copies[sample.event] > 1).any())
+    elif isinstance(method, BoostedCox):
+        ties = tied_causes
+    else:
+        ties = tied_rows and (default or (isinstance(method, Cox) and sample.causes > 1))
+    if ties:
+        yield _TIES
+    if isinstance(method, Auto) and len(places := np.unique(times)) > MOST_JUMPS:
+        by_rank = places[:: -len(places) // MOST_JUMPS][::-1]
+        if not np.array_equal(by_rank, coarse_places(sample)):
+            yield _HEAPS
+    if default and (sample.ending == REPLACED).any():
+        yield _PATHS
+    if boosted and not sample.counted and np.ptp(sample.weight):
+        yield _WEIGHTS
