@@ -1,12 +1,11 @@
 """The whole conformance suite: every method, on every kind of table and pair of kinds.
 
-It prints each cell that fails, and exits with an error if any does. Words on the command line
-choose the cells whose method or kinds hold them all; `--single` leaves out the pairs.
+It prints each cell that fails, and exits with an error if any does.
 """
 
 import multiprocessing
 import sys
-import zlib
+from argparse import ArgumentParser
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
@@ -17,21 +16,24 @@ from tests.conformance.questions import QUESTIONS
 
 
 def run(method, kinds):
-    cell = Cell(method, kinds, zlib.crc32(repr(kinds).encode()))
+    cell = Cell(method, kinds)
     faults = cell.ask(QUESTIONS)
     for fault in faults:
         print(f"{method} | {' + '.join(kinds)} | {fault}", flush=True)
     return bool(faults), [f"{limit.table}: {limit.answer}" for limit in cell.met]
 
 
-def main(arguments):
-    words = [word for word in arguments if word != "--single"]
+def main():
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("words", nargs="*", help="a method, or parts of the kinds' names")
+    parser.add_argument("--part", nargs=2, type=int, default=(0, 1), metavar=("FIRST", "STEP"))
+    options = parser.parse_args()
     cells = [
         (method, kinds)
-        for kinds in SINGLES + PAIRS * ("--single" not in arguments)
+        for kinds in SINGLES + PAIRS
         for method in METHODS
-        if all(word == method or word in " + ".join(kinds) for word in words)
-    ]
+        if all(word == method or word in " + ".join(kinds) for word in options.words)
+    ][options.part[0] :: options.part[1]]
     with ProcessPoolExecutor(THREADS, multiprocessing.get_context("spawn")) as pool:
         failed, limits = zip(*pool.map(run, *zip(*cells, strict=True)), strict=True)
     met = Counter(limit for each in limits for limit in each)
@@ -41,4 +43,4 @@ def main(arguments):
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -9,6 +9,8 @@ from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.times import last_at_or_before
 
 FOREVER = np.iinfo(np.int32).max
+_UNDERFLOW = 700
+"""About the hazard at which exp(−H) becomes 0, with no risk set to blame."""
 _R_QUANTILE_TOLERANCE = float(np.sqrt(np.finfo(float).eps))
 
 
@@ -75,7 +77,9 @@ class Steps(NamedTuple):
 
     def extinctions(self) -> Indices:
         """The time at which each curve falls to 0 although rows enter later; else `FOREVER`."""
-        zeros = np.append(np.flatnonzero(self.survival == 0), len(self.time))
+        zeros = np.append(
+            np.flatnonzero((self.survival == 0) & (self.hazard < _UNDERFLOW)), len(self.time)
+        )
         jump = zeros[np.searchsorted(zeros, self.first)]
         time = np.append(self.time, np.int32(FOREVER))[jump]
         return np.where((jump < self.end) & (time < self.last_seen), time, np.int32(FOREVER))

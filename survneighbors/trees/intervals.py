@@ -43,7 +43,7 @@ class IntervalSums(NamedTuple):
     nodes: Floats
     """(nodes, 2 × causes × intervals): the in-bag rows' mean O, then their mean E."""
     relative_errors: bool = True
-    """Whether the neighbors' error is taken on the log-log scale, or as it is, which is wider."""
+    """Whether errors are joined on the log-log scale. Format 2 joined them as they were."""
 
     @classmethod
     def of(cls, hazards: CrossFittedHazards, ensemble: Trees, workers: Workers) -> "IntervalSums":
@@ -197,19 +197,23 @@ class _IntervalForecast(ProportionalForecast):
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         """That of the neighbors' own curve, together with that of the curve which they correct."""
         corrected = ProportionalForecast(self._fit, self._queries, np.log(self._risk))
-        local = Forecast.std_error(self, times, paths, cause)
-        if self._sums.relative_errors:
-            # The neighbors' own curve may be near one half where the subject's is near 0 or 1.
-            ours, theirs = (
-                log_log_slope(
-                    each.values(times[None], paths)[0]
-                    if cause is None
-                    else 1 - each.of_cause(cause).values(times[None], paths)[0]
-                )
-                for each in (self, self._neighbors)
-            )
-            local = ratio(local * ours, theirs, 0.0)
-        return np.hypot(local, corrected.std_error(times, paths, cause))
+        errors = (
+            Forecast.std_error(self, times, paths, cause),
+            corrected.std_error(times, paths, cause),
+        )
+        if not self._sums.relative_errors:
+            return np.hypot(*errors)
+
+        def slope(of: Forecast) -> Floats:
+            free = (of if cause is None else of.of_cause(cause)).values(times[None], paths)[0]
+            return log_log_slope(free if cause is None else 1 - free)
+
+        # Those two curves may be near one half where this one is near 0 or 1.
+        local, overall = (
+            ratio(errors[0], slope(self._neighbors), 0.0),
+            ratio(errors[1], slope(corrected), 0.0),
+        )
+        return slope(self) * np.hypot(local, overall)
 
 
 @jit

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zlib
 from functools import cached_property
 
 import numpy as np
@@ -12,9 +13,9 @@ from tests.conformance.simulation import CAUSES, Simulated
 
 
 class Cell:
-    def __init__(self, method, kinds, seed):
+    def __init__(self, method, kinds):
         self.name, self.method, self.design = method, METHODS[method], design_of(kinds)
-        self.table = Simulated(self.design, seed)
+        self.table = Simulated(self.design, zlib.crc32(repr(kinds).encode()))
         self.causes = CAUSES[: self.design.causes] if self.design.causes > 1 else [None]
         self.limits = [
             limit for limit in LIMITS if method in limit.methods and limit.applies(self.design)

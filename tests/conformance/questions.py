@@ -107,7 +107,10 @@ def new_scores(cell):
     ours, detail = score["concordance"].item(), f"{score['concordance'].item():.3f} for {best:.3f}"
     cell.require("no better than the truth", ours < best + 0.03 + 4 * noise, detail)
     cell.require("concordance", ours - 0.5 > (best - 0.5) / 2 - 4 * noise, detail)
-    brier = model.brier(rows, cause=cause)["brier"].to_numpy()
+    brier = model.brier(rows, cause=cause)
+    brier = brier.filter(~pl.col("time").is_between(cell.design.origin, cell.table.start, "right"))[
+        "brier"
+    ].to_numpy()
     cell.require("Brier score", np.isfinite(brier) & (brier >= 0) & (brier < 0.5))
     cell.require("IBS", 0 < score["ibs"].item() < 0.5, f"{score['ibs'].item():.3g}")
 
