@@ -30,6 +30,8 @@ def coarse_places(sample: Sample) -> Indices:
     Where few are at risk a single event is a large step, and more times are kept.
     """
     curve, events = overall_curve(sample), sample.weight[sample.event]
+    if len(curve.time) <= MOST_JUMPS:
+        return curve.time
     mass = np.bincount(sample.stop[sample.event], events / events.max())[curve.time]
     step = -(-len(mass) // MOST_JUMPS) * mass.mean()
     from_here_on = np.ceil(np.cumsum(mass[::-1])[::-1] / step - 1e-9)

@@ -10,7 +10,7 @@ from survneighbors.curves.forecast import NeighborForecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import RiskSets, risk_sets
 from survneighbors.curves.steps import Steps
-from survneighbors.curves.ties import NOTICEABLE, gap_from_ties
+from survneighbors.curves.ties import gap_from_ties
 from survneighbors.errors import InputError
 from survneighbors.methods.knn import KNN
 from survneighbors.runtime.arrays import Floats, ratio
@@ -43,11 +43,10 @@ class CDFReg(KNN):
 
     def _doubts(self, sample: Sample) -> Iterator[str]:
         yield from super()._doubts(sample)
-        gap = gap_from_ties(sample, lambda sets: ratio(sets.n_event, _tail(sets), 0.0))
-        if gap > NOTICEABLE:
+        if gap := gap_from_ties(sample, lambda sets: ratio(sets.n_event, _tail(sets), 0.0)):
             yield (
                 "CDFReg's formula is for times without ties. This table's tied times make its "
-                f"curves too low, by up to {gap:.2f} overall. Use sn.KNN(), which has the same neighbors."
+                f"curves too low, by up to {gap:.2g} overall. Use sn.KNN(), which has the same neighbors."
             )
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from survneighbors.curves.estimator import Coefficients
 from survneighbors.curves.proportional import ProportionalHazards
-from survneighbors.curves.ties import NOTICEABLE, gap_from_ties
+from survneighbors.curves.ties import gap_from_ties
 from survneighbors.errors import InputError, positive_number
 from survneighbors.methods.base import Choice, Method
 from survneighbors.regression.partial_likelihood import (
@@ -62,10 +62,10 @@ class Cox(Method):
         if not sample.counted or sample.weight.max() == 1:
             return
         hazard = np.diff(Likelihood(sample, sample.values[:, :0], np.zeros(0)).baseline.hazard)
-        if (gap := gap_from_ties(sample, lambda sets: hazard[sets.time])) > NOTICEABLE:
+        if gap := gap_from_ties(sample, lambda sets: hazard[sets.time]):
             yield (
                 "As in R, Efron's rule takes a counted row for a single tied event. Here that makes "
-                f"the curves too high, by up to {gap:.2f} overall, and effects too weak. Repeat "
+                f"the curves too high, by up to {gap:.2g} overall, and effects too weak. Repeat "
                 "each row as often as it counts, or use sn.Auto()."
             )
 

@@ -38,6 +38,8 @@ from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_f
 
 _FEWEST_TO_CHOOSE = 30
 _MOST_LEAF_FACTOR = 8
+_EVENTS_A_LEAF = 2
+"""Of each cause, on average."""
 
 Self = TypeVar("Self", bound="_ForestMethod")
 
@@ -63,6 +65,17 @@ def _leaf_against_bias(sample: Sample) -> int:
     least = default_min_leaf(sample)
     factor = 1 if sample.frequencies else int(min(weight_imbalance(sample), _MOST_LEAF_FACTOR))
     return max(least, min(factor * least, sample.subjects // 10))
+
+
+def _leaf_for_events(sample: Sample) -> int:
+    """With rare events, leaves of the usual size hold none, and a forest is worse than one curve."""
+    events = sample.weight[sample.event].sum() if sample.frequencies else sample.event.sum()
+    return int(
+        min(
+            _EVENTS_A_LEAF * sample.causes * sample.headcount / max(events, 1),
+            sample.headcount / 10,
+        )
+    )
 
 
 def leaf_sizes(sample: Sample, least: int) -> list[int]:
@@ -124,7 +137,7 @@ class _ForestMethod(Method):
         completed = replace(
             self,
             trees=self.trees or trees,
-            min_leaf=self.min_leaf or _leaf_against_bias(sample),
+            min_leaf=self.min_leaf or max(_leaf_against_bias(sample), _leaf_for_events(sample)),
             max_features=self.max_features or math.ceil(math.sqrt(features)),
         )
         return Grid([completed])
@@ -202,7 +215,8 @@ class Forest(_ForestMethod):
         trees: By default 500, then 200 above 5,000 subjects and 100 above 100,000.
         max_depth: By default unlimited.
         min_leaf: The fewest in-bag subjects in a leaf. By default the cube root of
-            the number of subjects, and at least 3.
+            the number of subjects, and at least 3. It is more where events are rare, or where
+            sampling weights go with the outcome.
         min_split: The fewest in-bag subjects in a node that is split.
         max_features: The features tried at each split; by default ⌈√features⌉.
         thresholds: The thresholds sampled for each feature, or `"all"`.

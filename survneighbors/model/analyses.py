@@ -72,10 +72,17 @@ def predictions(
 
 
 def _are_training_rows(rows: Sample, training: Sample) -> bool:
-    ours, theirs = (np.column_stack([each.values[:, :20], each.time]) for each in (training, rows))
+    # Two tables of counts list the same features and times, but with other counts.
+    ours, theirs = (
+        np.column_stack([each.values[:, :20], each.time, each.weight * training.frequencies])
+        for each in (training, rows)
+    )
     kinds = distinct_rows(np.vstack([ours, theirs[:1000]]))[1]
     known, asked = kinds[: len(ours)], kinds[len(ours) :]
-    return len(np.unique(known)) > 0.8 * len(known) and bool(np.isin(asked, known).mean() > 0.5)
+    share = np.average(np.isin(asked, known), weights=rows.weight[:1000])
+    return len(np.unique(known)) > 0.8 * len(known) and bool(
+        share > (0.9 if training.frequencies else 0.5)
+    )
 
 
 def _checked_time(predictor: Predictor, t: Time) -> float:

@@ -11,8 +11,10 @@ from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
 from survneighbors.table.counts import weight_imbalance, with_frequencies
 from survneighbors.table.sample import REPLACED, Sample
+from survneighbors.table.times import merge_near_ties
 
 _TIES = "its curves now allow for tied event times"
+_NEAR_TIES = "close times that lie far from 0 no longer count as one"
 _HEAPS = "its curves now keep large steps at their own times"
 _PATHS = "its standard errors and intervals are now bounded where features change over time"
 _WEIGHTS = "its standard errors and intervals now take sampling weights at the scale of the events"
@@ -52,7 +54,9 @@ def _changes(method: Method, sample: Sample, former_blend: bool) -> Iterator[str
         ties = tied_rows and (default or (isinstance(method, Cox) and sample.causes > 1))
     if ties:
         yield _TIES
-    if isinstance(method, Auto) and len(places := np.unique(times)) > MOST_JUMPS:
+    if sample.entry is not None and (merge_near_ties(sample.grid) != sample.grid).any():
+        yield _NEAR_TIES
+    if isinstance(method, Auto) and len(places := np.unique(times)):
         by_rank = places[:: -len(places) // MOST_JUMPS][::-1]
         if not np.array_equal(by_rank, coarse_places(sample)):
             yield _HEAPS

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -43,17 +44,8 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
         if feature.levels:
             labels = feature.levels[: feature.blank_code]
             yield from _about_labels(frame.get_column(feature.name), labels)
-    if (
-        sample.counted
-        and np.ptp(sample.weight)
-        and not sample.frequencies
-        and looks_sampled(sample)
-    ):
-        yield (
-            f"The whole numbers in column {columns.weights!r} look like sampling weights, and the fit "
-            f"takes them as such. But standard errors count them as {sample.weight.sum():,.0f} "
-            "subjects, as in R. Pass robust=True for sampling weights, or repeat rows that are counts."
-        )
+    if not sample.frequencies and np.ptp(sample.weight):
+        yield from _about_weights(sample, columns.weights)
     if columns.missing == "impute":
         yield from telling_blanks(sample)
     if not named:
@@ -182,19 +174,50 @@ def _counts_rows(values: Floats) -> bool:
     return bool((np.diff(values) > 0).all() or (dense and len(np.unique(values)) == len(values)))
 
 
-def _repeated_rows(sample: Sample) -> Iterator[str]:
-    """Against the pairs that would be alike if features and outcomes tied independently."""
+def _about_weights(sample: Sample, name: str | None) -> Iterator[str]:
+    """For weights that the fit takes as sampling weights."""
+    if sample.counted and looks_sampled(sample):
+        yield (
+            f"The whole numbers in column {name!r} look like sampling weights, and the fit takes "
+            f"them as such. But standard errors count them as {sample.weight.sum():,.0f} subjects, "
+            "as in R. Pass robust=True for sampling weights, or repeat rows that are counts."
+        )
+    elif (pairs := _repeats(sample)).expected >= FEWEST_ROWS and not pairs.found:
+        yield (
+            "Each combination of features and outcome has just one row, as in a table of counts, "
+            f"but the weights {name!r} are taken as one subject's each. Folds and errors are then "
+            "wrong. Give each subject its own row, or pass whole counts without robust= or cluster=."
+        )
+
+
+class _Repeats(NamedTuple):
+    """Pairs of rows that are alike in features and outcome."""
+
+    found: float = 0
+    expected: float = 0
+    """If features and outcomes tied independently."""
+    alike_in_features: float = 0
+    share: float = 0
+    """Of the rows, those that repeat another."""
+
+
+def _repeats(sample: Sample) -> _Repeats:
     # Copies share their time, so all rows of some of the times hold a fair share of them.
     stride = len(sample) // (5 * _PROBED_ROWS) + 1
     rows = sample.take(sample.stop % stride == 0)
-    outcome = (rows.stop * 2.0 + rows.event)[:, None]
+    outcome = (rows.stop * (1.0 + rows.causes) + rows.event + rows.cause)[:, None]
     if len(rows) < FEWEST_ROWS or not _alike_pairs(outcome):
-        return
+        return _Repeats()
     features = distinct_rows(rows.values)[1].astype(np.float64)[:, None]
     both = np.hstack([features, outcome])
     expected = _alike_pairs(features) * _alike_pairs(outcome) / (len(rows) * (len(rows) - 1) / 2)
     share = 1 - len(distinct_rows(both)[0]) / len(rows)
-    if share >= 0.05 and _alike_pairs(both) > max(8 * expected, _alike_pairs(features) / 4) + 4:
+    return _Repeats(_alike_pairs(both), expected, _alike_pairs(features), share)
+
+
+def _repeated_rows(sample: Sample) -> Iterator[str]:
+    found, expected, alike_in_features, share = _repeats(sample)
+    if share >= 0.05 and found > max(8 * expected, alike_in_features / 4) + 4:
         yield (
             f"About {share:.0%} of the rows repeat another, times included, which flatters every "
             "score. Drop the copies, or name what they belong to with cluster=."

@@ -63,7 +63,8 @@ def intervals(
     if entry is None:
         return merge_near_ties(exits), None
     entries = checked_times(entry, durations=time.dtype == pl.Duration)
-    exits, entries = np.split(merge_near_ties(np.concatenate([exits, entries])), 2)
+    origin = entries.min() if len(entries) else 0.0
+    exits, entries = np.split(merge_near_ties(np.concatenate([exits, entries]), origin), 2)
     refuse_rows(
         entry,
         entries >= exits,

@@ -54,7 +54,9 @@ def _summary_row(frame: pl.DataFrame, labels: set[str]) -> tuple[int, str] | Non
             values = floats(series)
             if not np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0):
                 return None
-            sums += [series.name] * int(np.count_nonzero(values[:-1]) >= 3)
+            # Values of both signs can sum to one of their own by chance.
+            stands_out = abs(values[-1]) > np.nanmax(np.abs(values[:-1]), initial=0)
+            sums += [series.name] * int(stands_out and np.count_nonzero(values[:-1]) >= 3)
     if len(sums) > 1 or (sums and len(frame) > 6):
         return len(frame) - 1, f"column {sums[0]!r} has the sum of the rows above"
     return None

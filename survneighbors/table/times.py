@@ -93,15 +93,18 @@ def _unknown_unit(what: str) -> InputError:
     )
 
 
-def merge_near_ties(times: Floats) -> Floats:
-    """R's `timefix`: each run of times that differ by round-off becomes its smallest."""
+def merge_near_ties(times: Floats, origin: float = 0.0) -> Floats:
+    """R's `timefix`: each run of times that differ by round-off becomes its smallest.
+
+    Their size counts from the `origin`. In calendar years, R would merge a quarter of an hour.
+    """
     distinct, position = np.unique(times, return_inverse=True)
     if len(distinct) < 2:
         return times
-    mean = distinct.mean()
+    mean = distinct.mean() - origin
     # R also has an absolute tolerance, which would merge everything in a very large unit.
     tolerance = _R_TOLERANCE * (max(mean, 1.0) if mean > 1e-3 else mean)
-    opens_run = np.concatenate([[True], np.diff(distinct) > tolerance])
+    opens_run = np.concatenate([[True], np.diff(distinct) > tolerance + 4 * ROUND_OFF * origin])
     return distinct[opens_run][np.cumsum(opens_run) - 1][position]
 
 

@@ -107,7 +107,7 @@ LIMITS = [
         "a warning",
         "formula is for times without ties",
         lambda design: design.period or design.heaps,
-        TRUTH,
+        (*TRUTH, "informative intervals"),
     ),
     Limit(
         "Counts with many tied times",
@@ -116,6 +116,14 @@ LIMITS = [
         "takes a counted row for a single tied event",
         lambda design: design.counts,
         TRUTH,
+    ),
+    Limit(
+        "Counts as sampling weights",
+        ALL,
+        "a warning",
+        "as in a table of counts",
+        lambda design: design.counts and design.sampled > 1,
+        (*TRUTH, *SCORES),
     ),
     Limit(
         "A gross outlier",
@@ -131,7 +139,7 @@ LIMITS = [
         "a warning",
         "separate the events",
         lambda design: design.noise_levels,
-        (*TRUTH, *SCORES, "informative intervals"),
+        (*TRUTH, *SCORES, "informative intervals", "the same rows, rewritten"),
     ),
     Limit(
         "A label that no training row had",
@@ -168,13 +176,13 @@ LIMITS = [
         "a warning",
         "grows in proportion|is restated by",
         lambda design: design.accumulating,
-        (*TRUTH, *SCORES, "no better than the truth", "bound holds"),
+        (*TRUTH, *SCORES, "no better than the truth", "bound holds", "informative intervals"),
     ),
     Limit(
-        "Risks of 0 or 1, or all equal, in `validate`",
+        "Risks that give no calibration curve, in `validate`",
         ALL,
         "a warning",
-        "exactly 0 or 1|risks do not vary",
+        "exactly 0 or 1|risks do not vary|risks separate",
         lambda _: True,
     ),
     Limit(

@@ -124,9 +124,10 @@ def own_scores(cell):
         (own - new if cause is None else own[:, 1:] - new[:, 1:]),
         _concordance_noise(cell, cause),
     )
+    # Four standard errors of a difference, in which the cross-validated score has twice the variance.
     cell.require(
         "own concordance",
-        abs(gap["concordance"].item()) < 0.02 + 5 * noise,
+        abs(gap["concordance"].item()) < 0.02 + 4 * np.sqrt(3) * noise,
         f"{own['concordance'].item():.3f}, and {new['concordance'].item():.3f} on new rows",
     )
     cell.require(
@@ -217,7 +218,9 @@ def rewritten_rows(cell):
     model = sn.fit(rows, method, threads=1, **cell.table.options | options)
     risks, before = cell.predicted(model, few, cell.table.times), cell.risks[:, : len(few)]
     if isinstance(method, sn.Kernel | sn.Radius | sn.Cox):
-        _alike(cell, "the same rows, rewritten", risks, before, 1e-6)
+        # Cox follows R, whose rule for ties is not the same for a count as for its copies.
+        as_in_r = isinstance(method, sn.Cox) and cell.design.counts
+        _alike(cell, "the same rows, rewritten", risks, before, 1e-6 if not as_in_r else 0.02)
         return
     truth = cell.design.incidences(few, cell.table.times, cell.table.start)
     gap, error = (np.sqrt(np.mean((before - each) ** 2)) for each in (risks, truth))
