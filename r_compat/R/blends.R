@@ -6,11 +6,9 @@ with_ranks <- function(features, x) {
   structure(c(features, ranks), origin = c(seq_along(x), ranked))
 }
 
-# The blend keeps its Cox baseline at no more than 1,024 event times, counted from the last.
-coarse <- function(events) rev(rev(events)[seq(1, length(events), ceiling(length(events) / 1024))])
-
-thinned <- function(curve) {
-  kept <- coarse(which(curve$n.event > 0))
+# A blend keeps its baseline at some of the event times only.
+thinned <- function(curve, jumps) {
+  kept <- findInterval(jumps * (1 + 1e-12), curve$time)
   lapply(unclass(curve)[c("time", "surv", "cumhaz", "std.err", "lower", "upper")], `[`, kept)
 }
 
@@ -35,18 +33,28 @@ mean_hazard_curve <- function(curves, shares) {
 }
 
 # The cumulative hazards of weighted rows whose log risks are an offset; a column for each cause.
-offset_hazards <- function(rows, weight, log_risk, ties, jumps) {
-  used <- rows[weight > 0, ]
-  used$weight <- weight[weight > 0]
+# Efron's baseline is that of all events, and a cause takes its share of each step.
+offset_hazards <- function(rows, log_risk, jumps) {
   matrix(vapply(seq_len(ncol(log_risk)), function(cause) {
-    used$relative <- log_risk[weight > 0, cause]
-    used$event <- used$cause == cause
-    if (!any(used$event)) return(0 * jumps)
-    fit <- coxph(Surv(entry, time, event) ~ offset(relative), used, weights = weight, ties = ties,
+    rows$relative <- log_risk[, cause]
+    if (!any(rows$cause == cause)) return(0 * jumps)
+    fit <- coxph(Surv(entry, time, event) ~ offset(relative), rows, weights = weight, ties = "efron",
                  robust = FALSE, model = TRUE, timefix = FALSE)
-    curve <- survfit(fit, data.frame(relative = 0), ctype = if (ties == "efron") 2 else 1, se.fit = FALSE)
-    held(curve, curve$cumhaz, jumps, 0)
+    curve <- survfit(fit, data.frame(relative = 0), ctype = 2, se.fit = FALSE)
+    own <- tapply(rows$weight * (rows$cause == cause), factor(match(rows$time, curve$time), seq_along(curve$time)), sum, default = 0)
+    held(curve, cumsum(diff(c(0, curve$cumhaz)) * own / pmax(curve$n.event, 1e-300)), jumps, 0)
   }, jumps), ncol = ncol(log_risk))
+}
+
+# The share of each event's own step that it does not face, since tied events leave in turn.
+spared_shares <- function(rows, log_risk) {
+  mass <- rows$weight * exp(log_risk)
+  vapply(seq_len(nrow(rows)), function(i) {
+    if (!rows$event[i]) return(0)
+    tied <- rows$event > 0 & rows$time == rows$time[i]
+    gone <- (seq_len(sum(tied)) - 1) / sum(tied)
+    stats::weighted.mean(gone, 1 / (sum(mass[rows$entry < rows$time[i] & rows$time >= rows$time[i]]) - gone * sum(mass[tied])))
+  }, 0)
 }
 
 event_times <- function(rows) sort(unique(rows$time[rows$event > 0]))
@@ -61,8 +69,9 @@ curve_of_hazards <- function(hazards, jumps, times) {
     if (ncol(hazards) > 1) list(incidence = unlist(lapply(seq_len(ncol(drops)), function(j) at(cumsum(drops[, j]), 0)))))
 }
 
-offset_curve <- function(rows, weight, log_risk, ties, times) {
-  curve_of_hazards(offset_hazards(rows, weight, log_risk, ties, event_times(rows)), event_times(rows), times)
+offset_curve <- function(rows, log_risk, times) {
+  if (!any(rows$event > 0)) return(curve_of_hazards(0 * log_risk[1, , drop = FALSE], 0, times))
+  curve_of_hazards(offset_hazards(rows, log_risk, event_times(rows)), event_times(rows), times)
 }
 
 relative_log_risk <- function(risks, query) sweep(risks$log_risk, 2, risks$query_log_risk[query, ])
@@ -70,23 +79,23 @@ relative_log_risk <- function(risks, query) sweep(risks$log_risk, 2, risks$query
 boosted_curves <- function(training, data, columns, method, hints, times, horizon) {
   tables <- prepare(training, data, columns)
   stack_curves(lapply(seq_len(tables$count), function(q) {
-    offset_curve(tables$rows, tables$rows$weight, relative_log_risk(hints, q), "efron", times)
+    offset_curve(tables$rows, relative_log_risk(hints, q), times)
   }))
 }
 
 # For a member with relative risks, a function from a query to its curve. A forest multiplies the
 # hazard in each interval of time by its neighbors' observed over their expected events.
-proportional_member <- function(tables, member, times) {
+proportional_member <- function(tables, member, jumps, times) {
   rows <- tables$rows
-  jumps <- coarse(event_times(rows))
-  rises <- diff(rbind(0, offset_hazards(rows, rows$weight, member$log_risk, "efron", jumps)))
+  rises <- diff(rbind(0, offset_hazards(rows, member$log_risk, jumps)))
   interval <- findInterval(jumps, member$interval_ends, left.open = TRUE)
   weight <- rows$weight / mean(rows$weight)
   same <- outer(interval, interval, `==`)
   own <- outer(findInterval(rows$time, member$interval_ends, left.open = TRUE), interval, `==`)
   at_risk <- outer(rows$entry, jumps, `<`) & outer(rows$time, jumps, `>=`)
   by_cause <- lapply(seq_len(ncol(rises)), function(j) {
-    list(observed = own * (rows$cause == j), expected = (at_risk * exp(member$log_risk[, j])) %*% (rises[, j] * same))
+    exposure <- at_risk - outer(rows$time, jumps, `==`) * spared_shares(rows, member$log_risk[, j])
+    list(observed = own * (rows$cause == j), expected = (exposure * exp(member$log_risk[, j])) %*% (rises[, j] * same))
   })
   function(q) {
     factors <- matrix(exp(member$query_log_risk[q, ]), nrow(rises), ncol(rises), byrow = TRUE)
@@ -123,13 +132,13 @@ pooled_weights <- function(tables, weights, shares) {
 blend_curves <- function(training, data, columns, method, hints, times, horizon) {
   tables <- prepare(training, data, columns)
   weights <- lapply(method$members, function(member) {
-    if (length(member$k)) ranked_weights(tables, member$k, hints$drawn)
+    if (length(member$k)) ranked_weights(tables, member$k, member$drawn)
     else if (length(member$leaves)) forest_weights(tables, member, TRUE)
   })
   blend <- if (features_change(tables)) mean_hazard_curve else mean_curve
   curve_for <- Map(function(member, weights) {
     if (length(member$k)) function(q) neighbor_curve(tables$rows, weights[q, ], method, times)
-    else proportional_member(tables, member, times)
+    else proportional_member(tables, member, method$jumps, times)
   }, method$members, weights)
   curves <- lapply(seq_len(tables$count), function(q) {
     members <- lapply(curve_for, function(each) each(q))
@@ -155,7 +164,7 @@ former_blend_curves <- function(training, data, columns, method, hints, times, h
   blend <- if (features_change(tables)) mean_hazard_curve else mean_curve
   curves <- lapply(seq_len(tables$count), function(q) {
     members <- lapply(weights, function(each) neighbor_curve(tables$rows, each[q, ], method, times))
-    blend(c(members, list(curve_of(thinned(cox_survfit(fit, queries[q, ])), times))), method$shares)
+    blend(c(members, list(curve_of(thinned(cox_survfit(fit, queries[q, ]), method$jumps), times))), method$shares)
   })
   c(stack_curves(curves), list(weights = pooled_weights(tables, weights, method$shares[1:3])))
 }

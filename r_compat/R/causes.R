@@ -30,8 +30,8 @@ overall_incidence <- function(rows, causes, times) {
 
 multistate_cox_curves <- function(training, data, columns, method, hints, times, horizon) {
   tables <- prepare(training, data, columns)
-  x <- design_of(tables$x, tables$x, tables$levels)
-  queries <- design_of(tables$queries, tables$x, tables$levels)
+  x <- design_of(tables$x, tables$x, tables$levels, 0)
+  queries <- design_of(tables$queries, tables$x, tables$levels, 0)
   colnames(x) <- colnames(queries) <- paste0("x", seq_len(ncol(x)))
   rows <- cbind(tables$rows, x)
   rows$row <- seq_len(nrow(rows))
@@ -50,12 +50,31 @@ multistate_cox_curves <- function(training, data, columns, method, hints, times,
   }, 0))
   fit <- fits[[which.min(abs(vapply(fits, function(each) each$loglik[1], 0) - efron))]]
   found <- survfit(fit, as.data.frame(queries), ctype = 1)
+  beta <- matrix(coef(fit), ncol(x))
   curves <- lapply(seq_len(tables$count), function(q) {
+    # Its baselines are Breslow's, which leave too many survivors where events are tied.
+    if (anyDuplicated(rows$time[rows$event > 0])) return(offset_curve(tables$rows, sweep(x, 2, queries[q, ]) %*% beta, times))
     list(survival = held(found, found$pstate[, q, 1], times, 1),
          hazard = held(found, rowSums(found$cumhaz[, q, ]), times, 0),
          incidence = by_cause(found, found$pstate[, q, ], times))
   })
   c(stack_curves(curves), list(coefficients = cbind(coef(fit), sqrt(diag(fit$var)))))
+}
+
+# riskRegression's cause-specific Cox models, and the training rows' mean incidences by them.
+cause_specific <- function(training, columns, times) {
+  tables <- prepare(training, training, columns)
+  x <- design_of(tables$x, tables$x, tables$levels, 0)
+  colnames(x) <- paste0("x", seq_len(ncol(x)))
+  rows <- data.frame(x, time = tables$rows$time, cause = as.integer(tables$rows$cause) - 1)
+  formula <- reformulate(colnames(x), quote(Hist(time, cause)))
+  causes <- seq_len(max(rows$cause))
+  observed <- overall_incidence(cbind(rows[c("time", "cause")], weight = 1), max(causes), times)$incidence
+  # Its product limit is made for Breslow's baseline, and falls too far with Efron's.
+  fit <- CSC(formula, rows, ties = "breslow")
+  list(coefficients = unlist(lapply(CSC(formula, rows, eps = 1e-11, iter.max = 100)$models, coef)),
+       incidence = unlist(lapply(causes, function(j) colMeans(suppressWarnings(predictRisk(fit, rows, times = times, cause = j))))),
+       observed = observed)
 }
 
 # Their forest of competing risks: its leaves, and its incidences for rows that no tree drew.

@@ -1,12 +1,22 @@
 # Curves by coxph.
 
 # Indicators of all levels but the first, and the numbers that vary; `origin` is their feature.
-design_of <- function(features, x, levels) {
+all_terms <- function(features, x, levels) {
   parts <- Map(function(values, known, levels) {
     if (length(levels)) outer(values, levels[-1], `==`) + 0
     else matrix(values, length(values), as.integer(length(unique(known)) > 1))
   }, features, x, levels)
   structure(do.call(cbind, parts), origin = rep(seq_along(parts), vapply(parts, ncol, 0)))
+}
+
+# Without a penalty, a term for blanks that the others imply is left out.
+design_of <- function(features, x, levels, penalty = 1) {
+  terms <- all_terms(features, x, levels)
+  if (penalty > 0 || !any(attr(levels, "blank"))) return(terms)
+  origin <- attr(terms, "origin")
+  blank <- attr(levels, "blank")[origin] & !duplicated(origin, fromLast = TRUE)
+  found <- qr(scale(all_terms(x, x, levels))[, order(blank)])
+  terms[, sort(order(blank)[found$pivot[seq_len(found$rank)]]), drop = FALSE]
 }
 
 cox_fit <- function(rows, x, penalty) {
@@ -50,8 +60,8 @@ cox_survfit <- function(fit, x) {
 
 cox_curves <- function(training, data, columns, method, hints, times, horizon) {
   tables <- prepare(training, data, columns)
-  fit <- cox_fit(tables$rows, design_of(tables$x, tables$x, tables$levels), method$penalty)
-  queries <- design_of(tables$queries, tables$x, tables$levels)
+  fit <- cox_fit(tables$rows, design_of(tables$x, tables$x, tables$levels, method$penalty), method$penalty)
+  queries <- design_of(tables$queries, tables$x, tables$levels, method$penalty)
   curves <- lapply(seq_len(tables$count), function(q) {
     curve <- cox_survfit(fit, queries[q, ])
     c(curve_of(curve, times), summaries_of(curve, horizon))
@@ -62,10 +72,10 @@ cox_curves <- function(training, data, columns, method, hints, times, horizon) {
 # One subject's curve. Each row holds until the next begins.
 cox_path_curve <- function(training, data, columns, method, hints, times) {
   tables <- prepare(training, data, columns)
-  fit <- cox_fit(tables$rows, design_of(tables$x, tables$x, tables$levels), method$penalty)
+  fit <- cox_fit(tables$rows, design_of(tables$x, tables$x, tables$levels, method$penalty), method$penalty)
   changes <- c(0, days(data[[match(columns$entry, names(data))]])[-1])
   path <- data.frame(entry = changes, time = c(changes[-1], max(tables$rows$time, changes) + 1), event = 0, subject = 1)
-  path$x <- design_of(tables$queries, tables$x, tables$levels)
+  path$x <- design_of(tables$queries, tables$x, tables$levels, method$penalty)
   curve <- curve_of(survfit(fit, path, id = subject, conf.type = "log-log", ctype = 2, stype = 2), times)
   # Its standard error takes the current row's features for the whole past, so it is left out.
   curve[c("survival", "hazard")]

@@ -7,6 +7,7 @@ weighted_rows <- function(rows, weight, stratum = NULL) {
   # A count stands for that many independent subjects.
   counts <- counts * (weight > 0)
   rows <- rows[rep(seq_len(nrow(rows)), counts), ]
+  rows$subject <- paste(rows$subject, sequence(counts))
   rows$id <- paste(rows$id, sequence(counts))
   # The robust variance needs clusters numbered from 1.
   rows$id <- match(rows$id, unique(rows$id))
@@ -32,7 +33,7 @@ curve_of <- function(fit, times) {
   inside <- fit$surv > 1e-14 & fit$surv < 1
   list(
     survival = held(fit, fit$surv, times, 1), hazard = held(fit, fit$cumhaz, times, 0),
-    std_error = held(fit, ifelse(inside, error, 0), times, 0),
+    std_error = held(fit, ifelse(inside, pmin(error, 0.5), 0), times, 0),
     low = held(fit, ifelse(inside, fit$lower, fit$surv), times, 1),
     high = held(fit, ifelse(inside, fit$upper, fit$surv), times, 1)
   )
@@ -61,6 +62,12 @@ tail_hazard <- function(fit) {
   cumsum(ifelse(fit$n.event > 0, fit$n.event / ifelse(beyond > 1e-12, beyond, fit$n.risk), 0))
 }
 
+# With an id, survfit does not count a row that its subject's next one continues.
+censorings <- function(rows, times) {
+  fit <- survfit(Surv(entry, time, event) ~ 1, rows, weights = weight, id = subject, se.fit = FALSE, timefix = FALSE)
+  c(fit$n.censor, 0)[match(times, fit$time, length(fit$time) + 1)]
+}
+
 neighbor_curve <- function(rows, weight, method, times, horizon = NULL) {
   fit <- weighted_fit(rows, if (any(weight > 0)) weight else rows$weight)
   if (method$name == "CDFReg") {
@@ -68,7 +75,8 @@ neighbor_curve <- function(rows, weight, method, times, horizon = NULL) {
     return(list(survival = exp(-hazard), hazard = hazard))
   }
   seen <- fit$n.event + fit$n.censor > 0
-  counts <- list(risk_sets = rbind(fit$time, fit$n.risk, fit$n.event, fit$n.censor)[, seen])
+  censored <- censorings(weighted_rows(rows, if (any(weight > 0)) weight else rows$weight), fit$time)
+  counts <- list(risk_sets = rbind(fit$time, fit$n.risk, fit$n.event, censored)[, seen])
   if (competing(rows)) counts <- NULL
   c(curve_of(fit, times), if (length(horizon)) c(counts, summaries_of(fit, horizon)),
     if (competing(rows)) weighted_incidence(rows, if (any(weight > 0)) weight else rows$weight, times))
@@ -105,7 +113,8 @@ neighbor_curves <- function(training, data, columns, method, hints, times, horiz
   curves <- lapply(seq_len(tables$count), function(q) {
     if (!length(method$adjust)) return(neighbor_curve(tables$rows, weights[q, ], method, times, horizon))
     weight <- if (any(weights[q, ] > 0)) weights[q, ] else tables$rows$weight
-    offset_curve(tables$rows, weight, relative_log_risk(hints, q), "breslow", times)
+    rows <- weighted_rows(cbind(tables$rows, at = seq_along(weight)), weight)
+    offset_curve(rows, relative_log_risk(hints, q)[rows$at, , drop = FALSE], times)
   })
   c(stack_curves(curves), list(weights = by_table_row(tables, weights)))
 }

@@ -1,7 +1,7 @@
 # Scores. `rows` has time, event and weight, and entry if there is one.
 
 ranking_scores <- function(rows, horizon) {
-  y <- aeqSurv(if (length(rows$entry)) Surv(rows$entry, rows$time, rows$event) else Surv(rows$time, rows$event))
+  y <- with_near_ties(rows$entry, rows$time, rows$event)
   score <- function(...) {
     concordance(y ~ risk, rows, weights = weight, reverse = TRUE, timefix = FALSE, ...)$concordance
   }
@@ -92,6 +92,15 @@ candidate_ibs <- function(training, data, columns, methods, drawn, horizon) {
 
 # With survfit's own choice of variance.
 overall_curve <- function(rows, times) {
-  y <- if (length(rows$entry)) Surv(rows$entry, rows$time, rows$event) else Surv(rows$time, rows$event)
-  curve_of(survfit(y ~ 1, rows, weights = weight, conf.type = "log-log"), times)
+  y <- with_near_ties(rows$entry, rows$time, rows$event)
+  curve_of(survfit(y ~ 1, rows, weights = weight, timefix = FALSE, conf.type = "log-log"), times)
 }
+
+# From a time at which nothing happens, where start.time and given= must agree.
+later_curve <- function(rows, start, times) {
+  y <- with_near_ties(rows$entry, rows$time, rows$event)
+  fit <- survfit(y ~ 1, rows, weights = weight, start.time = start, robust = FALSE, timefix = FALSE)
+  list(survival = held(fit, fit$surv, times, 1))
+}
+
+subjects_censored <- function(rows, times) list(n_censor = censorings(rows, times))

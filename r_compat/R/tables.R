@@ -2,6 +2,15 @@
 
 days <- function(x) if (inherits(x, "difftime")) as.double(x, units = "days") else as.double(x)
 
+# timefix judges by the size of the times, so they are counted from the first entry for it.
+with_near_ties <- function(entry, time, event) {
+  if (!length(entry)) return(aeqSurv(Surv(time, event)))
+  given <- c(entry, time)
+  y <- aeqSurv(Surv(entry - min(entry), time - min(entry), event))
+  merged <- matrix(given[match(y[, 1:2], given - min(entry))], ncol = 2)
+  Surv(merged[, 1], merged[, 2], event)
+}
+
 read_features <- function(table, columns) {
   lapply(unname(as.list(table)[match(columns$features, names(table))]), function(x) {
     if (is.character(x) || is.factor(x)) as.character(x) else as.double(x)
@@ -18,7 +27,7 @@ read_outcomes <- function(table, columns) {
   event <- cause > 0
   time <- days(get_or(columns$time))
   # Near ties are merged once, for the whole table; every later call has timefix = FALSE.
-  y <- aeqSurv(if (length(columns$entry)) Surv(days(get_or(columns$entry)), time, event) else Surv(time, event))
+  y <- with_near_ties(if (length(columns$entry)) days(get_or(columns$entry)), time, event)
   id <- get_or(columns$cluster, get_or(columns$id, seq_len(nrow(table))))
   subject <- get_or(columns$id, seq_len(nrow(table)))
   data.frame(
@@ -29,8 +38,8 @@ read_outcomes <- function(table, columns) {
   )
 }
 
-typical_value <- function(x) {
-  x <- x[!is.na(x)]
+typical_value <- function(x, counts) {
+  x <- rep(x, counts * !is.na(x))
   if (is.character(x)) x[which.max(tabulate(match(x, x))[match(x, x)])] else stats::median(x)
 }
 
@@ -40,17 +49,24 @@ prepare <- function(training, data, columns) {
   x <- read_features(training, columns)
   kept <- rows$weight > 0 & (columns$missing != "drop" | !Reduce(`|`, lapply(x, is.na)))
   x <- lapply(x, function(values) values[kept])
+  learned <- columns$missing == "learn" & vapply(x, anyNA, NA)
+  flagged <- learned & !vapply(x, is.character, NA)
+  counts <- if (columns$frequencies) rows$weight[kept] else 1
   fill <- function(features) {
-    Map(function(values, known) {
+    filled <- Map(function(values, known, learned) {
       unseen <- is.character(values) & !values %in% known
-      replace(values, is.na(values) | unseen, typical_value(known))
-    }, features, x)
+      replace(values, is.na(values) | unseen, if (learned && is.character(known)) "(missing)" else typical_value(known, counts))
+    }, features, x, learned)
+    c(filled, lapply(features[flagged], function(values) is.na(values) + 0))
   }
   # A factor's own order decides the reference level; text is ordered by its bytes.
   levels <- lapply(training[match(columns$features, names(training))], levels)
   levels <- Map(function(given, values) {
     if (is.character(values)) intersect(c(given, sort(values, method = "radix")), values[!is.na(values)])
   }, unname(levels), x)
+  levels[learned & !flagged] <- lapply(levels[learned & !flagged], c, "(missing)")
+  levels <- c(levels, vector("list", sum(flagged)))
+  attr(levels, "blank") <- c(learned & !flagged, flagged[flagged])
   list(rows = rows[kept, ], x = fill(x), levels = levels, queries = fill(read_features(data, columns)),
        count = nrow(data), size = nrow(training))
 }

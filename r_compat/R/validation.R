@@ -40,15 +40,47 @@ decision_curve <- function(rows, t, cause, thresholds) {
        observed_over_expected = observed_risk(rows, t, cause) / stats::weighted.mean(rows$risk, rows$weight))
 }
 
-recalibration <- function(rows, t, cause) {
+with_spline <- function(rows) {
   rows$x <- log(-log(1 - rows$risk))
   knots <- stats::quantile(rows$x, c(0.1, 0.5, 0.9))
   rows$spline <- splines::ns(rows$x, knots = knots[2], Boundary.knots = knots[-2])
+  rows
+}
+
+calibration_measures <- function(slope, observed, risk) {
+  gaps <- abs(observed - risk)
+  list(calibration_slope = unname(slope), errors = unname(c(mean(gaps), stats::quantile(gaps, c(0.5, 0.9)))))
+}
+
+ipcw_calibration <- function(rows, t, cause) {
+  rows <- with_spline(rows)
+  followed <- censoring_curve(rows)
+  rows$case <- rows$time <= t & rows$cause == cause
+  rows$ipcw <- ifelse(rows$time > t, 1 / followed$at(t), rows$event / followed$before(rows$time))
+  fit <- function(formula) {
+    found <- NULL
+    # glm stops by its deviance, some digits short of the estimates. Each restart is one more step.
+    for (step in 1:300) {
+      before <- stats::coef(found)
+      found <- suppressWarnings(stats::glm(formula, stats::quasibinomial("cloglog"), rows, weights = ipcw,
+                                           start = stats::coef(found), epsilon = 1e-14, maxit = 200))
+      found$converged <- step > 1 && max(abs(stats::coef(found) - before)) < 1e-12
+      if (found$converged) break
+    }
+    found
+  }
+  line <- fit(case ~ x)
+  curve <- fit(case ~ spline)
+  c(calibration_measures(stats::coef(line)[2], stats::predict(curve, rows, type = "response"), rows$risk),
+    list(converged = line$converged && curve$converged))
+}
+
+cox_calibration <- function(rows, t, cause) {
+  rows <- with_spline(rows)
   cut <- cut_at(rows, t)
   long <- finegray(Surv(time, factor(cause, 0:(max(cause) + 1))) ~ ., cut, etype = as.character(cause))
   fit <- function(formula) coxph(formula, long, weights = fgwt, robust = FALSE, model = TRUE, eps = 1e-11)
   curve <- survfit(fit(Surv(fgstart, fgstop, fgstatus) ~ spline), rows, se.fit = FALSE)
-  gaps <- abs(1 - c(summary(curve, times = t, extend = TRUE)$surv) - rows$risk)
-  list(calibration_slope = unname(stats::coef(fit(Surv(fgstart, fgstop, fgstatus) ~ x))),
-       errors = unname(c(mean(gaps), stats::quantile(gaps, c(0.5, 0.9)))))
+  observed <- 1 - c(summary(curve, times = t, extend = TRUE)$surv)
+  calibration_measures(stats::coef(fit(Surv(fgstart, fgstop, fgstatus) ~ x)), observed, rows$risk)
 }

@@ -11,6 +11,8 @@ from r_compat.checks.report import Skipped
 from survneighbors.errors import Notices
 from survneighbors.table.frames import category_numbers
 
+MOST_ROWS_IN_MATRICES = 50_000
+
 
 @dataclass(frozen=True)
 class Case:
@@ -20,6 +22,32 @@ class Case:
     @property
     def columns(self) -> dict[str, Any]:
         return vars(self.model.columns)
+
+    @property
+    def columns_for_r(self) -> dict[str, Any]:
+        return self.columns | {"frequencies": self.model._predictor.sample.frequencies}
+
+    @property
+    def separated(self) -> bool:
+        """Whether the model drew the subjects of counted rows one by one."""
+        return self.model._predictor.sample.frequencies and self.model.method._draws_subjects
+
+    def subject_rows(self) -> tuple[pl.DataFrame, np.ndarray]:
+        """The training table as R gets it, and the row of the model's own that each row is."""
+        table, sample, columns = (
+            self.model.training,
+            self.model._predictor.sample,
+            self.model.columns,
+        )
+        if not self.separated:
+            return table, np.arange(len(table))
+        if len(sample) > MOST_ROWS_IN_MATRICES:
+            raise Skipped(
+                f"R repeats counted rows, for {MOST_ROWS_IN_MATRICES:,} subjects at most."
+            )
+        renewed = {columns.weights: sample.weight, columns.id: sample.subject}
+        changes = (pl.Series(name, values) for name, values in renewed.items() if name)
+        return table[sample.position].with_columns(changes), sample.position
 
     @property
     def competing(self) -> bool:

@@ -7,12 +7,12 @@ import polars as pl
 
 import survneighbors as sn
 from r_compat.checks.answers import Answers
-from r_compat.checks.case import Case, leaf_matrix, method_for_r
-from r_compat.checks.members import blend_for_r, is_former_blend, log_risks
-from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped
+from r_compat.checks.case import MOST_ROWS_IN_MATRICES, Case, method_for_r
+from r_compat.checks.members import blend_for_r, is_former_blend, leaves, log_risks
+from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped, ties_tolerance
+from r_compat.checks.scored import MOST_ROWS
 
 _TIMES = 12
-_MOST_ROWS_FOR_AUTO = 50_000
 _R_FUNCTIONS = {
     sn.Cox: "cox_curves",
     sn.Forest: "forest_curves",
@@ -40,9 +40,9 @@ def check_curves(case: Case, report: Report, rows: int) -> None:
             raise Skipped("No row of the table has a curve to check.")
         function = _R_FUNCTIONS.get(type(model.method), "neighbor_curves")
         function = "former_blend_curves" if is_former_blend(model) else function
-        if isinstance(model.method, sn.Auto) and len(model.training) > _MOST_ROWS_FOR_AUTO:
+        if isinstance(model.method, sn.Auto) and len(model.training) > MOST_ROWS_IN_MATRICES:
             raise Skipped(
-                f"R holds Auto's members as matrices, for {_MOST_ROWS_FOR_AUTO:,} rows at most."
+                f"R holds Auto's members as matrices, for {MOST_ROWS_IN_MATRICES:,} rows at most."
             )
         if case.competing and isinstance(model.method, sn.Cox):
             if model.method.penalty:
@@ -50,9 +50,12 @@ def check_curves(case: Case, report: Report, rows: int) -> None:
             function = "multistate_cox_curves"
         theirs = report.ask(function, **_question(case, queries, times), horizon=model.horizon)
         if "weights" in theirs:
-            report.compare(
-                "neighbors' weights", case.neighbor_matrix(model, queries), theirs["weights"]
-            )
+            matrix = case.neighbor_matrix(model, queries)
+            by_subject = theirs["weights"].reshape(len(queries), -1)
+            by_row = [
+                np.bincount(case.subject_rows()[1], each, matrix.shape[1]) for each in by_subject
+            ]
+            report.compare("neighbors' weights", matrix, by_row)
         if "risk_sets" in theirs:
             report.compare(
                 "risk sets", model.risk_sets(queries).drop("row").to_numpy(), theirs["risk_sets"]
@@ -68,6 +71,29 @@ def check_curves(case: Case, report: Report, rows: int) -> None:
             report.compare(
                 "restricted mean", queries.select(model.rmst(model.horizon)), theirs["mean"]
             )
+
+
+def check_cause_specific(case: Case, report: Report) -> None:
+    model = case.model
+    if not case.competing or not isinstance(model.method, sn.Cox):
+        return
+    with report.section("cause-specific Cox models", "riskRegression::CSC"):
+        if model.method.penalty or model.columns.weights or model.columns.entry:
+            raise NotInR("CSC is checked without a penalty, weights or entry times.")
+        rows, times = case.usable(model.training), case.times(_TIMES)[:-3]
+        if len(rows) > MOST_ROWS or not len(times):
+            raise Skipped(f"CSC is checked on up to {MOST_ROWS:,} rows, with four times or more.")
+        question = {"training": rows, "columns": case.columns_for_r, "times": times}
+        theirs = report.ask("cause_specific", "prodlim", **question)
+        report.compare(
+            "coefficients by cause", model.coefficients()["coefficient"], theirs["coefficients"]
+        )
+        ours = model.incidences(case.features(rows), times)["incidence"].to_numpy()
+        mean, tolerance = (
+            ours.reshape(len(rows), -1).mean(axis=0),
+            ties_tolerance(theirs["incidence"], theirs["observed"]),
+        )
+        report.compare("mean incidences", mean, theirs["incidence"], tolerance)
 
 
 def check_path(case: Case, report: Report) -> None:
@@ -136,11 +162,9 @@ def _question(case: Case, queries: pl.DataFrame, times: np.ndarray) -> dict[str,
     if isinstance(model.method, sn.KNN | sn.Auto):
         hints["drawn"] = case.neighbor_matrix(model, queries)
     if isinstance(model.method, sn.Forest | sn.ForestKernel | sn.Auto):
-        leaves = model.leaves()
-        hints["leaves"], hints["inbag"] = leaf_matrix(leaves, "leaf"), leaf_matrix(leaves, "inbag")
-        hints["query_leaves"] = leaf_matrix(model.leaves(queries), "leaf")
-    hints |= log_risks(model, model._predictor.estimator, queries)
+        hints |= leaves(case, model._predictor.estimator, queries)
+    hints |= log_risks(case, model._predictor.estimator, queries)
     if isinstance(model.method, sn.Auto):
-        method |= blend_for_r(model, queries)
-    tables = {"training": model.training, "data": queries, "columns": case.columns}
+        method |= blend_for_r(case, queries)
+    tables = {"training": case.subject_rows()[0], "data": queries, "columns": case.columns_for_r}
     return {**tables, "method": method, "hints": hints, "times": times}

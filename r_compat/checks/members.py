@@ -1,4 +1,4 @@
-"""What R is told and cannot know: relative risks, and `Auto`'s choices."""
+"""What R is told and cannot know: relative risks, a forest's leaves, and `Auto`'s choices."""
 
 from typing import Any
 
@@ -6,9 +6,13 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
+from r_compat.checks.case import Case
 from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.proportional import coarse_places
 from survneighbors.methods.former_auto import holds_former_blend
 from survneighbors.model.requests import by_row
+from survneighbors.runtime.arrays import owners
+from survneighbors.table.sample import Queries
 from survneighbors.trees.intervals import IntervalKernel
 
 
@@ -16,33 +20,49 @@ def is_former_blend(model: sn.Model) -> bool:
     return holds_former_blend(model._predictor.estimator.state())
 
 
-def blend_for_r(model: sn.Model, queries: pl.DataFrame) -> dict[str, Any]:
-    table = model.selection
-    if is_former_blend(model):
-        choices = {name: table[name].drop_nulls().to_numpy() for name in ("k", "penalty")}
-        return choices | {"shares": table["share"].to_numpy()}
-    blend: Any = model._predictor.estimator
+def blend_for_r(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
+    table, sample = case.model.selection, case.model._predictor.sample
+    shared = {"shares": table["share"].to_numpy(), "jumps": sample.grid[coarse_places(sample)]}
+    if is_former_blend(case.model):
+        return shared | {name: table[name].drop_nulls().to_numpy() for name in ("k", "penalty")}
+    blend: Any = case.model._predictor.estimator
     members = [
-        {"k": k, **_leaves(model, member, queries), **log_risks(model, member, queries)}
+        {"k": k, **_member(case, member, k, queries), **log_risks(case, member, queries)}
         for k, member in zip(table["k"], blend.members, strict=True)
     ]
-    return {"members": members, "shares": table["share"].to_numpy()}
+    return shared | {"members": members}
 
 
-def _leaves(model: sn.Model, member: Estimator, queries: pl.DataFrame) -> dict[str, Any]:
-    if not isinstance(member, IntervalKernel):
-        return {"leaves": None, "interval_ends": np.empty(0)}
-    leaves, inbag = member.leaves(by_row(model._predictor, None).request.queries)
-    query_leaves = member.leaves(by_row(model._predictor, queries).request.queries)[0]
-    ends = member.sample.grid[np.flatnonzero(np.diff(member.sums.interval)) - 1]
-    return {"leaves": leaves, "inbag": inbag, "query_leaves": query_leaves, "interval_ends": ends}
+def _member(case: Case, member: Estimator, k: int | None, queries: pl.DataFrame) -> dict[str, Any]:
+    if isinstance(member, IntervalKernel):
+        ends = member.sample.grid[np.flatnonzero(np.diff(member.sums.interval)) - 1]
+        return leaves(case, member, queries) | {"interval_ends": ends}
+    drawn = np.zeros((len(queries), len(case.subject_rows()[1])))
+    if k is not None:
+        found = member.forecast(_asked(case, queries)).neighborhoods
+        rows = found.rows if case.separated else member.sample.position[found.rows]
+        drawn[owners(found.offsets), rows] = 1
+    return {"leaves": None, "interval_ends": np.empty(0), "drawn": drawn}
 
 
-def log_risks(model: sn.Model, estimator: Estimator, queries: pl.DataFrame) -> dict[str, Any]:
+def leaves(case: Case, forest: Estimator, queries: pl.DataFrame) -> dict[str, Any]:
+    own = forest.sample.queries(left_out=True) if case.separated else _asked(case, None)
+    found, inbag = forest.leaves(own)
+    return {
+        "leaves": found,
+        "inbag": inbag,
+        "query_leaves": forest.leaves(_asked(case, queries))[0],
+    }
+
+
+def log_risks(case: Case, estimator: Estimator, queries: pl.DataFrame) -> dict[str, Any]:
     if estimator.risks is None:
         return {"log_risk": None}
-    asked = by_row(model._predictor, queries).request.queries
     return {
         "log_risk": estimator.risks.held_out.T,
-        "query_log_risk": estimator.risks.log_risk(asked).T,
+        "query_log_risk": estimator.risks.log_risk(_asked(case, queries)).T,
     }
+
+
+def _asked(case: Case, rows: pl.DataFrame | None) -> Queries:
+    return by_row(case.model._predictor, rows).request.queries

@@ -8,10 +8,11 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.answers import LiveR
 from r_compat.checks.case import Case
-from r_compat.checks.curves import check_curves, check_path
+from r_compat.checks.curves import check_cause_specific, check_curves, check_path
 from r_compat.checks.forests import check_forests
+from r_compat.checks.overall import check_overall_curves
 from r_compat.checks.report import Report
-from r_compat.checks.scores import check_brier, check_overall_curve, check_ranking, check_selection
+from r_compat.checks.scores import check_brier, check_ranking, check_selection
 from r_compat.checks.validation import check_validation
 from r_compat.session import robjects
 
@@ -46,8 +47,9 @@ def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.Data
         warnings.simplefilter("ignore", sn.SurvivalWarning)
         model.curves(frame, [0])
         check_curves(case, report, rows)
+        check_cause_specific(case, report)
         check_path(case, report)
-        check_overall_curve(case, report)
+        check_overall_curves(case, report)
         check_ranking(case, report)
         check_brier(case, report)
         check_validation(case, report)

@@ -28,6 +28,15 @@ def spread_tolerance(ours: np.ndarray, theirs: np.ndarray) -> float:
     return float(between_splits + 3 * (ours - theirs).std(ddof=1) / np.sqrt(len(ours)))
 
 
+def ties_tolerance(theirs: np.ndarray, observed: np.ndarray) -> float:
+    """For mean incidences by Efron's rule here, and by a product limit in R.
+
+    Each only approximates tied times, so they may differ by 0.002 and by as much as R's own
+    means do from the observed incidences.
+    """
+    return 0.002 + float(np.abs(theirs - observed).max())
+
+
 _SCHEMA = {
     "quantity": pl.String,
     "reference": pl.String,

@@ -9,7 +9,7 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.case import Case, method_for_r
 from r_compat.checks.report import NotInR, Report, Skipped
-from r_compat.checks.scored import MOST_ROWS, Scored
+from r_compat.checks.scored import Scored
 
 _SHOWN_TIMES = 5
 
@@ -45,38 +45,6 @@ def check_ranking(case: Case, report: Report) -> None:
         )
         rfsrc = scored.rows.select(sn.concordance("time", "event", "risk", "rfsrc"))
         report.compare('concordance, ties="rfsrc"', rfsrc, theirs["concordance"])
-
-
-def check_overall_curve(case: Case, report: Report) -> None:
-    with report.section("overall Kaplan-Meier curve", "survival::survfit"):
-        rows = case.outcomes(case.usable(case.model.training)).head(MOST_ROWS)
-        if "entry" in rows.schema and (rows["weight"] % 1 != 0).any():
-            raise NotInR("survfit needs an id for the robust variance of start/stop rows.")
-        curve = sn.kaplan_meier(
-            "time", "event", "weight", "entry" if "entry" in rows.schema else None
-        )
-        ours = rows.select(curve).unnest("kaplan_meier").gather_every(len(rows) // 20 + 1)
-        theirs = report.ask("overall_curve", rows=rows, times=ours["time"].to_numpy())
-        report.compare(
-            "overall Kaplan-Meier curve and its error",
-            ours["survival", "std_error"].to_numpy().T,
-            [theirs["survival"], theirs["std_error"]],
-        )
-    if case.competing:
-        with report.section("Aalen-Johansen curves", "survival::survfit"):
-            rows = case.outcomes(case.usable(case.model.training)).head(MOST_ROWS)
-            entry, causes = "entry" if "entry" in rows.schema else None, len(case.causes)
-            curves = sn.aalen_johansen(
-                "time", "cause", range(1, causes + 1), "weight", entry, robust=True
-            )
-            times = np.unique(rows["time"].gather_every(len(rows) // 20 + 1))
-            ours = rows.select(curves).unnest("aalen_johansen").filter(pl.col("time").is_in(times))
-            theirs = report.ask("overall_incidence", rows=rows, causes=causes, times=times)
-            report.compare(
-                "Aalen-Johansen curves and their errors",
-                ours["incidence", "std_error"].to_numpy().T,
-                [theirs["incidence"], theirs["incidence_error"]],
-            )
 
 
 def check_brier(case: Case, report: Report) -> None:
@@ -169,7 +137,7 @@ def check_selection(case: Case, report: Report, rows: int) -> None:
             else None
             for each in candidates
         ]
-        tables = {"training": model.training, "data": validation, "columns": case.columns}
+        tables = {"training": model.training, "data": validation, "columns": case.columns_for_r}
         theirs = report.ask(
             "candidate_ibs", "prodlim", **tables, methods=methods, drawn=drawn, horizon=horizon
         )

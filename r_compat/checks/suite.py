@@ -72,6 +72,24 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     counted = sn.datasets.lung().with_columns(w=pl.int_range(pl.len()) % 3 + 1)
     yield "counted lung", counted, lung, [sn.KNN(40, "triangle"), sn.Cox()]
 
+    frequencies = (
+        sn.datasets.gbsg2()
+        .group_by(
+            "horTh", "tgrade", "cens", time=pl.col("time") // 365 + 1, nodes=pl.col("pnodes") > 3
+        )
+        .len("w")
+        .sort(pl.all())
+    )
+    drawing: list[sn.Method] = [sn.Forest(5), sn.Kernel(3, adjust="cox"), sn.Auto()]
+    yield "gbsg2 as counts", frequencies, gbsg2 | {"weights": "w"}, drawing
+
+    blanks = (
+        sn.datasets.pbc()
+        .drop("chol", "copper", "trig")
+        .with_columns(pl.col("stage").cast(pl.String))
+    )
+    yield "pbc with its blanks", blanks, pbc | {"missing": "learn"}, [sn.KNN(40), sn.Cox()]
+
     clinics = lung | {"weights": None, "cluster": "inst"}
     known = sn.datasets.lung().drop_nulls("inst")
     yield "lung by clinic", known, clinics, [sn.KNN(40, "triangle"), sn.Cox(), sn.Cox(3)]
@@ -91,6 +109,9 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     )
     competing = {"time": "time", "event": "event", "causes": [1, 2], "missing": "impute"}
     yield "mgus2", mgus2, competing, [sn.KNN(60, "triangle"), sn.Forest(10), sn.Cox(), sn.Auto()]
+
+    periods = mgus2.with_columns(pl.col("time") // 60 + 1)
+    yield "mgus2 in five-year periods", periods, competing, [sn.Cox(), sn.KNN(60, adjust="cox")]
 
     late = mgus2.head(300).with_columns(
         start=pl.col("time") * (pl.col("age") % 3) // 4,

@@ -26,7 +26,7 @@ def test_we_agree_with_rs_recorded_answers():
     checks = run_suite(Replay(DATA / "r_answers.json.gz"))
     assert checks.filter(pl.col("status") != "pass").rows() == []
     packages = {reference.partition("::")[0] for reference in checks["reference"]}
-    assert packages == {"survival", "randomForestSRC", *DEBIAN_PACKAGES}
+    assert packages == {"stats", "survival", "randomForestSRC", *DEBIAN_PACKAGES}
 
 
 def test_the_command_passes_live(needs_r):
