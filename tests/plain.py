@@ -145,7 +145,12 @@ def adjusted(entry, time, cause, weight, risks, t):
     survival, incidences = 1.0, 0
     for s in np.unique(time[(cause > 0) & (weight.real > 0) & (time <= t)]):
         events = [weight[(time == s) & (cause == j + 1)].sum() for j in range(len(risks))]
-        hazards = np.array(events) / (risks @ (weight * (entry < s) * (time >= s)))
+        tied = (time == s) & (cause > 0)
+        # Efron's rule: the tied events leave in turn.
+        at_risk = [
+            (entry < s) * (time >= s) - tied * turn / tied.sum() for turn in range(tied.sum())
+        ]
+        hazards = np.array(events) * np.mean([1 / (risks @ (weight * each)) for each in at_risk], 0)
         incidences = incidences + survival * -np.expm1(-hazards.sum()) * hazards / hazards.sum()
         survival *= np.exp(-hazards.sum())
     return np.array([survival, *np.broadcast_to(incidences, len(risks))])

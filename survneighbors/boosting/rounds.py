@@ -20,6 +20,7 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose, draw, stream
+from survneighbors.table.sampling import row_sizes
 
 _ROUNDS_A_CHECK = 10
 _IDLE_CHECKS = 2
@@ -53,7 +54,7 @@ class _Booster:
     ) -> None:
         sample, self._likelihood = folds.sample, likelihood
         self._bins, self._key, self._start, self.log_risk = bins, key, start, start.copy()
-        size = (likelihood.training.weight > 0) * sample.sizes()[folds.order]
+        size = (likelihood.training.weight > 0) * row_sizes(sample)[folds.order]
         self._rows = Rows(codes, start, start, size, sample.cluster[folds.order])
         self.trees: list[tuple[Trees, int]] = []
         self._best = 0, start

@@ -80,7 +80,9 @@ def jackknife_errors(
     exits = pools.slots[::2]
     on_event = weight * effects[exits, own_cause]
     if adjusted:
-        on_event -= np.einsum("rk,rkp->rp", held * sets.spared.T[exits], drift[exits])
+        survivors, events = sets.exposure.transpose(0, 2, 1)
+        on_event += np.einsum("rk,rkp->rp", held * (events - survivors)[exits], drift[exits])
+        drift *= survivors[..., None]
     moves = _Moves(moment, *chains, clusters.slots, held, on_event)
     size, count = _HELD + drift.shape[1], len(clusters.keys)
     influence = _Influence(

@@ -37,7 +37,7 @@ def _product_limit(sets: RiskSets, steps: Steps) -> None:
             if len(sets.n_adjusted) and events > 0:
                 share = 0.0
                 for cause in range(len(sets.n_adjusted)):
-                    share += sets.cause_events[cause, slot] / sets.n_exposed[cause, slot]
+                    share += sets.cause_events[cause, slot] / sets.n_adjusted[cause, slot]
             survival *= 1 - share
             hazard += share
             steps.time[jump] = steps.last_seen[cohort] = sets.time[slot]

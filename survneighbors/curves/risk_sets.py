@@ -10,7 +10,7 @@ from survneighbors.runtime.pooling import Pools, pool
 from survneighbors.table.sample import CENSORED, EVENT, REPLACED, Sample
 
 _MOST_TURNS = 10_000
-"""A count of tied events may run to millions, and beyond this the hazard no longer depends on it."""
+"""A count of tied events may run to millions. Beyond this the hazard hardly depends on it."""
 
 
 class Cohorts(NamedTuple):
@@ -55,11 +55,12 @@ class RiskSets(NamedTuple):
     cause_events: Floats
     """(causes, times): `n_event` by cause."""
     n_adjusted: Floats
-    """(causes, times): `n_risk` with each row weighted by its relative risk; else empty."""
-    n_exposed: Floats
-    """What divides the events in place of that, since tied ones leave in turn, by Efron's rule."""
-    spared: Floats
-    """The share of the hazard that those tied events do not face."""
+    """(causes, times): `n_risk` with each row weighted by its relative risk; else empty.
+
+    Tied events leave in turn, by Efron's rule, and this is the harmonic mean over their turns.
+    """
+    exposure: Floats
+    """(2, causes, times): by what factor ties change the sway of a survivor, and of an event."""
 
     @property
     def n_risk(self) -> Floats:
@@ -68,7 +69,9 @@ class RiskSets(NamedTuple):
     def hazards(self) -> tuple[Offsets, Floats, Floats]:
         """The times with an event, and at those each cause's hazard and its denominator."""
         jumps = np.flatnonzero(self.n_event > 0)
-        at_risk = (self.n_exposed if len(self.n_exposed) else self.n_risk[None]).take(jumps, axis=1)
+        at_risk = (self.n_adjusted if len(self.n_adjusted) else self.n_risk[None]).take(
+            jumps, axis=1
+        )
         return jumps, self.cause_events.take(jumps, axis=1) / at_risk, at_risk
 
 
@@ -97,7 +100,8 @@ def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
             censored,
             beyond,
             events[None],
-            *np.empty((3, 0, size)),
+            np.empty((0, size)),
+            np.empty((2, 0, size)),
         )
         _tally(pools.slots, stride, cohorts.ending, weight, sets, np.zeros((size, 2), np.int32))
         return sets
@@ -111,9 +115,7 @@ def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
         adjusted, leaving = (
             np.array([(one.n_risk, one.n_event) for one in each]).swapaxes(0, 1).copy()
         )
-        sets = sets._replace(
-            n_adjusted=adjusted, n_exposed=adjusted.copy(), spared=np.zeros_like(adjusted)
-        )
+        sets = sets._replace(n_adjusted=adjusted, exposure=np.ones((2, *adjusted.shape)))
         _leave_in_turn(sets, leaving, exits.sum(cohorts.copies * (cohorts.ending == EVENT)))
     return sets
 
@@ -123,13 +125,16 @@ def _leave_in_turn(sets: RiskSets, leaving: Floats, tied: Floats) -> None:
     """The l-th of m tied events sees the risk set less l/m of them all, whatever their causes."""
     for cause in range(len(leaving)):
         for slot in range(len(tied)):
-            turns, rise, spared = int(min(tied[slot], _MOST_TURNS)), 0.0, 0.0
+            turns, rise, whole, spared = int(min(tied[slot], _MOST_TURNS)), 0.0, 0.0, 0.0
             if turns < 2:
                 continue
             for turn in range(turns):
-                step = 1 / (sets.n_adjusted[cause, slot] - turn / turns * leaving[cause, slot])
-                rise, spared = rise + step, spared + turn / turns * step
-            sets.n_exposed[cause, slot], sets.spared[cause, slot] = turns / rise, spared / rise
+                gone = turn / turns
+                step = 1 / (1 - gone * leaving[cause, slot] / sets.n_adjusted[cause, slot])
+                rise, whole, spared = rise + step, whole + step * step, spared + gone * step * step
+            sets.n_adjusted[cause, slot] *= turns / rise
+            sets.exposure[0, cause, slot] = whole * turns / (rise * rise)
+            sets.exposure[1, cause, slot] = (whole - spared) * turns / (rise * rise)
 
 
 @jit

@@ -6,11 +6,11 @@ import numpy as np
 
 from survneighbors.curves.risk_sets import Cohorts, RiskSets, risk_sets
 from survneighbors.runtime.arrays import Floats, ratio, sums_by
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import CENSORED, Sample
 
 _NOTICEABLE, _NOTICEABLE_SHARE = 0.005, 0.05
 """In survival; and for a rare event, as a share of its whole risk."""
-_FEWEST_TIED = 10
+_FEWEST_TIED = 30
 """The steps of a few subjects are large for want of subjects, and not because of ties."""
 
 
@@ -18,7 +18,7 @@ def gap_from_ties(sample: Sample, hazard_of: Callable[[RiskSets], Floats]) -> fl
     """The largest gap, if survival falls by exp(−hazard) at each tied time; 0 if it is slight."""
     sets, leaving = (
         risk_sets(Cohorts.of_all(sample)),
-        sums_by(sample.stop, sample.copies, len(sample.grid)),
+        sums_by(sample.stop, sample.copies * (sample.ending <= CENSORED), len(sample.grid)),
     )
     share = ratio(sets.n_event, sets.n_risk, 0.0)
     tied = (leaving[sets.time] >= _FEWEST_TIED) & (sets.n_beyond > 0)

@@ -63,7 +63,8 @@ class Auto(Method):
 
     Everything is chosen on predictions that never saw the row, and a member with a negligible
     share is dropped. `model.selection` shows the members. `model.neighbors` gives the rows behind
-    all but the Cox and overall shares. Where features change over time, the mean is taken of the hazards.
+    all but the Cox and overall shares. Where features change over time, the mean is taken of the
+    hazards.
     """
 
     _answers: ClassVar = frozenset(

@@ -46,7 +46,8 @@ class CDFReg(KNN):
         if gap := gap_from_ties(sample, lambda sets: ratio(sets.n_event, _tail(sets), 0.0)):
             yield (
                 "CDFReg's formula is for times without ties. This table's tied times make its "
-                f"curves too low, by up to {gap:.2g} overall. Use sn.KNN(), which has the same neighbors."
+                f"curves too low, by up to {gap:.2g} overall. Use sn.KNN(), which has the same "
+                "neighbors."
             )
 
     def __post_init__(self) -> None:

@@ -64,8 +64,8 @@ class Cox(Method):
         hazard = np.diff(Likelihood(sample, sample.values[:, :0], np.zeros(0)).baseline.hazard)
         if gap := gap_from_ties(sample, lambda sets: hazard[sets.time]):
             yield (
-                "As in R, Efron's rule takes a counted row for a single tied event. Here that makes "
-                f"the curves too high, by up to {gap:.2g} overall, and effects too weak. Repeat "
+                "As in R, Efron's rule takes a counted row for a single tied event. That makes "
+                f"these curves too high, by up to {gap:.2g} overall, and effects too weak. Repeat "
                 "each row as often as it counts, or use sn.Auto()."
             )
 

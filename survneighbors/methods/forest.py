@@ -27,8 +27,8 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
-from survneighbors.table.counts import weight_imbalance
 from survneighbors.table.sample import Sample
+from survneighbors.table.sampling import weight_imbalance
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
 from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
@@ -68,7 +68,7 @@ def _leaf_against_bias(sample: Sample) -> int:
 
 
 def _leaf_for_events(sample: Sample) -> int:
-    """With rare events, leaves of the usual size hold none, and a forest is worse than one curve."""
+    """With rare events, most leaves of the usual size hold none, and one curve does better."""
     events = sample.weight[sample.event].sum() if sample.frequencies else sample.event.sum()
     return int(
         min(
@@ -169,7 +169,8 @@ class _ForestMethod(Method):
         ):
             yield (
                 "The weights differ between the subjects with and without an event, and leaves of "
-                f"{self.min_leaf} then bias the risk. Pass min_leaf={needed} or more, or leave it out."
+                f"{self.min_leaf} then bias the risk. Pass min_leaf={needed} or more, or leave "
+                "it out."
             )
 
     def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:

@@ -16,7 +16,7 @@ from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
 from survneighbors.table.counts import separated
-from survneighbors.table.outliers import usual_range
+from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
@@ -72,7 +72,7 @@ class Stacked(NamedTuple):
 
 def stack_risks(folds: Folds, ranks: Ranks, plan: Plan) -> tuple[Stacked, list[float]]:
     """Boosting that starts from the best mean of three models; and the ridge penalties."""
-    limits = usual_range(folds.sample.values)
+    limits = Limits.learn(folds.sample)
     ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks, limits), plan.workers)
     splines = fit_splines(folds, ranks, limits, plan.workers)
     parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, plan.seed, plan.workers)]
@@ -119,7 +119,7 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
 def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:
     folds = Folds(subjects := separated(sample), plan.seed)
     if kind == "cox":
-        design = Design(subjects, Ranks.learn(subjects), usual_range(subjects.values))
+        design = Design(subjects, Ranks.learn(subjects), Limits.learn(subjects))
         risks: CrossFitted = fit_ridge(folds, design, plan.workers)[0]
     else:
         risks = boost(folds, BOOSTING, plan.seed, plan.workers)

@@ -89,7 +89,10 @@ def _hazards(sample: Sample, ending: int) -> Floats:
 
 
 def default_horizon(sample: Sample) -> float:
-    """The 75th percentile of the subjects' last times; but past the first event, or no curve errs."""
+    """The 75th percentile of the subjects' last times.
+
+    No curve can err before the first event. If that comes no sooner, only the later times count.
+    """
     last = sample.ending <= CENSORED
     counts = sample.weight[last] if sample.frequencies else None
     horizon = float(

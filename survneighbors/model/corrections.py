@@ -9,8 +9,9 @@ from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
-from survneighbors.table.counts import weight_imbalance, with_frequencies
+from survneighbors.table.counts import with_frequencies
 from survneighbors.table.sample import REPLACED, Sample
+from survneighbors.table.sampling import sampled_by_outcome
 from survneighbors.table.times import merge_near_ties
 
 _TIES = "its curves now allow for tied event times"
@@ -30,7 +31,7 @@ def correction_notice(
     if changes := list(_changes(method, sample, former_blend)):
         sentences.append(f"does not predict what it did when it was saved: {'; '.join(changes)}.")
     learns = method._draws_subjects or getattr(method, "adjust", None)
-    if learns and (with_frequencies(sample).frequencies or weight_imbalance(sample) >= 2):
+    if learns and (with_frequencies(sample).frequencies or sampled_by_outcome(sample)):
         sentences.append("was fitted when such case weights could bias the curves.")
     if not sentences:
         return None

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.runtime.state import State
+from survneighbors.table.outliers import Limits
 from survneighbors.table.sample import REPLACED, Sample
 
 
@@ -29,7 +30,7 @@ def migrated_state(state: State, sample: Sample, version: int) -> State:
             "relative_errors": np.array(along_paths),
         }
     # Linear effects reached to the least and the greatest value.
-    limits = np.array([sample.values.min(axis=0), sample.values.max(axis=0)])
+    limits = np.array(Limits.plain(sample.values))
     return state | {
         name.removesuffix("ridge") + "limits": limits for name in state if name.endswith("ridge")
     }

@@ -208,7 +208,8 @@ class Model:
 
         After the id or `row` come `time`, `n_risk`, `n_event` and `n_censor`, in kernel weights.
         With competing causes, each time has a row for each `cause`, with that cause's `n_event`.
-        With `adjust`, `n_adjusted` is `n_risk` weighted by the relative risks.
+        With `adjust`, `n_adjusted` is `n_risk` weighted by the relative risks, less Efron's share
+        of tied events.
         Without `data`, the training rows, each left out of its own.
         """
         return neighbor_tables.risk_set_table(self._predictor, data)
@@ -217,7 +218,8 @@ class Model:
         """Where each row lands in each of a forest's trees.
 
         After the id or `row` come `tree`, `leaf` (a label within the tree) and `inbag`, how
-        often the tree drew the row, or the subjects that it counts. Without `data`, the training rows; for others `inbag` is 0.
+        often the tree drew the row, or the subjects that it counts. Without `data`, the training
+        rows; for others `inbag` is 0.
         """
         return internals.leaves(self._predictor, data)
 

@@ -12,6 +12,7 @@ from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, stored
+from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
@@ -30,7 +31,7 @@ class Design:
     Levels are looked up, never spread into columns, and the penalty shrinks a rare one most.
     """
 
-    def __init__(self, sample: Sample, ranks: Ranks, limits: Floats) -> None:
+    def __init__(self, sample: Sample, ranks: Ranks, limits: Limits) -> None:
         self._ranks, self.limits = ranks, limits
         counts = np.array([len(feature.levels) for feature in sample.features])
         self._numbers, self._categories = np.flatnonzero(counts <= 2), np.flatnonzero(counts > 2)
@@ -42,9 +43,8 @@ class Design:
         self.size = len(self._center) + self.levels
 
     def _raw(self, values: Floats) -> Floats:
-        # An effect is not carried on beyond the usual values, where one row would decide it.
-        seen = values.clip(*self.limits) - self.limits[0]
-        return np.hstack([seen[:, self._numbers], self._ranks.of_numbers(values)])
+        seen = self.limits.applied(values)
+        return np.hstack([(seen - self.limits.low)[:, self._numbers], self._ranks.of_numbers(seen)])
 
     def numbers(self, values: Floats) -> Floats:
         return (self._raw(values) - self._center) * self._scale
@@ -56,10 +56,6 @@ class Design:
         )
 
 
-def stored_limits(state: State, sample: Sample) -> Floats:
-    return stored(state, "limits", np.float64, (2, len(sample.features)))
-
-
 class RidgeCox(CrossFitted):
     def __init__(self, folds: Folds, design: Design, coefficients: Floats) -> None:
         """`coefficients` is (terms and then an intercept, causes, folds)."""
@@ -68,12 +64,12 @@ class RidgeCox(CrossFitted):
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "RidgeCox":
-        design = Design(folds.sample, ranks, stored_limits(state, folds.sample))
+        design = Design(folds.sample, ranks, Limits.restore(state, folds.sample))
         shape = (design.size + 1, folds.sample.causes, folds.count)
         return cls(folds, design, stored(state, "ridge", np.float64, shape))
 
     def state(self) -> State:
-        return {"ridge": self.coefficients, "limits": self._design.limits}
+        return {"ridge": self.coefficients, "limits": np.array(self._design.limits)}
 
     def by_fold(self, values: Floats) -> Floats:
         x, beta = (

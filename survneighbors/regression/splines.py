@@ -15,12 +15,12 @@ import numpy as np
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.regression.efron import EfronLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.regression.ridge import stored_limits
 from survneighbors.regression.stepwise import choose_terms
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.state import State, stored
+from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
@@ -37,11 +37,11 @@ _LINEAR_PRICE, _BENT_PRICE, _STEP_PRICE = 4.0, 10.0, 14.0
 class Columns:
     """A column of ones, then the standardized numbers and flags, then their normal scores."""
 
-    def __init__(self, sample: Sample, ranks: Ranks, limits: Floats) -> None:
+    def __init__(self, sample: Sample, ranks: Ranks, limits: Limits) -> None:
         self._ranks, self._rows = ranks, len(sample)
         self._numbers = np.flatnonzero([len(feature.levels) <= 2 for feature in sample.features])
-        self._range = limits[:, self._numbers]
-        shifted = sample.values[:, self._numbers].clip(*self._range) - self._range[0]
+        self._limits = limits
+        shifted = (limits.applied(sample.values) - limits.low)[:, self._numbers]
         self._center, self._scale = (
             shifted.mean(axis=0),
             ratio(np.ones(1), shifted.std(axis=0), 0.0),
@@ -56,7 +56,8 @@ class Columns:
 
     def of(self, values: Floats) -> Floats:
         """As (columns, rows)."""
-        shifted = values[:, self._numbers].clip(*self._range) - self._range[0]
+        values = self._limits.applied(values)
+        shifted = (values - self._limits.low)[:, self._numbers]
         shares = self._ranks.of_numbers(values) / self._rows
         columns = np.ones((self.count, len(values)))
         columns[1 : 1 + len(self.plain)] = ((shifted - self._center) * self._scale).T
@@ -96,7 +97,7 @@ class SplineCox(CrossFitted):
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "SplineCox":
         columns, shape = (
-            Columns(folds.sample, ranks, stored_limits(state, folds.sample)),
+            Columns(folds.sample, ranks, Limits.restore(state, folds.sample)),
             (folds.sample.causes, folds.count, MOST_TERMS + 1),
         )
         factors = stored(state, "spline_factors", np.int64, (2, *shape))
@@ -119,7 +120,7 @@ class SplineCox(CrossFitted):
         return out.reshape(*self._beta.shape[:2], len(values)).transpose(0, 2, 1).copy()
 
 
-def fit_splines(folds: Folds, ranks: Ranks, limits: Floats, workers: Workers) -> SplineCox:
+def fit_splines(folds: Folds, ranks: Ranks, limits: Limits, workers: Workers) -> SplineCox:
     layout = Columns(folds.sample, ranks, limits)
     columns = layout.of(folds.sample.values[folds.order])
     tasks = [each.training for cause in folds.likelihoods for each in cause]

@@ -38,7 +38,7 @@ def cluster_doubt(labels: pl.Series | None, subject: Indices, cluster: Indices) 
     ):
         return None
     return (
-        f"Column {labels.name!r} has {label!r} for {largest:,} of {total:,} subjects. They count as "
-        "one cluster, so that standard errors, folds and splits rest on very few units. If they do "
-        "not belong together, give each its own label; if they do, use smaller clusters."
+        f"Column {labels.name!r} has {label!r} for {largest:,} of {total:,} subjects. They count "
+        "as one cluster, so that standard errors, folds and splits rest on very few units. If they "
+        "do not belong together, give each its own label; if they do, use smaller clusters."
     )

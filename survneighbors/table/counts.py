@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, distinct_rows, offsets_of, owners
-from survneighbors.table.sample import CENSORED, EVENT, Sample
+from survneighbors.table.sample import CENSORED, Sample
+from survneighbors.table.sampling import weight_imbalance
 
 _MOST_PARTS, _FEWEST_PARTS_A_ROW = 100_000, 20
 """More subjects than this are drawn in equal groups, so that a census still fits in memory."""
@@ -57,14 +58,6 @@ def looks_sampled(sample: Sample) -> bool:
     return _holds_most(
         ((sizes >= 3) & (rows >= np.maximum(_FEWEST_ROWS, 5 * beside)))[kind], weight
     )
-
-
-def weight_imbalance(sample: Sample) -> float:
-    """By what factor the subjects without an event outweigh those with one on average, or these."""
-    events, others = (sample.weight[sample.ending == how] for how in (EVENT, CENSORED))
-    if min(len(events), len(others)) < _FEWEST_ROWS / 2:
-        return 1.0
-    return float(max(events.mean() / others.mean(), others.mean() / events.mean()))
 
 
 def _holds_most(rows: Flags, weight: Floats) -> bool:

@@ -186,7 +186,8 @@ def _about_weights(sample: Sample, name: str | None) -> Iterator[str]:
         yield (
             "Each combination of features and outcome has just one row, as in a table of counts, "
             f"but the weights {name!r} are taken as one subject's each. Folds and errors are then "
-            "wrong. Give each subject its own row, or pass whole counts without robust= or cluster=."
+            "wrong. Give each subject its own row, or pass whole counts without robust= or "
+            "cluster=."
         )
 
 

@@ -27,8 +27,8 @@ def leaks(probed: Sample, columns: Columns) -> Iterator[str]:
     for outcome, found in restated.items():
         if found.any():
             yield (
-                f"The outcome {outcome!r} is restated by the feature {_names(probed, found)}, which "
-                "no new subject will have. Drop it, or list the features with features=."
+                f"The outcome {outcome!r} is restated by the feature {_names(probed, found)}, "
+                "which no new subject will have. Drop it, or list the features with features=."
             )
     if (found := _accumulates(probed) & ~restated[columns.time]).any():
         yield (
@@ -90,10 +90,8 @@ def _accumulates(probed: Sample) -> Flags:
         logs = np.log(probed.values[:, positive])
         spans = [probed.time] if probed.entry is None else [probed.time, probed.time - probed.entry]
         for log_time in np.log(spans):
-            by_ending = [
-                _proportional(logs[rows], log_time[rows]) for rows in (probed.event, ~probed.event)
-            ]
-            found[positive] |= np.logical_and(*by_ending) | _time_by_a_feature(logs, log_time)
+            found[positive] |= _proportional(logs, log_time, probed.event)
+            found[positive] |= _time_by_a_feature(logs, log_time)
     return found
 
 
@@ -109,9 +107,15 @@ def _line(logs: Floats, log_time: Floats) -> tuple[Floats, Floats]:
     return ratio(xy, xx, 0.0), ratio(xy, np.sqrt(xx * yy), 0.0)
 
 
-def _proportional(logs: Floats, log_time: Floats) -> Flags:
-    slope, correlation = _line(logs, log_time)
-    return (np.abs(slope - 1) < 0.3) & (correlation > 0.6)
+def _proportional(logs: Floats, log_time: Floats, event: Flags) -> Flags:
+    """Where the events or the censorings cannot be judged apart, all rows must follow closely."""
+
+    def follows(rows: Flags, closeness: float) -> Flags:
+        slope, correlation = _line(logs[rows], log_time[rows])
+        return (np.abs(slope - 1) < 0.35) & (correlation > closeness)
+
+    everyone = np.ones(len(event), bool)
+    return (follows(event, 0.6) & follows(~event, 0.6)) | follows(everyone, 0.85)
 
 
 def _time_by_a_feature(logs: Floats, log_time: Floats) -> Flags:

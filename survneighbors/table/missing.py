@@ -77,8 +77,8 @@ def unseen_warning(unseen: Unseen, rule: str) -> str:
         )
     if blank := [name for name in unseen if name not in labels]:
         sentences.append(
-            f"Values of {listing(blank)} are missing, as none was in the training rows, so they are "
-            "imputed. To learn what such a blank means, fit on rows that have some."
+            f"Values of {listing(blank)} are missing, as none was in the training rows, so they "
+            "are imputed. To learn what such a blank means, fit on rows that have some."
         )
     return " ".join(sentences)
 
@@ -88,7 +88,7 @@ def _named(unseen: Unseen) -> str:
 
 
 def telling_blanks(sample: Sample) -> Iterator[str]:
-    """By a log-rank test of each feature's blank rows against the others, with a robust variance."""
+    """By a log-rank test of each feature's blank rows against the others."""
     blank = np.isnan(sample.values)
     rows = blank.sum(axis=0)
     tested = np.flatnonzero(np.minimum(rows, len(sample) - rows) >= _FEWEST_BLANKS)

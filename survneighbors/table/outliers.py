@@ -1,19 +1,68 @@
 """Gross outliers: a few values that lie further from the rest than the rest is wide."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 
 _MOST_SHARE = 0.02
 _FEWEST_ROWS = 30
-_GAP_FOR_A_WARNING = 4.0
+_GROSS_GAP = 4.0
 """Skewed measurements often leave a gap as wide as all the rest, but seldom four times that."""
 
 
-def usual_range(values: Floats, gap: float = 1.0) -> Floats:
+class Limits(NamedTuple):
+    """How linear models see each feature, so that no single row decides its effect."""
+
+    low: Floats
+    high: Floats
+    """An effect is not carried on beyond these."""
+    far_below: Floats
+    far_above: Floats
+    """Past these lay a gross outlier of the training rows, which says nothing of its subject."""
+    median: Floats
+
+    @classmethod
+    def plain(cls, values: Floats) -> "Limits":
+        never = np.full(values.shape[1], np.inf)
+        return cls(values.min(axis=0), values.max(axis=0), -never, never, np.zeros(len(never)))
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Limits":
+        limits = cls.plain(values := sample.values)
+        low, high = usual_range(values, 1.0)
+        suspect = np.flatnonzero(_numeric(sample) & ((low > limits.low) | (high < limits.high)))
+        for at in suspect:
+            least, most = usual_range(values[:, [at]], _GROSS_GAP)[:, 0]
+            if least > limits.low[at]:
+                limits.far_below[at] = least - _GROSS_GAP * (most - least) / 2
+            if most < limits.high[at]:
+                limits.far_above[at] = most + _GROSS_GAP * (most - least) / 2
+            limits.low[at], limits.high[at], limits.median[at] = (
+                low[at],
+                high[at],
+                np.median(values[:, at]),
+            )
+        return limits
+
+    @classmethod
+    def restore(cls, state: State, sample: Sample) -> "Limits":
+        return cls(*stored(state, "limits", np.float64, (5, len(sample.features)), finite=False))
+
+    def applied(self, values: Floats) -> Floats:
+        gross = (values < self.far_below) | (values > self.far_above)
+        return np.where(gross, self.median, values.clip(self.low, self.high))
+
+
+def _numeric(sample: Sample) -> Flags:
+    return np.array([not feature.levels for feature in sample.features])
+
+
+def usual_range(values: Floats, gap: float) -> Floats:
     """Each column's least and greatest value short of such a gap, as (2, columns)."""
     if len(values) < _FEWEST_ROWS:
         return np.array([values.min(axis=0), values.max(axis=0)])
@@ -31,10 +80,9 @@ def usual_range(values: Floats, gap: float = 1.0) -> Floats:
 
 
 def outlier_doubts(sample: Sample, harm: str) -> Iterator[str]:
-    low, high = usual_range(sample.values, _GAP_FOR_A_WARNING)
+    low, high = usual_range(sample.values, _GROSS_GAP)
     excess = np.maximum(low - sample.values, sample.values - high)
-    numeric = np.array([not feature.levels for feature in sample.features])
-    if not len(found := np.flatnonzero(numeric & (excess.max(axis=0) > 0))):
+    if not len(found := np.flatnonzero(_numeric(sample) & (excess.max(axis=0) > 0))):
         return
     at = found[np.argmax(excess.max(axis=0)[found] / (high - low)[found])]
     row = int(excess[:, at].argmax())

@@ -117,19 +117,8 @@ class Sample:
 
     @property
     def independent(self) -> Indices:
-        """The units of standard errors. Counted subjects may share a cluster only to stay together."""
+        """The units of standard errors. Counted subjects share a cluster only to share a fold."""
         return self.subject if self.frequencies else self.cluster
-
-    def sizes(self) -> Floats:
-        """What each row adds to the size of a leaf: a subject's rows share 1.
-
-        Under sampling weights a light subject counts for less. A leaf of a few cases would
-        otherwise pass for a sample of its part of the population.
-        """
-        subject = (
-            self.weight if self.frequencies else np.minimum(self.weight / self.weight.mean(), 1)
-        )
-        return subject / np.bincount(self.subject)[self.subject]
 
     @lazy
     def counted(self) -> bool:

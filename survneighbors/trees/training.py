@@ -14,6 +14,7 @@ from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.randomness import Purpose, below, stream
 from survneighbors.table.sample import Sample
+from survneighbors.table.sampling import row_sizes
 from survneighbors.trees.ensemble import Trees, level_words
 from survneighbors.trees.growth import grow
 from survneighbors.trees.nodes import LEAF, Endpoints, Nodes, Rules, ScanBuffers, SplitBuffers
@@ -67,16 +68,15 @@ def _endpoints(sample: Sample) -> Endpoints:
     times = sample.stop if sample.start is None else np.concatenate([sample.stop, sample.start])
     order = np.argsort(-times, kind="stable")
     rows, exits = order % len(sample), order < len(sample)
-    endpoints = Endpoints(
+    return Endpoints(
         sample.values.T.take(rows, axis=1),
         np.array([len(feature.levels) for feature in sample.features]),
         times[order],
         np.where(exits, 1, -1) * (sample.weight / sample.weight.mean())[rows],
         (sample.cause_events.take(rows, axis=1) & exits).astype(np.uint8),
-        exits * sample.sizes()[rows],
+        exits * row_sizes(sample)[rows],
         sample.cluster[rows],
     )
-    return endpoints
 
 
 def _grow_trees(inputs: _Inputs, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:

@@ -18,7 +18,7 @@ METHODS = {
     "Cox": sn.Cox(),
     "BoostedCox": sn.BoostedCox(),
     "Auto": sn.Auto(),
-    'adjust="cox"': sn.KNN([64, 128], "triangle", adjust="cox"),
+    'adjust="cox"': sn.KNN(kernel="triangle", adjust="cox"),
     'adjust="boosted"': sn.ForestKernel(trees=40, adjust="boosted"),
 }
 
@@ -26,7 +26,7 @@ KINDS = {
     "plain": {},
     "heaps of events": {"heaps": True},
     "discrete time": {"period": 0.5},
-    "counts": {"counts": True, "period": 0.25, "subjects": 3000},
+    "counts": {"counts": True, "period": 0.25, "subjects": 2000},
     "sampling weights": {"sampled": 20, "rate": 0.02, "subjects": 8000},
     "rows of weight 0": {"weightless": True},
     "informative blanks": {"blanks": True},

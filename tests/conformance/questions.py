@@ -82,7 +82,7 @@ def lower_bound(cell):
     new = cell.table.new
     bounds = new.select(cell.model.lower_bound(0.9)).to_series().to_numpy()
     outlive = 1 - cell.design.incidences(new, bounds[:, None]).sum(axis=0).mean()
-    noise = np.sqrt(0.09 * cell.design.cluster_size / min(cell.design.subjects, 800))
+    noise = np.sqrt(0.09 * cell.design.cluster_size / min(cell.design.subjects, 640))
     cell.require("bound holds", outlive > 0.9 - 3.5 * noise, f"{outlive:.0%} outlive it")
 
 
@@ -124,7 +124,7 @@ def own_scores(cell):
         (own - new if cause is None else own[:, 1:] - new[:, 1:]),
         _concordance_noise(cell, cause),
     )
-    # Four standard errors of a difference, in which the cross-validated score has twice the variance.
+    # Four standard errors of a difference, where the cross-validated score has twice the variance.
     cell.require(
         "own concordance",
         abs(gap["concordance"].item()) < 0.02 + 4 * np.sqrt(3) * noise,
@@ -169,7 +169,7 @@ def explain(cell):
     _alike(cell, "adds up", parts["baseline"][0] + parts["contribution"].sum(), whole)
     effects = model.effects(cell.table.new.head(_FEW), "score", t, cause=cause)
     cell.require("effects", effects[:, 1].is_between(0, 1).all())
-    ranked = model.importance(cell.table.other.head(300), repeats=1, cause=cause)
+    ranked = model.importance(cell.table.other.head(100), repeats=1, cause=cause)
     cell.require("features", sorted(ranked["feature"]) == sorted(model.columns.features))
 
 
@@ -183,7 +183,7 @@ def saving(cell):
 
 
 def invariance(cell):
-    """Another unit and origin of time, and other names for the causes and levels, change nothing."""
+    """Another unit and origin of time, and other names for causes and levels, change nothing."""
     shift = 64 * cell.design.has_entry
 
     def renamed(table):

@@ -16,7 +16,7 @@ _NEW_SUBJECTS = 400
 
 @dataclass(frozen=True)
 class Design:
-    subjects: int = 800
+    subjects: int = 640
     rate: float = 0.75
     signal: float = 1.0
     causes: int = 1

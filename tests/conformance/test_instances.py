@@ -136,7 +136,7 @@ def test_counts_give_what_copies_give(learner, subjects):
 def test_the_errors_of_scores_count_subjects(subjects):
     found = []
     for table, options in ((subjects, {}), (counted(subjects), {"weights": "w"})):
-        model, flat = (fit(table, sn.Kernel(h), **options) for h in (1.0, 100.0))
+        model, flat = (fit(table, sn.Radius(h), **options) for h in (1.0, 100.0))
         tables = sn.contrast(model, flat, table), model.importance(table), model.importance()
         found.append(np.concatenate([each["std_error"] for each in tables]))
     assert (np.abs(np.log(found[1] / found[0])) < 0.25).all()
@@ -269,12 +269,13 @@ def test_true_risks_have_a_slope_of_one(tied):
     generator = np.random.default_rng(0)
     x, noise = generator.normal(size=(2, 40_000))
     time, end = np.exp(x + noise), 6 * generator.random(40_000)
-    time, end = np.ceil([time, end]) if tied else (time, end)
+    time, end = 2 * np.ceil(np.array([time, end]) / 2) if tied else (time, end)
     shares = np.searchsorted(np.sort(generator.normal(size=10**6)), np.log(2) - x) / 10**6
     table = pl.DataFrame(
         {"time": np.minimum(time, end), "event": time <= end, "risk": shares.clip(1e-6, 1 - 1e-6)}
     )
     found = sn.validate(table, time="time", event="event", risk="risk", t=2, level=0.999)
+
     _, _, low, high = found.row(by_predicate=pl.col("measure") == "calibration_slope")
     assert 0.9 < low < 1 < high < 1.1
 
@@ -306,8 +307,20 @@ def with_outlier(table):
 
 @named([sn.Auto(), sn.ForestKernel(50, adjust="cox")])
 def test_one_gross_outlier_does_little_harm(learner):
-    table, new = proportional(1500, 0)[0], proportional(1000, 1)
-    assert error(fit(with_outlier(table), learner), *new) < 1.15 * error(fit(table, learner), *new)
+    def skewed(rows, seed):
+        """The effect is linear in the feature, and far from linear in its ranks."""
+        generator = np.random.default_rng(seed)
+        x = generator.exponential(size=(3, rows))
+        rates = 0.4 * np.exp(0.8 * x[0])
+        table = pl.DataFrame({f"x{at}": values for at, values in enumerate(x)})
+        return table.with_columns(time=generator.exponential(1 / rates), event=True), rates
+
+    tables, new = [skewed(600, seed)[0] for seed in range(3)], skewed(1000, 9)
+    clean, spoiled = (
+        np.mean([error(fit(each, learner), *new) for each in group])
+        for group in (tables, map(with_outlier, tables))
+    )
+    assert spoiled < 1.15 * clean
 
 
 @named([sn.Cox(), sn.KNN(20), sn.Kernel(30.0)])

@@ -54,6 +54,11 @@ if __name__ == "__main__":
         sn.ForestKernel(10, adjust="boosted"),
     ):
         models[f"{type(method).__name__}-causes"] = fit(competing, method, **options)
+    models["Cox-blanks"] = fit(
+        table, sn.Cox(1), missing="learn", **options_for(histories=True, weights=True)
+    )
+    counts = random_table(0, 200).group_by("time", "event", "count").len("w").sort(pl.all())
+    models["ForestKernel-counts"] = fit(counts, sn.ForestKernel(25, adjust="cox"), weights="w")
     for name, model in models.items():
         model.save(folder / f"{name}.model")
         predictions(model).write_csv(folder / f"{name}.csv")

@@ -173,6 +173,7 @@ def test_a_time_past_the_training_rows_draws_one_warning():
 
 
 @pytest.mark.parametrize("histories", [False, True])
+@pytest.mark.filterwarnings("ignore:CDFReg's formula")
 def test_repeated_rows_get_what_they_get_alone(method, histories, monkeypatch):
     table = random_table(0, 150, histories=histories).drop("x")
     model = fit(

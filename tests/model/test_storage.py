@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import polars as pl
@@ -14,7 +15,7 @@ from survneighbors.methods.base import METHODS as ALL_METHODS
 from survneighbors.model.storage import FORMAT
 from survneighbors.runtime import memory
 from tests.model.saved_models import FOLDER, predictions
-from tests.support import close, fit, outcomes, random_table, refused
+from tests.support import close, fit, outcomes, random_table, refused, warned
 
 
 def rewrite(path, name, change):
@@ -55,14 +56,37 @@ def test_a_new_process_predicts_the_same(gbsg2, path):
     )
 
 
+CORRECTED = {
+    "format-2/Auto.model": "tied event times.*features change over time.*sampling weights",
+    "format-2/Auto-causes.model": "tied event times",
+    "format-2/Auto-heaps.model": "large steps at their own times",
+    "format-2/BoostedCox.model": "sampling weights at the scale of the events",
+    "format-2/Cox-causes.model": "tied event times",
+    "format-2/Forest-counts.model": "was fitted when such case weights could bias",
+    "format-2/ForestKernel-causes.model": "tied event times",
+    "format-2/KNN-causes.model": "tied event times",
+}
+
+
 @pytest.mark.parametrize(
     "file", sorted(FOLDER.glob("*/*.model")), ids=lambda p: "/".join(p.parts[-2:])
 )
 def test_the_models_of_every_format_still_open(file, path):
-    expected = pl.read_csv(file.with_suffix(".csv"))
-    close(predictions(sn.load(file)), expected)
-    sn.load(file).save(path)
-    close(predictions(sn.load(path)), expected)
+    expected, correction = (
+        pl.read_csv(file.with_suffix(".csv")),
+        CORRECTED.get("/".join(file.parts[-2:])),
+    )
+    with warned(correction) if correction else nullcontext():
+        model = sn.load(file)
+    found = predictions(model)
+    if correction and "was fitted" not in correction:
+        assert not np.allclose(found, expected, 1e-10, 1e-10)
+        # The learned state is whole: the curves move only as far as the correction takes them.
+        close(found[:, 2], expected[:, 2], 0.12)
+    else:
+        close(found, expected)
+    model.save(path)
+    assert predictions(sn.load(path)).equals(found)
 
 
 def test_every_method_has_a_saved_model():
@@ -82,10 +106,12 @@ def test_every_method_has_a_saved_model():
         ("Auto", "ridge.npy", lambda a: a[1:]),
         ("Auto", "sizes.npy", lambda a: a * 0),
         ("Auto", "weights.npy", lambda a: a * 2),
+        ("Auto", "limits.npy", lambda a: a[:, 1:]),
+        ("Auto", "model.json", lambda m: m | {"frequencies": True}),
     ],
 )
 def test_wrong_relative_risks_are_refused(path, stem, name, change):
-    path.write_bytes((FOLDER / "format-2" / f"{stem}.model").read_bytes())
+    path.write_bytes((FOLDER / f"format-{FORMAT}" / f"{stem}.model").read_bytes())
     rewrite(path, name, change)
     with refused("damaged"):
         sn.load(path)

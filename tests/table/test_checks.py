@@ -52,7 +52,7 @@ def test_other_event_codes_need_event_value(codes, listed, value, survival):
         ({}, {"time": "tim"}, "Did you mean 'time'"),
         ({}, {"features": ["x", "time"]}, "named twice"),
         ({}, {"features": []}, "no features"),
-        ({}, {"missing": "zero"}, "'error', 'drop', 'impute'"),
+        ({}, {"missing": "zero"}, "'error', 'learn', 'drop', 'impute'"),
     ],
 )
 def test_bad_tables_are_refused(columns, options, message):

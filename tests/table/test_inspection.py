@@ -47,8 +47,8 @@ def test_bookkeeping_and_outcomes_among_the_default_features(column, message):
     table = TABLE.with_columns(z=column)
     for features in (None, cs.all()):
         with warned(message):
-            fit(table, sn.KNN(9), features=features, missing="impute")
-    fit(table, sn.KNN(9), features=["age", "z"], missing="impute")
+            fit(table, sn.KNN(9), features=features, missing="learn")
+    fit(table, sn.KNN(9), features=["age", "z"], missing="learn")
 
 
 @pytest.mark.parametrize(
@@ -137,6 +137,10 @@ def test_the_bundled_tables_draw_no_warning():
         (sn.datasets.lung(), died),
         (sn.datasets.recid(), {"time": "durat", "event": "cens", "event_value": 0}),
         (sn.datasets.heart(), rows),
-        (sn.start_stop(sn.datasets.pbcseq(), **visits), rows),
     ):
         assert np.isfinite(fit(table, sn.KNN(9), missing="impute", **options).horizon)
+    # Patients near death were not examined, so these blanks do tell the outcome.
+    followed = sn.start_stop(sn.datasets.pbcseq(), **visits)
+    assert np.isfinite(fit(followed, sn.KNN(9), missing="learn", **rows).horizon)
+    with warned("'ascites'.* clearly predicts"):
+        fit(followed, sn.KNN(9), missing="impute", **rows)
