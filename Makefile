@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test r lint docs record check-install test-oldest
+.PHONY: demo test test-bounds r lint docs record check-install test-oldest
 
 demo: $(VENV)/.core
 	$(BIN)/survneighbors demo
 
 test: $(VENV)/.test r
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Compiled loops check no bounds of their own. The step reaches every method.
+test-bounds: $(VENV)/.test
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m benchmarks.conformance --part 0 101
 
 # Installs the rpy2 that fits this machine's R. Without it, tests use R's recorded answers.
 r: $(VENV)/.core

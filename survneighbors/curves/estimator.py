@@ -27,6 +27,8 @@ class Estimator(ABC):
     """A smaller width, if its curves can be read at given times without their neighbors."""
     warnings: tuple[str, ...] = ()
     """What the user should hear if this becomes the model."""
+    interval_warning: str | None = None
+    """What they should hear if they ask for intervals."""
     searches = True
     """Whether a query costs as many rows as resemble it, so that equal ones are worth finding."""
     risks: CrossFitted | None = None

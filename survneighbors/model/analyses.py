@@ -218,6 +218,11 @@ def lower_bound(predictor: Predictor, level: float) -> LowerBound:
 
     if not len(tied := heaps(predictor.sample)):
         return calibrated(scoring)
+    if predictor.saved_format in (1, 2):
+        warn(
+            "When this model was saved, a bound could fall on a time with many tied events, which "
+            "too few subjects outlived. It now lies before that time. Save the model again."
+        )
     # The folds' curves may part a heap that the model's own curves take or leave as a whole.
     own = replace(scoring, fits=[Trained(predictor.estimator.alone(), predictor.sample)])
     return min(map(calibrated, (scoring, own)), key=lambda bound: bound.threshold)

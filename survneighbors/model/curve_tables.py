@@ -199,6 +199,8 @@ def with_refits(
     given: Given,
 ) -> pl.DataFrame:
     """`curves` or `incidences`, with errors that are at least the refits' distance from them."""
+    if level is not None and predictor.estimator.interval_warning:
+        warn(predictor.estimator.interval_warning)
     if refits is None:
         return table_of(predictor, data, times, level, given)
     if level is None:

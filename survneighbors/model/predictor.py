@@ -45,6 +45,9 @@ class Request(NamedTuple):
 
 
 class Predictor:
+    saved_format: int | None = None
+    """That of the file which it was loaded from."""
+
     def __init__(self, training: Training, fitted: Fitted, plan: Plan) -> None:
         self.training, self.fitted, self.estimator = training, fitted, fitted.estimator
         self.sample = fitted.estimator.sample

@@ -110,6 +110,7 @@ def _read(
         raise
     except (Exception, pl.exceptions.PanicException) as error:
         raise InputError(f"{name} is damaged ({error}). Save the model again.") from error
+    predictor.saved_format = manifest["format"]
     for notice in predictor.fitted.warnings:
         warn(f"The model {name} {notice}")
     return predictor

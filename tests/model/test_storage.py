@@ -89,6 +89,12 @@ def test_the_models_of_every_format_still_open(file, path):
     assert predictions(sn.load(path)).equals(found)
 
 
+def test_an_older_model_says_that_its_bounds_have_moved():
+    model = sn.load(FOLDER / "format-2" / "KNN-tied.model")
+    with warned("a bound could fall on a time with many tied events"):
+        model.lower_bound()
+
+
 def test_every_method_has_a_saved_model():
     assert {file.stem for file in FOLDER.glob(f"format-{FORMAT}/*.model")} >= set(ALL_METHODS)
     assert len(list(FOLDER.glob("format-1/*.model"))) == 8

@@ -104,3 +104,14 @@ def test_cox_says_where_rs_rule_for_counted_ties_matters():
         counted = fit(table, sn.Cox(), weights="w")
     copied = fit(copies_of(table.with_row_index("id")), sn.Cox(), id="id")
     assert counted.predict(table, 3)[:, 1].mean() > copied.predict(table, 3)[:, 1].mean() + 0.005
+
+
+def test_cox_says_where_the_scale_of_sampling_weights_spoils_its_intervals():
+    table = random_table(0, 200, weights=True).select("time", "event", "x", "w")
+    plain = fit(table, sn.Cox(), weights="w").curves(table.head(1), [5], 0.9)
+    with warned("intervals are too narrow. Divide the weights by 2.*e\\+03"):
+        scaled = fit(table.with_columns(pl.col("w") * 1000), sn.Cox(), weights="w").curves(
+            table.head(1), [5], 0.9
+        )
+    close(scaled["survival"], plain["survival"])
+    assert scaled["std_error"].item() < plain["std_error"].item() / 2
