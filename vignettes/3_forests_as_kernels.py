@@ -102,9 +102,9 @@ plt.show()
 #
 # ## What `Auto` does
 #
-# No one method wins on every table, so the default takes a weighted mean of up to four curves: an
-# adjusted forest kernel, a plain one, k-NN, and a boosted Cox model. The shares are fitted on
-# predictions that never saw the row.
+# No one method wins on every table, so the default takes a weighted mean of a few curves: an
+# adjusted forest kernel, a plain one, k-NN, and a boosted Cox model. Where the features may be
+# noise, the overall curve joins them. The shares are fitted on predictions that never saw the row.
 
 # %%
 auto = patients.pipe(sn.fit, **outcome)

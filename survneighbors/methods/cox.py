@@ -141,9 +141,10 @@ class CoxFit(ProportionalHazards):
         events = sample.weight[sample.event]
         if sandwich and len(events) and not 1 / 4 < (scale := events @ events / events.sum()) < 4:
             self.interval_warning = (
-                "As in R, the error of a Cox model's baseline takes sampling weights for counts, so "
-                f"these intervals are too {'narrow' if scale > 1 else 'wide'}. Divide the weights by "
-                f"{scale:.3g} and pass robust=True, which changes no curve unless there is a penalty."
+                "As in R, the error of a Cox model's baseline takes sampling weights for counts, "
+                f"so these intervals are too {'narrow' if scale > 1 else 'wide'}. Divide the "
+                f"weights by {scale:.3g} and pass robust=True, which changes no curve unless "
+                "there is a penalty."
             )
         if runaway.any() and self._axes is None:
             self.warnings = (
