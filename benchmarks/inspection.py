@@ -63,7 +63,7 @@ def public_tables():
 def alarms(table, options):
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always", sn.SurvivalWarning)
-        sn.fit(table, sn.Forest(1, max_depth=0), missing="impute", **options)
+        sn.fit(table, sn.Forest(1, max_depth=0), missing="learn", **options)
     return [str(each.message) for each in given if each.category is sn.SurvivalWarning]
 
 

@@ -45,7 +45,10 @@ class Case:
             raise Skipped(
                 f"R repeats counted rows, for {MOST_ROWS_IN_MATRICES:,} subjects at most."
             )
-        renewed = {columns.weights: sample.weight, columns.id: sample.subject}
+        renewed: dict[str | None, Any] = {
+            columns.weights: sample.weight,
+            columns.id: sample.subject,
+        }
         changes = (pl.Series(name, values) for name, values in renewed.items() if name)
         return table[sample.position].with_columns(changes), sample.position
 

@@ -43,21 +43,17 @@ def looks_sampled(sample: Sample) -> bool:
     weight, event = last.weight, last.event
     if len(last) < _FEWEST_ROWS or not event.any():
         return False
-    if _features_name_rows(last):
+    if _features_name_rows(sample):
         return bool(weight.mean() >= _LARGE_MEAN or weight_imbalance(sample) >= _UNEVEN)
     alone = np.bincount(last.stop[event], minlength=len(last.grid))[last.stop] == 1
     crowds = event & alone & (weight >= _LARGE_MEAN)
     if crowds.sum() >= _FEWEST_ROWS and _holds_most(crowds[event], weight[event]):
         return True
-    sizes, kind, rows = np.unique(weight, return_inverse=True, return_counts=True)
-    beside = sum(
-        rows[np.searchsorted(sizes, sizes + by).clip(max=len(sizes) - 1)]
-        * np.isin(sizes + by, sizes)
-        for by in (-1, 1)
-    )
-    return _holds_most(
-        ((sizes >= 3) & (rows >= np.maximum(_FEWEST_ROWS, 5 * beside)))[kind], weight
-    )
+    # Counts scatter, so a common one has about as many rows as those that are one more or less.
+    ends = np.searchsorted(np.sort(weight), weight + np.arange(-1, 3)[:, None])
+    one_less, same, one_more = np.diff(ends, axis=0)
+    stands_out = (weight >= 3) & (same >= np.maximum(_FEWEST_ROWS, 5 * (one_less + one_more)))
+    return _holds_most(stands_out, weight)
 
 
 def _holds_most(rows: Flags, weight: Floats) -> bool:
@@ -66,12 +62,13 @@ def _holds_most(rows: Flags, weight: Floats) -> bool:
 
 def _features_name_rows(sample: Sample) -> bool:
     """Whether most subjects, with an event too, have features that no other row has."""
-    kind = distinct_rows(sample.values)[1]
-    alone, event = np.bincount(kind)[kind] == 1, sample.event
+    last = sample.take(sample.ending <= CENSORED)
+    kind = distinct_rows(last.values)[1]
+    alone = np.bincount(kind)[kind] == 1
     return (
-        len(sample) >= _FEWEST_ROWS
-        and _holds_most(alone, sample.weight)
-        and _holds_most(alone[event], sample.weight[event])
+        len(last) >= _FEWEST_ROWS
+        and _holds_most(alone, last.weight)
+        and _holds_most(alone[last.event], last.weight[last.event])
     )
 
 

@@ -206,7 +206,7 @@ def _repeats(sample: Sample) -> _Repeats:
     # Copies share their time, so all rows of some of the times hold a fair share of them.
     stride = len(sample) // (5 * _PROBED_ROWS) + 1
     rows = sample.take(sample.stop % stride == 0)
-    outcome = (rows.stop * (1.0 + rows.causes) + rows.event + rows.cause)[:, None]
+    outcome = np.column_stack([rows.stop, rows.event, rows.cause]).astype(np.float64)
     if len(rows) < FEWEST_ROWS or not _alike_pairs(outcome):
         return _Repeats()
     features = distinct_rows(rows.values)[1].astype(np.float64)[:, None]
