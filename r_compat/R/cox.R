@@ -9,14 +9,20 @@ all_terms <- function(features, x, levels) {
   structure(do.call(cbind, parts), origin = rep(seq_along(parts), vapply(parts, ncol, 0)))
 }
 
-# Without a penalty, a term for blanks that the others imply is left out.
+# Without a penalty, a term for blanks that the others all but imply is left out.
 design_of <- function(features, x, levels, penalty = 1) {
   terms <- all_terms(features, x, levels)
   if (penalty > 0 || !any(attr(levels, "blank"))) return(terms)
   origin <- attr(terms, "origin")
   blank <- attr(levels, "blank")[origin] & !duplicated(origin, fromLast = TRUE)
-  found <- qr(scale(all_terms(x, x, levels))[, order(blank)])
-  terms[, sort(order(blank)[found$pivot[seq_len(found$rank)]]), drop = FALSE]
+  known <- all_terms(x, x, levels)
+  copies <- attr(levels, "copies")
+  kept <- !blank
+  for (term in which(blank)) {
+    apart <- stats::lm.wfit(cbind(1, known[, kept]), known[, term], copies)$residuals
+    kept[term] <- sum(copies * apart^2) >= blanks_needed(sum(copies)) / 2
+  }
+  terms[, kept, drop = FALSE]
 }
 
 cox_fit <- function(rows, x, penalty) {

@@ -43,13 +43,17 @@ typical_value <- function(x, counts) {
   if (is.character(x)) x[which.max(tabulate(match(x, x))[match(x, x)])] else stats::median(x)
 }
 
+blanks_needed <- function(subjects) max(min(10, subjects / 20), 1)
+
 prepare <- function(training, data, columns) {
   rows <- read_outcomes(training, columns)
   rows$count <- rows$weight
   x <- read_features(training, columns)
   kept <- rows$weight > 0 & (columns$missing != "drop" | !Reduce(`|`, lapply(x, is.na)))
   x <- lapply(x, function(values) values[kept])
-  learned <- columns$missing == "learn" & vapply(x, anyNA, NA)
+  counted <- !rows$robust[1] && all(rows$weight == round(rows$weight))
+  copies <- if (counted) rows$weight[kept] else rep(1, sum(kept))
+  learned <- columns$missing == "learn" & vapply(x, function(values) sum(copies[is.na(values)]), 0) >= blanks_needed(sum(copies))
   flagged <- learned & !vapply(x, is.character, NA)
   counts <- if (columns$frequencies) rows$weight[kept] else 1
   fill <- function(features) {
@@ -66,6 +70,7 @@ prepare <- function(training, data, columns) {
   }, unname(levels), x)
   levels[learned & !flagged] <- lapply(levels[learned & !flagged], c, "(missing)")
   levels <- c(levels, vector("list", sum(flagged)))
+  attr(levels, "copies") <- copies
   attr(levels, "blank") <- c(learned & !flagged, flagged[flagged])
   list(rows = rows[kept, ], x = fill(x), levels = levels, queries = fill(read_features(data, columns)),
        count = nrow(data), size = nrow(training))

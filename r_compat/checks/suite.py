@@ -83,11 +83,7 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
     drawing: list[sn.Method] = [sn.Forest(5), sn.Kernel(3, adjust="cox"), sn.Auto()]
     yield "gbsg2 as counts", frequencies, gbsg2 | {"weights": "w"}, drawing
 
-    blanks = (
-        sn.datasets.pbc()
-        .drop("chol", "copper", "trig")
-        .with_columns(pl.col("stage").cast(pl.String))
-    )
+    blanks = sn.datasets.pbc().with_columns(pl.col("stage").cast(pl.String))
     yield "pbc with its blanks", blanks, pbc | {"missing": "learn"}, [sn.KNN(40), sn.Cox()]
 
     clinics = lung | {"weights": None, "cluster": "inst"}

@@ -245,7 +245,7 @@ def _judge_levels(
             signed[rows.codes[row, feature]] += rows.gradient[row] * random_sign(
                 signs, rows.cluster[row]
             )
-        squares, signed_squares, present, total = 0.0, 0.0, 0, _sum_bins(sums, 0, len(sums))
+        squares, signed_squares, total = 0.0, 0.0, _sum_bins(sums, 0, len(sums))
         for code in range(len(sums)):
             # What all levels share is no effect of theirs.
             own = sums[code, _GRADIENT] - sums[code, _CURVATURE] * total[_GRADIENT] / (
@@ -253,8 +253,7 @@ def _judge_levels(
             )
             squares += own * own / (sums[code, _CURVATURE] + _LEVEL_PRIOR)
             signed_squares += signed[code] * signed[code] / (sums[code, _CURVATURE] + _LEVEL_PRIOR)
-            present += sums[code, _SIZE] > 1e-9
-        buffers.lasting[feature] = lasting_share(squares, signed_squares, present)
+        buffers.lasting[feature] = lasting_share(squares, signed_squares, len(sums))
 
 
 @helper

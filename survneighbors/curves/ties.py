@@ -1,15 +1,18 @@
-"""How far a method's own rule for tied times would take the overall curve from Kaplan-Meier's."""
+"""Tied times that are too much for a method's own rule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from survneighbors.curves.forecast import overall_curve
 from survneighbors.curves.risk_sets import Cohorts, RiskSets, risk_sets
 from survneighbors.runtime.arrays import Floats, ratio, sums_by
 from survneighbors.table.sample import CENSORED, Sample
 
 _NOTICEABLE, _NOTICEABLE_SHARE = 0.005, 0.05
 """In survival; and for a rare event, as a share of its whole risk."""
+_COARSE_FOR_CAUSES = 0.55
+"""With strong effects, incidences were off by 0.02 at a share of 0.4, and by 0.05 at 0.8."""
 _FEWEST_TIED = 30
 """The steps of a few subjects are large for want of subjects, and not because of ties."""
 
@@ -26,3 +29,19 @@ def gap_from_ties(sample: Sample, hazard_of: Callable[[RiskSets], Floats]) -> fl
     survival = np.cumprod(1 - share)
     gap = float(np.abs(np.cumprod(steps) - survival).max())
     return gap if gap > min(_NOTICEABLE, _NOTICEABLE_SHARE * (1 - survival[-1])) else 0.0
+
+
+def coarse_cause_doubts(sample: Sample) -> Iterator[str]:
+    """A cause's likelihood keeps the other causes' tied events at risk throughout their time."""
+    if sample.causes == 1:
+        return
+    curve = overall_curve(sample)
+    tied = sums_by(sample.stop, sample.copies * sample.event, len(sample.grid))[curve.time]
+    drops = -np.diff(curve.survival, prepend=1) * (tied >= _FEWEST_TIED)
+    if drops.max(initial=0) > _COARSE_FOR_CAUSES:
+        yield (
+            f"{drops.max():.0%} of the subjects have their event at time "
+            f"{sample.grid[curve.time[drops.argmax()]]:g}. With competing causes, so coarse a time "
+            "distorts the effects in Cox's likelihood, as it does in R. Use finer times, or "
+            "sn.Auto()."
+        )

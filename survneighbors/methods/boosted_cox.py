@@ -1,5 +1,6 @@
 """Gradient boosting of the Cox loss."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -8,6 +9,7 @@ from survneighbors.boosting.ensemble import BoostedRisks
 from survneighbors.boosting.rounds import boost
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.ties import coarse_cause_doubts
 from survneighbors.errors import InputError, positive_number, whole_number
 from survneighbors.methods.base import Choice, Fitted, Method, optional
 from survneighbors.methods.relative_risks import BOOSTING, folds_for
@@ -78,6 +80,9 @@ class BoostedCox(Method):
         risks = boost(folds, settings, plan.seed, plan.workers)
         folds.release()
         return CrossFittedHazards(risks)
+
+    def _doubts(self, sample: Sample) -> Iterator[str]:
+        return coarse_cause_doubts(sample)
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         return CrossFittedHazards(BoostedRisks.restore(folds_for(sample, plan.seed), state))

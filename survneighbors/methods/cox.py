@@ -9,7 +9,7 @@ import numpy as np
 
 from survneighbors.curves.estimator import Coefficients
 from survneighbors.curves.proportional import ProportionalHazards
-from survneighbors.curves.ties import gap_from_ties
+from survneighbors.curves.ties import coarse_cause_doubts, gap_from_ties
 from survneighbors.errors import InputError, positive_number
 from survneighbors.methods.base import Choice, Method
 from survneighbors.regression.partial_likelihood import (
@@ -59,6 +59,7 @@ class Cox(Method):
 
     def _doubts(self, sample: Sample) -> Iterator[str]:
         yield from outlier_doubts(sample, "One row can then decide the feature's coefficient.")
+        yield from coarse_cause_doubts(sample)
         if not sample.counted or sample.weight.max() == 1:
             return
         hazard = np.diff(Likelihood(sample, sample.values[:, :0], np.zeros(0)).baseline.hazard)

@@ -161,12 +161,9 @@ class _ForestMethod(Method):
         return LEAF_MEANS
 
     def _doubts(self: Any, sample: Sample) -> Iterator[str]:
-        needed = _leaf_against_bias(sample)
-        if (
-            needed > default_min_leaf(sample)
-            and self.min_leaf < needed / 2
-            and self.max_depth is None
-        ):
+        needed, given = _leaf_against_bias(sample), isinstance(self.min_leaf, int)
+        shallow = self.max_depth is not None
+        if given and not shallow and needed > max(default_min_leaf(sample), 2 * self.min_leaf):
             yield (
                 "The weights differ between the subjects with and without an event, and leaves of "
                 f"{self.min_leaf} then bias the risk. Pass min_leaf={needed} or more, or leave "

@@ -26,7 +26,8 @@ def facts(predictor: Predictor) -> dict[str, str]:
     marked = [each for each in sample.features if (each.flag_of, each.blank_code) != (None, None)]
     if marked:
         rows += f"; being missing counts in {counted(len(marked), 'feature')}"
-    elif imputed := int(np.isnan(predictor.training.sample.values).sum()):
+    flagged = [each.flag_of for each in marked if each.flag_of is not None]
+    if imputed := int(np.isnan(np.delete(sample.values, flagged, axis=1)).sum()):
         rows += f"; {counted(imputed, 'value')} imputed"
     outcome = [f"{role}={name!r}" for role, name in columns.roles().items()]
     outcome += [f"event_value={listing(columns.event_value)}"] if columns.event_value else []

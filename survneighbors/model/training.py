@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import counted, warn
-from survneighbors.runtime.arrays import Flags
+from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.causes import censoring_doubt
 from survneighbors.table.clusters import cluster_doubt
 from survneighbors.table.columns import (
@@ -41,7 +41,9 @@ class Training(NamedTuple):
     ) -> "Training":
         sample = read_sample(frame, columns, describe_features(frame, columns))
         if columns.missing == "learn":
-            features = with_blanks(sample.features, sample.values[sample.weight > 0])
+            features = with_blanks(
+                sample.features, sample.values, sample.copies * (sample.weight > 0)
+            )
             values = encode(features, feature_columns(frame, columns))
             sample = replace(sample, features=features, values=values)
         if columns.missing == "error":
@@ -56,6 +58,10 @@ class Training(NamedTuple):
         sample = usable_rows(self.sample, np.isin(self.sample.position, np.flatnonzero(~rows)))
         sample = replace(sample, position=(np.cumsum(rows) - 1)[sample.position])
         return self._replace(frame=self.frame.filter(pl.Series(rows)), sample=sample)
+
+    def with_counts(self, counts: Floats) -> "Training":
+        """With only so many of each usable row's subjects."""
+        return self._replace(sample=usable_rows(replace(self.sample, weight=counts), counts == 0))
 
     def frame_of(self, data: Table) -> pl.DataFrame:
         return as_frame(data, self.columns.names())

@@ -23,7 +23,7 @@ def random_sign(key: Any, cluster: int) -> float:
 
 @helper
 def lasting_share(squares: float, signed_squares: float, levels: int) -> float:
-    """Of a split's statistic, from the two standardized sums of squares over the levels present."""
+    """Of a split's statistic, from the two standardized sums of squares over the levels."""
     if levels <= FREE_LEVELS or squares <= 0:
         return 1.0
     real = max(1 - signed_squares / squares * (1 - FREE_LEVELS / levels), 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 from survneighbors.errors import listing
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
 from survneighbors.runtime.memory import require_memory
+from survneighbors.table.features import blanks_needed
 from survneighbors.table.sample import Sample
 
 
@@ -46,7 +47,9 @@ class Terms(NamedTuple):
         return plain._replace(center=raw.mean(axis=0), spread=spread)
 
     def _without_implied_blanks(self, sample: Sample) -> "Terms":
-        """Features are often missing together. The first term then stands for all of them."""
+        """Features are often missing together, in all rows or all but a few. The first
+        term then stands for all of them.
+        """
         features = [sample.features[position] for position, _ in self.sources]
         blank = np.array(
             [
@@ -57,13 +60,13 @@ class Terms(NamedTuple):
         if not blank.any():
             return self
         x, kept = self.matrix(sample.values), ~blank
-        products = x.T @ x
+        x -= np.average(x, axis=0, weights=sample.copies)
+        products, least = x.T * sample.copies @ x, blanks_needed(sample.copies.sum()) / 2
         for term in np.flatnonzero(blank):
             others, own = products[np.ix_(kept, kept)], products[kept, term]
-            explained = (
-                own @ np.linalg.pinv(others, 1e-12, hermitian=True) @ own if kept.any() else 0
-            )
-            kept[term] = explained < (1 - 1e-8) * products[term, term]
+            explained = own @ np.linalg.pinv(others, 1e-12, True) @ own if kept.any() else 0
+            # On the scale of a flag, this is about the number of rows that set the term apart.
+            kept[term] = (products[term, term] - explained) * self.spread[term] ** 2 >= least
         return self._of([self.sources[term] for term in np.flatnonzero(kept)], sample)
 
     def matrix(self, values: Floats) -> Floats:

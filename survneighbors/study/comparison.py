@@ -17,13 +17,14 @@ from survneighbors.model.fitting import checked_method, fit, prepare, train
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.scores import score_table
 from survneighbors.model.training import Training
-from survneighbors.runtime.arrays import Flags
+from survneighbors.runtime.arrays import Indices
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan
+from survneighbors.table.counts import divisible
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete, unseen_warning
 from survneighbors.table.sample import Sample
-from survneighbors.table.splitting import held_out_rows, split_units
+from survneighbors.table.splitting import held_out_counts, held_out_rows, split_units
 
 
 def compare(
@@ -41,9 +42,10 @@ def compare(
 ) -> pl.DataFrame:
     """Score methods on the same repeated splits, each choosing its parameters inside each.
 
-    Repeat r uses `split(data, test, seed=seed + r)`. As in Chen (2019), the risk behind the
-    concordance sums the cumulative hazard over the test rows' observed times. A label that a
-    split leaves out of the training rows is imputed, with one warning.
+    Repeat r uses `split(data, test, seed=seed + r)`, with `counts=` for a frequency table. As in
+    Chen (2019), the risk behind the concordance sums the cumulative hazard over the test rows'
+    observed times. A label that a split leaves out of the training rows is imputed, with one
+    warning.
 
     Args:
         data: The table.
@@ -85,9 +87,13 @@ def on_splits(
     keys = [options.get(role) for role in ("time", "event", "id", "cluster")]
     frame = arguments.arguments["data"] = as_frame(data, keys)
     table, plan = prepare(arguments.arguments)
+    # The paper's study applies each method to each table, whether or not it suits.
+    for method in () if criteria else named.values():
+        for doubt in method._doubts(method._rows(table.sample.imputed(table.sample))):
+            warn(doubt)
     units = split_units(frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
-    work = partial(_score_split, table, plan, partial(held_out_rows, units, test), criteria)
+    work = partial(_score_split, plan, partial(_parts, table, units, test), criteria)
     lines, labels = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)
     unseen: Unseen = {}
     for name, found in (pair for each in labels for pair in each.items()):
@@ -117,17 +123,24 @@ def _named(methods: Any) -> dict[str, Method]:
     return named
 
 
+def _parts(table: Training, units: Indices, test: float, seed: int) -> tuple[Training, Sample]:
+    """The training table and the test rows."""
+    if divisible(sample := table.sample):
+        tested = held_out_counts(sample.weight, sample.subject, test, seed)
+        return table.with_counts(sample.weight - tested), table.with_counts(tested).sample
+    in_test = held_out_rows(units, test, seed)
+    return table.take(~in_test), table.take(in_test).sample
+
+
 def _score_split(
-    table: Training,
     plan: Plan,
-    held_out: Callable[[int], Flags],
+    parts: Callable[[int], tuple[Training, Sample]],
     criteria: Sequence[str],
     task: tuple[int, str, Method],
 ) -> tuple[pl.DataFrame, Unseen]:
     repeat, name, method = task
-    in_test = held_out(plan.seed + repeat)
-    training, plan = table.take(~in_test), replace(plan, seed=plan.seed + repeat)
-    rows, rule = table.take(in_test).sample, method._label_rule("impute")
+    plan, rule = replace(plan, seed=plan.seed + repeat), method._label_rule("impute")
+    training, rows = parts(plan.seed)
     filled = complete(rows.features, rows.values, training.sample, "impute", rule)
     choices = method._best_by_each(criteria, training.sample, plan) if criteria else [method]
     scores = {

@@ -72,6 +72,11 @@ def _features_name_rows(sample: Sample) -> bool:
     )
 
 
+def divisible(sample: Sample) -> bool:
+    """Whether a row's subjects may be parted. Where features name it, they give each other away."""
+    return sample.frequencies and not _features_name_rows(sample)
+
+
 def separated(sample: Sample) -> Sample:
     """With each counted subject as a row of its own."""
     if not sample.frequencies or sample.weight.max() == 1 or _has_copies(sample):
@@ -88,8 +93,7 @@ def separated(sample: Sample) -> Sample:
         copies,
         weight=(copies.weight + part) // parts[copies.subject],
         subject=subject,
-        # Where features name a row, a copy in another fold would give its outcome away.
-        cluster=copies.cluster if _features_name_rows(sample) else subject,
+        cluster=subject if divisible(sample) else copies.cluster,
         serial=np.arange(len(rows)),
     )
 

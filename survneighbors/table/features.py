@@ -11,6 +11,8 @@ from survneighbors.errors import InputError, counted
 from survneighbors.runtime.arrays import Floats, Offsets, quantiles
 from survneighbors.table.frames import floats, refuse_rows, unnamed
 
+FEWEST_BLANKS, _LEAST_SHARE = 10, 0.05
+
 
 class Feature(NamedTuple):
     name: str
@@ -22,16 +24,26 @@ class Feature(NamedTuple):
     """For a flag that marks where a number is missing, that number's position."""
 
 
-def with_blanks(features: tuple[Feature, ...], matrix: Floats) -> tuple[Feature, ...]:
-    """Where values are missing, a category gains a level, and a number a flag after all columns."""
+def with_blanks(
+    features: tuple[Feature, ...], matrix: Floats, copies: Floats
+) -> tuple[Feature, ...]:
+    """Where values are missing, a category gains a level, and a number a flag after all columns.
+
+    A few stray blanks stay to be imputed, or their outcomes would be those of every later blank.
+    """
+    enough = copies @ np.isnan(matrix) >= blanks_needed(copies.sum())
     columns, flags, names = list(features), [], {feature.name for feature in features}
-    for position in np.flatnonzero(np.isnan(matrix).any(axis=0)).tolist():
+    for position in np.flatnonzero(enough).tolist():
         name, levels = features[position][:2]
         if levels:
             columns[position] = Feature(name, (*levels, _new_name("", levels)), len(levels))
         else:
             flags.append(Feature(_new_name(f"{name} ", names), flag_of=position))
     return (*columns, *flags)
+
+
+def blanks_needed(subjects: float) -> float:
+    return max(min(FEWEST_BLANKS, _LEAST_SHARE * subjects), 1)
 
 
 def _new_name(start: str, taken: Collection[str]) -> str:

@@ -20,8 +20,10 @@ def leaks(probed: Sample, columns: Columns) -> Iterator[str]:
     if len(probed) < FEWEST_ROWS:
         return
     events = probed.event.sum()
+    # On the scale of age, the age at entry is near the time and yet no outcome.
+    known_at_entry = _follows(probed, 0 * probed.time if probed.entry is None else probed.entry)
     restated = {
-        columns.time: _follows_time(probed),
+        columns.time: _follows(probed, probed.time) & ~known_at_entry,
         columns.event: _tells_event(probed) & (min(events, len(probed) - events) >= 8),
     }
     for outcome, found in restated.items():
@@ -32,7 +34,7 @@ def leaks(probed: Sample, columns: Columns) -> Iterator[str]:
             )
     if (found := _accumulates(probed) & ~restated[columns.time]).any():
         yield (
-            f"The feature {_names(probed, found)} grows in proportion to the time observed, "
+            f"The feature {_names(probed, found)} grows with the time observed, "
             f"{columns.time!r}, as a running total does, and so tells the outcome. Drop it, or if "
             "it was known at the start, list the features with features=."
         )
@@ -42,10 +44,10 @@ def _names(probed: Sample, found: Flags) -> str:
     return listing(probed.features[position].name for position in np.flatnonzero(found))
 
 
-def _follows_time(probed: Sample) -> Flags:
+def _follows(probed: Sample, time: Floats) -> Flags:
     """The numbers that, in time order, move almost only one way: a unit, a logarithm, a band."""
-    order = np.argsort(probed.time)
-    values = probed.values[order][np.diff(probed.time[order], prepend=-1) > 0]
+    order = np.argsort(time)
+    values = probed.values[order][np.diff(time[order], prepend=-1) > 0]
     lag = len(values) // 10 + 1
     with np.errstate(invalid="ignore"):
         moves = values[lag:] - values[:-lag]
@@ -76,27 +78,45 @@ def _tells_event(probed: Sample) -> Flags:
 
 
 def _accumulates(probed: Sample) -> Flags:
-    """The totals: about time × some rate, whichever way a row ends.
+    """The totals, which rise with the time observed, whichever way a row ends.
 
-    A true predictor says less of a censoring's time than of an event's. Where a subject has
-    several rows, a total so far is a fair feature.
+    Where a subject has several rows, a total so far is a fair feature.
     """
     found = np.zeros(len(probed.features), bool)
     if probed.subjects < len(probed):
         return found
     numeric = np.array([not feature.levels for feature in probed.features])
-    positive = numeric & ((probed.values > 0).mean(axis=0) > 0.5) & ~(probed.values < 0).any(axis=0)
+    amounts = numeric & (probed.values > 0).any(axis=0) & ~(probed.values < 0).any(axis=0)
+    values, event = probed.values[:, amounts], probed.event
+    span = probed.time - (0 if probed.entry is None else probed.entry)
     with np.errstate(divide="ignore"):
-        logs = np.log(probed.values[:, positive])
-        spans = [probed.time] if probed.entry is None else [probed.time, probed.time - probed.entry]
-        for log_time in np.log(spans):
-            found[positive] |= _proportional(logs, log_time, probed.event)
-            found[positive] |= _time_by_a_feature(logs, log_time)
+        logs, log_time = np.log(values), np.log(span)
+    if len(np.unique(span[~event])) >= _FEWEST_FOR_A_SLOPE:
+        # A true predictor says less of a censoring's time than of an event's.
+        events, censorings = (
+            _rank_correlation(values[rows], span[rows]) for rows in (event, ~event)
+        )
+        rises = (events > 0.5) & (censorings > np.maximum(0.5, 0.85 * events))
+    else:
+        slope, correlation = _line(logs, log_time)
+        rises = (np.abs(slope - 1) < 0.35) & (correlation > 0.85)
+    found[amounts] = rises | _time_by_a_feature(logs, log_time)
     return found
 
 
+def _rank_correlation(values: Floats, time: Floats) -> Floats:
+    def ranks(columns: Floats) -> Floats:
+        # The mean of the ranks from either end gives tied values one rank.
+        up, down = (
+            np.argsort(np.argsort(each, 0, "stable"), 0) for each in (columns, columns[::-1])
+        )
+        return np.where(np.isnan(columns), np.nan, (up + down[::-1]) / 2)
+
+    return _line(ranks(values), ranks(time))[1]
+
+
 def _line(logs: Floats, log_time: Floats) -> tuple[Floats, Floats]:
-    """Each column's slope on the log time and their correlation, over its finite values."""
+    """Each column's slope on the time and their correlation, over its finite values."""
     known = np.isfinite(logs) & np.isfinite(log_time)[:, None]
     count = known.sum(axis=0)
     y, x = (np.where(known, each, 0.0) for each in (logs, log_time[:, None]))
@@ -105,17 +125,6 @@ def _line(logs: Floats, log_time: Floats) -> tuple[Floats, Floats]:
         (a * b).sum(axis=0) * (count >= _FEWEST_FOR_A_SLOPE) for a, b in ((x, y), (x, x), (y, y))
     )
     return ratio(xy, xx, 0.0), ratio(xy, np.sqrt(xx * yy), 0.0)
-
-
-def _proportional(logs: Floats, log_time: Floats, event: Flags) -> Flags:
-    """Where the events or the censorings cannot be judged apart, all rows must follow closely."""
-
-    def follows(rows: Flags, closeness: float) -> Flags:
-        slope, correlation = _line(logs[rows], log_time[rows])
-        return (np.abs(slope - 1) < 0.35) & (correlation > closeness)
-
-    everyone = np.ones(len(event), bool)
-    return (follows(event, 0.6) & follows(~event, 0.6)) | follows(everyone, 0.85)
 
 
 def _time_by_a_feature(logs: Floats, log_time: Floats) -> Flags:

@@ -8,7 +8,7 @@ import numpy as np
 
 from survneighbors.errors import InputError, listing
 from survneighbors.runtime.arrays import Flags, Floats, ratio, sums_by
-from survneighbors.table.features import Feature, refuse_missing
+from survneighbors.table.features import FEWEST_BLANKS, Feature, refuse_missing
 from survneighbors.table.sample import Sample
 
 MISSING_RULES = ("error", "learn", "drop", "impute")
@@ -18,7 +18,7 @@ KEEP = "keep"
 Unseen = dict[str, list[str]]
 """By feature, the labels that no training row had. A feature with none has a blank, as none had."""
 
-_FEWEST_BLANKS, _FALSE_ALARMS = 10, 0.001
+_FALSE_ALARMS = 0.001
 _LEAST_LOG_RATIO = 0.2
 """On a large table, even a hazard ratio too near 1 to matter is beyond chance."""
 _FATES = {
@@ -62,9 +62,8 @@ def complete(
                     "missing value."
                 )
     if missing == "learn":
-        flagged = {feature.flag_of for feature in features}
-        blanks = np.flatnonzero(np.isnan(values).any(axis=0))
-        unseen = {features[at].name: [] for at in blanks if at not in flagged} | unseen
+        blanks = np.flatnonzero(np.isnan(values).any(axis=0) & ~training.has_blanks)
+        unseen = {features[at].name: [] for at in blanks} | unseen
     return Completed(training.fill(values), incomplete, unseen)
 
 
@@ -91,7 +90,7 @@ def telling_blanks(sample: Sample) -> Iterator[str]:
     """By a log-rank test of each feature's blank rows against the others."""
     blank = np.isnan(sample.values)
     rows = blank.sum(axis=0)
-    tested = np.flatnonzero(np.minimum(rows, len(sample) - rows) >= _FEWEST_BLANKS)
+    tested = np.flatnonzero(np.minimum(rows, len(sample) - rows) >= FEWEST_BLANKS)
     if not len(tested):
         return
     needed = -NormalDist().inv_cdf(_FALSE_ALARMS / (2 * len(tested) * sample.causes))

@@ -69,7 +69,7 @@ def intervals(
         entry,
         entries >= exits,
         f"is not before {time.name!r}",
-        f"A row is at risk on (entry, time]. {_MEND}",
+        f"A row is at risk on (entry, time], and times that differ by round-off are one. {_MEND}",
     )
     return exits, entries
 

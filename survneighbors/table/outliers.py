@@ -1,4 +1,4 @@
-"""Gross outliers: a few values that lie further from the rest than the rest is wide."""
+"""Outliers: values that lie further from the rest than the rest is wide."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 
-_MOST_SHARE = 0.02
+_MOST_SHARE, _MOST_GROSS_SHARE = 0.02, 0.2
+"""A code for missing values, such as −999, can fill many rows."""
 _FEWEST_ROWS = 30
 _GROSS_GAP = 4.0
 """Skewed measurements often leave a gap as wide as all the rest, but seldom four times that."""
@@ -34,19 +35,19 @@ class Limits(NamedTuple):
     @classmethod
     def learn(cls, sample: Sample) -> "Limits":
         limits = cls.plain(values := sample.values)
-        low, high = usual_range(values, 1.0)
-        suspect = np.flatnonzero(_numeric(sample) & ((low > limits.low) | (high < limits.high)))
-        for at in suspect:
-            least, most = usual_range(values[:, [at]], _GROSS_GAP)[:, 0]
-            if least > limits.low[at]:
-                limits.far_below[at] = least - _GROSS_GAP * (most - least) / 2
-            if most < limits.high[at]:
-                limits.far_above[at] = most + _GROSS_GAP * (most - least) / 2
-            limits.low[at], limits.high[at], limits.median[at] = (
-                low[at],
-                high[at],
-                np.median(values[:, at]),
-            )
+        (low, high), (least, most) = (usual_range(values, gap) for gap in (1.0, _GROSS_GAP))
+        low, high, margin = (
+            np.maximum(low, least),
+            np.minimum(high, most),
+            _GROSS_GAP * (most - least) / 2,
+        )
+        for at in np.flatnonzero(_numeric(sample) & ((low > limits.low) | (high < limits.high))):
+            if least[at] > limits.low[at]:
+                limits.far_below[at] = least[at] - margin[at]
+            if most[at] < limits.high[at]:
+                limits.far_above[at] = most[at] + margin[at]
+            limits.low[at], limits.high[at] = low[at], high[at]
+            limits.median[at] = np.median(values[:, at])
         return limits
 
     @classmethod
@@ -66,7 +67,7 @@ def usual_range(values: Floats, gap: float) -> Floats:
     """Each column's least and greatest value short of such a gap, as (2, columns)."""
     if len(values) < _FEWEST_ROWS:
         return np.array([values.min(axis=0), values.max(axis=0)])
-    few = int(_MOST_SHARE * len(values)) + 2
+    few = int((_MOST_GROSS_SHARE if gap >= _GROSS_GAP else _MOST_SHARE) * len(values)) + 2
     parted = np.partition(values.T, [few - 1, len(values) - few], axis=1)
     low, high = np.sort(-parted[:, :few]), np.sort(parted[:, -few:])
 

@@ -99,6 +99,10 @@ class Sample:
         return np.where(missing, self._typical, values) if missing.any() else values
 
     @lazy
+    def has_blanks(self) -> Flags:
+        return np.asarray(np.isnan(self.values).any(axis=0))
+
+    @lazy
     def _typical(self) -> Floats:
         return typical_values(self.features, self.values, self.weight if self.frequencies else None)
 

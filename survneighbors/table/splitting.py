@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted, fraction, warn, whole_number
-from survneighbors.runtime.arrays import Flags, Indices
+from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.table.clusters import cluster_codes, cluster_doubt
-from survneighbors.table.frames import Table, as_frame, column, subject_codes
+from survneighbors.table.frames import Table, as_frame, column, refuse_rows, subject_codes
+from survneighbors.table.outcomes import case_weights
 
 
 def split(
@@ -18,6 +19,7 @@ def split(
     seed: int = 0,
     id: str | None = None,
     cluster: str | None = None,
+    counts: str | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Split a table at random into training and test rows, each in its original order.
 
@@ -30,18 +32,51 @@ def split(
         seed: Fixes the split.
         id: The column that names subjects. A subject's rows stay together.
         cluster: The column that names groups of rows, which are then split in place of subjects.
+        counts: For a frequency table, its column of whole-number weights. Each subject of a row is
+            then a test subject with the chance `test`, and both tables get their part of the count.
 
     Returns:
         The training table and the test table, as polars DataFrames.
     """
-    frame = as_frame(data, [id, cluster])
+    frame = as_frame(data, [id, cluster, counts])
     subject, unit = split_units(frame, id, cluster)
+    if counts is not None:
+        if cluster is not None:
+            raise InputError("A cluster is split as a whole, so leave out counts= or cluster=.")
+        return _split_counts(frame, column(frame, counts, "counts"), subject, test, seed)
     if doubt := cluster_doubt(
         None if cluster is None else frame.get_column(cluster), subject, unit
     ):
         warn(doubt)
     in_test = held_out_rows(unit, test, seed)
     return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))
+
+
+def _split_counts(
+    frame: pl.DataFrame, counts: pl.Series, subject: Indices, test: float, seed: int
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    whole, remedy = case_weights(counts), "Leave out counts= for sampling weights."
+    refuse_rows(counts, whole != np.round(whole), "is no whole number", remedy)
+    first_rows = np.unique(subject, return_index=True)[1]
+    refuse_rows(counts, whole != whole[first_rows][subject], "changes within a subject", remedy)
+    tested = held_out_counts(whole, subject, test, seed)
+    train, other = (
+        frame.with_columns(pl.Series(counts.name, part).cast(counts.dtype)).filter(
+            pl.Series(part > 0)
+        )
+        for part in (whole - tested, tested)
+    )
+    return train, other
+
+
+def held_out_counts(counts: Floats, subject: Indices, test: float, seed: int) -> Floats:
+    """How many of each row's subjects go to the test table."""
+    by_subject = counts[np.unique(subject, return_index=True)[1]].astype(np.int64)
+    return _generator(seed).binomial(by_subject, fraction("test", test))[subject].astype(np.float64)
+
+
+def _generator(seed: int) -> np.random.RandomState:
+    return np.random.RandomState(whole_number("seed", seed, 0) % 2**32)
 
 
 def split_units(
@@ -70,5 +105,5 @@ def held_out_rows(subject: Indices, test: float, seed: int) -> Flags:
             f"test={test} of {counted(subjects, 'subject')} leaves none to train on. "
             "Use a smaller share or a larger table."
         )
-    order = np.random.RandomState(whole_number("seed", seed, 0) % 2**32).permutation(subjects)
+    order = _generator(seed).permutation(subjects)
     return np.isin(subject, order[:held_out])

@@ -118,16 +118,19 @@ def load_values(
         total[level] += 2 * buffers.weight[i] * endpoints.died[cause, endpoint] - score[i]
         if levels > FREE_LEVELS:
             signed[level] += score[i] * random_sign(signs, endpoints.cluster[endpoint])
-    squares, signed_squares, present = 0.0, 0.0, 0
+    squares, signed_squares = 0.0, 0.0
     for level in range(levels):
         inverse = 1 / total[level] if total[level] > SLACK else 0.0
         squares += excess[level] * excess[level] * inverse
         signed_squares += signed[level] * signed[level] * inverse
-        present += total[level] > SLACK
         excess[level] = excess[level] / total[level] if total[level] > SLACK else 0.0
+    # Levels that say nothing go with a random row. At 0 they would mostly join the lower risks.
+    for_absent = excess[int(buffers.value[below(signs, len(members))])]
+    for level in range(levels if levels > FREE_LEVELS else 0):
+        excess[level] = excess[level] if total[level] > SLACK else for_absent
     for i in range(len(members)):
         buffers.value[i] = excess[int(buffers.value[i])]
-    return lasting_share(squares, signed_squares, present)
+    return lasting_share(squares, signed_squares, levels)
 
 
 @helper

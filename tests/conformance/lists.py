@@ -118,6 +118,14 @@ LIMITS = [
         TRUTH,
     ),
     Limit(
+        "Competing causes, with most events at one time",
+        ("Cox", "BoostedCox"),
+        "a warning",
+        "so coarse a time",
+        lambda design: design.causes > 1 and design.period,
+        TRUTH,
+    ),
+    Limit(
         "Counts as sampling weights",
         ALL,
         "a warning",
@@ -174,7 +182,7 @@ LIMITS = [
         "A feature that accumulates with time",
         ALL,
         "a warning",
-        "grows in proportion|is restated by",
+        "grows with the time|is restated by",
         lambda design: design.accumulating,
         (*TRUTH, *SCORES, "no better than the truth", "bound holds", "informative intervals"),
     ),

@@ -171,6 +171,20 @@ def test_a_category_of_noise_costs_little(learner):
     assert noisy > plain - 0.02
 
 
+def test_a_category_of_noise_does_not_shift_a_forests_mean():
+    labels = pl.Series(np.random.default_rng(2).integers(200, size=3000).astype(str))
+    table = proportional(3000, 0)[0].select(
+        "x0", "x1", "time", "event", label=labels.cast(pl.Categorical)
+    )
+    plain, noisy = (
+        mean_survival(
+            fit(rows.head(1500), sn.Forest(100), missing="impute"), rows.tail(1500), [0.7]
+        )
+        for rows in (table.drop("label"), table)
+    )
+    close(noisy, plain, 0.015)
+
+
 @named(LEARNERS)
 def test_a_large_category_that_matters_is_still_used(learner):
     generator = np.random.default_rng(0)
@@ -329,14 +343,34 @@ def test_methods_that_an_outlier_misleads_say_so(learner):
         fit(with_outlier(proportional(300, 0)[0]), learner)
 
 
-@pytest.mark.parametrize("follow_up", [3.0, 1e9])
-def test_a_feature_that_accumulates_with_time(follow_up):
+@pytest.mark.parametrize(("follow_up", "fee"), [(3.0, 0), (3.0, 20), (1e9, 0)])
+def test_a_feature_that_accumulates_with_time(follow_up, fee):
     table = proportional(1000, 0, follow_up=follow_up)[0].with_columns(
         price=(pl.col("x0") / 2).exp()
     )
     noise = np.random.default_rng(1).uniform(0.9, 1.1, 1000)
-    with warned("'total' grows in proportion to .*'time'"):
-        fit(table.with_columns(total=pl.col("time") * pl.col("price") * noise), sn.Cox(1))
+    with warned("'total' grows with the time observed, 'time'"):
+        fit(table.with_columns(total=fee + pl.col("time") * pl.col("price") * noise), sn.Cox(1))
+
+
+def test_age_at_entry_is_no_total_on_the_scale_of_age():
+    table = proportional(1000, 0)[0].with_columns(
+        age=np.random.default_rng(1).uniform(20, 80, 1000)
+    )
+    table = table.with_columns(start="age", time=pl.col("age") + pl.col("time"))
+    assert "age" in fit(table, sn.Cox(), entry="start").columns.features
+
+
+def test_a_code_for_missing_values_in_many_rows_is_an_outlier():
+    table = proportional(300, 0)[0]
+    with warned("'x0' has the value -999"):
+        fit(table.with_columns(x0=pl.when(pl.col("x3") > 1.2).then(-999).otherwise("x0")), sn.Cox())
+
+
+@named([sn.Cox(), sn.BoostedCox(5)])
+def test_time_that_is_too_coarse_for_cause_specific_hazards(learner):
+    with warned("of the subjects have their event at time 1. With competing causes"):
+        fit(discrete(500, 3).with_columns((pl.col("time") + 1) // 2), learner, causes=CAUSES)
 
 
 def test_an_absent_competing_cause():

@@ -55,7 +55,10 @@ if __name__ == "__main__":
     ):
         models[f"{type(method).__name__}-causes"] = fit(competing, method, **options)
     models["Cox-blanks"] = fit(
-        table, sn.Cox(1), missing="learn", **options_for(histories=True, weights=True)
+        table.with_columns(pl.when(pl.col("id") % 4 > 0).then("x")),
+        sn.Cox(1),
+        missing="learn",
+        **options_for(histories=True, weights=True),
     )
     counts = random_table(0, 200).group_by("time", "event", "count").len("w").sort(pl.all())
     models["ForestKernel-counts"] = fit(counts, sn.ForestKernel(25, adjust="cox"), weights="w")

@@ -106,3 +106,25 @@ def test_blanks_at_random_draw_no_warning():
     for seed in range(20):
         table = with_blanks(seed=seed).select("y", "time", "event", x=pl.col("x").reverse())
         assert "imputed" in repr(fit(table, sn.KNN(5), missing="impute"))
+
+
+@pytest.mark.parametrize("learner", [sn.Cox(), sn.Kernel(2.0)])
+def test_a_few_stray_blanks_are_imputed(learner):
+    stray = pl.int_range(pl.len()) < 3
+    table = TABLE.select("time", "event", y=pl.when(~stray).then("y"))
+    ours, imputing = (fit(table, learner, missing=rule) for rule in ("learn", "impute"))
+    close(ours.predict(table.head(5), 1), imputing.predict(table.head(5), 1))
+    assert "3 values imputed" in repr(ours)
+
+
+def test_blanks_that_differ_in_a_few_rows_give_cox_no_infinite_term():
+    model = sn.fit(
+        sn.datasets.pbc(),
+        sn.Cox(),
+        time="time",
+        event="status",
+        event_value=2,
+        id="id",
+        missing="learn",
+    )
+    assert model.coefficients()["std_error"].max() < 1

@@ -4,7 +4,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.table import counts
-from tests.support import START_STOP, close, fit, random_table, warned
+from tests.support import START_STOP, close, fit, random_table, refused, warned
 
 
 def copies_of(table):
@@ -115,3 +115,24 @@ def test_cox_says_where_the_scale_of_sampling_weights_spoils_its_intervals():
         )
     close(scaled["survival"], plain["survival"])
     assert scaled["std_error"].item() < plain["std_error"].item() / 2
+
+
+def test_splits_and_comparisons_part_the_subjects_of_a_row():
+    table, learner = frequency_table(), sn.Forest(20)
+    train, test = sn.split(table, counts="w", seed=1)
+    assert pl.concat([train, test]).group_by(pl.exclude("w")).sum().sort(pl.all()).equals(table)
+    assert abs(test["w"].sum() - 900) < 100
+    compared = sn.compare(
+        table, [learner], time="time", event="event", weights="w", repeats=1, seed=1
+    )
+    close(compared["ibs"], fit(train, learner, weights="w", seed=1).score(test)["ibs"])
+    assert compared["concordance"].item() > 0.55
+    with refused("'w' is no whole number"):
+        sn.split(table.with_columns(pl.col("w") / 2), counts="w")
+
+
+def test_a_comparison_warns_of_what_misleads_a_method():
+    with warned("takes a counted row for a single tied event"):
+        sn.compare(
+            frequency_table(), [sn.Cox()], time="time", event="event", weights="w", repeats=1
+        )
