@@ -141,6 +141,11 @@ class ProportionalForecast(Forecast):
         return np.full(len(self.undefined), self._fit.n_effective)
 
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
+        # Features that separate the events can have risks beyond what a square can hold.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._tsiatis_error(times, paths, cause)
+
+    def _tsiatis_error(self, times: Indices, paths: Paths | None, cause: int | None) -> Floats:
         """Tsiatis's: the baselines' own variance, plus what the uncertain parameters add.
 
         The causes' fits are taken as independent.
@@ -164,7 +169,9 @@ class ProportionalForecast(Forecast):
                 variance.shape
             )
             variance += weighted(each, base.variance, risk**2, 2)
-        return factor * np.sqrt(variance.clip(0))
+        return np.where(
+            factor > 0, factor * np.sqrt(np.nan_to_num(variance, nan=np.inf).clip(0)), 0.0
+        )
 
     @staticmethod
     def _of_hazard(

@@ -23,7 +23,7 @@ def gap_from_ties(sample: Sample, hazard_of: Callable[[RiskSets], Floats]) -> fl
         risk_sets(Cohorts.of_all(sample)),
         sums_by(sample.stop, sample.copies * (sample.ending <= CENSORED), len(sample.grid)),
     )
-    share = ratio(sets.n_event, sets.n_risk, 0.0)
+    share = ratio(sets.n_event, sets.n_risk, 0.0) * ~np.isin(sets.time, sample.extinctions)
     tied = (leaving[sets.time] >= _FEWEST_TIED) & (sets.n_beyond > 0)
     steps = np.where(tied, np.exp(-hazard_of(sets)), 1 - share)
     survival = np.cumprod(1 - share)

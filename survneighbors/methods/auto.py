@@ -14,7 +14,7 @@ from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
-from survneighbors.methods.knn import powers_of_two
+from survneighbors.methods.knn import neighbor_grid
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
 from survneighbors.methods.relative_risks import (
     PARTS,
@@ -251,7 +251,7 @@ def _try_members(
     leaves = forest.leaf_sizes(sample, _least_leaf(sample))
     choosing = {member: (leaves, parts.kernels(member, leaves)) for member in (_ADJUSTED, _PLAIN)}
     if len(sample) <= _MOST_ROWS_FOR_KNN:
-        ks = powers_of_two(min(len(sample) - 1, 512))
+        ks = neighbor_grid(min(len(sample) - 1, 512), sample)
         choosing[_KNN] = ks, parts.search().family(ks)
     sizes, predictions = np.ones(3, np.int64), {}
     for member, (candidates, family) in choosing.items():

@@ -28,7 +28,7 @@ from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
-from survneighbors.table.sampling import weight_imbalance
+from survneighbors.table.sampling import widening
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
 from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
@@ -37,8 +37,7 @@ from survneighbors.trees.saving import trees_from_state
 from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_forest
 
 _FEWEST_TO_CHOOSE = 30
-_MOST_LEAF_FACTOR = 8
-_EVENTS_A_LEAF = 2
+_EVENTS_A_LEAF = 5
 """Of each cause, on average."""
 
 Self = TypeVar("Self", bound="_ForestMethod")
@@ -63,13 +62,14 @@ def _leaf_against_bias(sample: Sample) -> int:
     by about 5 / m in simulations.
     """
     least = default_min_leaf(sample)
-    factor = 1 if sample.frequencies else int(min(weight_imbalance(sample), _MOST_LEAF_FACTOR))
-    return max(least, min(factor * least, sample.subjects // 10))
+    return max(least, min(widening(sample) * least, sample.subjects // 10))
 
 
 def _leaf_for_events(sample: Sample) -> int:
-    """With rare events, most leaves of the usual size hold none, and one curve does better."""
+    """Where a kind of event is rare, leaves of the usual size do worse than a single curve."""
     events = sample.weight[sample.event].sum() if sample.frequencies else sample.event.sum()
+    if sample.causes == 1 and events > sample.headcount / 4:
+        return 0
     return int(
         min(
             _EVENTS_A_LEAF * sample.causes * sample.headcount / max(events, 1),

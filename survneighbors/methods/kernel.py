@@ -1,5 +1,6 @@
 """The kernel estimator, and its special case with a fixed radius."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -18,6 +19,7 @@ from survneighbors.neighborhoods.search import Metric, Search
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sampling import MOST_WIDENING, widening
 
 _BANDWIDTH = {"h": optional(partial(positive_number, "h"))}
 _EMPTY = {"empty": partial(one_of, "empty", choices=("marginal", "one", "null"))}
@@ -58,6 +60,15 @@ class _Bandwidth(_DistanceBased):
         bandwidths = np.geomspace(min(widest / 100, top / 10), top, _GRID_POINTS)
         grid = [replace(self, h=float(h)) for h in bandwidths]
         return Grid(grid, {len(grid) - 1: "h"} if top < widest else {})
+
+    def _doubts(self, sample: Sample) -> Iterator[str]:
+        yield from super()._doubts(sample)
+        if widening(sample) == MOST_WIDENING:
+            yield (
+                "The weights differ widely between the subjects with and without an event. In a "
+                "sparse place, all rows within h may be of the lighter kind, and the risk is then "
+                "far off. Use sn.KNN() or sn.Auto()."
+            )
 
     def _match(self, search: Search, queries: Queries) -> Matches:
         return search.within(queries, self._reach)

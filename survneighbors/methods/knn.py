@@ -14,11 +14,17 @@ from survneighbors.neighborhoods.search import Metric, Search
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.validation import fewest_training_rows
 from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sampling import sampled_by_outcome, widening
 
 
-def powers_of_two(most: int) -> list[int]:
-    """The paper's grid: 4, 8, 16, …"""
-    return [2**power for power in range(2, most.bit_length())] or [max(most, 1)]
+def neighbor_grid(most: int, sample: Sample) -> list[int]:
+    """The paper's grid: 4, 8, 16, … Under case-cohort weights it begins higher.
+
+    A few neighbors may then all be cases, which held-out rows are too sparse to show.
+    """
+    grid = [2**power for power in range(2, most.bit_length())] or [max(most, 1)]
+    least = 16 * widening(sample) if sampled_by_outcome(sample) else 0
+    return [k for k in grid if k >= least] or grid[-1:]
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,7 @@ class KNN(_DistanceBased):
 
     def _completed(self, sample: Sample, plan: Plan) -> Grid:
         if self.k is None:
-            grid = powers_of_two(fewest_training_rows(sample, plan))
+            grid = neighbor_grid(fewest_training_rows(sample, plan), sample)
             kept = [replace(self, k=k) for k in grid if k <= most_neighbors(len(sample))]
             return Grid(kept, {len(kept) - 1: "k"} if len(kept) < len(grid) else {})
         if self._reach > len(sample):

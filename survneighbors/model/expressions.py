@@ -11,6 +11,7 @@ from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.extinction import extinction_warning, extinctions, nobody_reaches
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
+from survneighbors.curves.ranking import risk_times
 from survneighbors.curves.steps import Steps, quantiles, restricted_means, times_from, values_at
 from survneighbors.errors import Notices, fraction
 from survneighbors.model import analyses
@@ -126,8 +127,10 @@ def _summary(
 
 
 def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.Expr:
-    summed = predictor.sample.event_times if times is None else predictor.times(times)
-    counts = times_from(predictor.sample.grid, summed)
+    if times is None:
+        counts = risk_times(predictor.sample, by_events=predictor.plan.risk_by_events)
+    else:
+        counts = times_from(predictor.sample.grid, predictor.times(times))
     view = _view(predictor, cause)
     return _expression(predictor, "risk", lambda forecast, _: view(forecast).risk(counts))
 

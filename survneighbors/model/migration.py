@@ -14,8 +14,9 @@ from survneighbors.table.sample import REPLACED, Sample
 def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:
     if manifest["format"] == 1:
         manifest = _from_format_1(manifest, selection)
-    # Before format 3, no fit drew the subjects of a counted row one by one.
-    return manifest | {"frequencies": False} if manifest["format"] < 3 else manifest
+    if manifest["format"] < 3:
+        manifest = manifest | {"frequencies": False, "risk_by_events": False}
+    return manifest
 
 
 def migrated_state(state: State, sample: Sample, version: int) -> State:

@@ -121,8 +121,8 @@ class Model:
     def risk(self, times: Times | None = None, *, cause: Cause | None = None) -> pl.Expr:
         """The cumulative hazard summed over `times`. Higher is worse.
 
-        By default the times are the distinct event times of the training rows. With `cause`,
-        that cause's incidence is summed in place of the hazard.
+        By default the times are the event times of the training rows, of which a large heap counts
+        once for each event. With `cause`, that cause's incidence is summed in place of the hazard.
         """
         return expressions.risk(self._predictor, times, cause)
 

@@ -50,6 +50,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "account": fitted.account,
         "columns": asdict(training.columns),
         "frequencies": training.sample.frequencies,
+        "risk_by_events": plan.risk_by_events,
         "cause": plan.cause,
         "plan": {name: getattr(plan, name) for name in SETTINGS},
     }
@@ -145,6 +146,7 @@ def _rebuild(
         Plan(
             workers=workers,
             cause=manifest["cause"],
+            risk_by_events=bool(manifest["risk_by_events"]),
             **{name: manifest["plan"][name] for name in SETTINGS},
         )
     )

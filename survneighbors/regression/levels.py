@@ -26,5 +26,6 @@ def lasting_share(squares: float, signed_squares: float, levels: int) -> float:
     """Of a split's statistic, from the two standardized sums of squares over the levels."""
     if levels <= FREE_LEVELS or squares <= 0:
         return 1.0
-    real = max(1 - signed_squares / squares * (1 - FREE_LEVELS / levels), 0.0)
-    return real * real
+    real = 1 - signed_squares / squares * (1 - FREE_LEVELS / levels)
+    # Under noise alone, that share has a standard error of about 2 / √levels.
+    return real * real if real > min(0.3, 4 / levels**0.5) else 0.0

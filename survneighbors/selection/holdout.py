@@ -8,6 +8,7 @@ import numpy as np
 
 from survneighbors.curves.batches import Measure, Measured, Task, measure_queries
 from survneighbors.curves.estimator import Family
+from survneighbors.curves.ranking import risk_times
 from survneighbors.curves.steps import times_from
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.metrics.concordance import PairsWithinFolds
@@ -106,7 +107,10 @@ class Holdout:
 
     def risks(self, training: Sample, over: Floats | None = None) -> Measure:
         """The hazard summed over some times, by default the training rows' event times."""
-        counts = times_from(training.grid, training.event_times if over is None else over)
+        if over is None:
+            counts = risk_times(training, by_events=self.plan.risk_by_events)
+        else:
+            counts = times_from(training.grid, over)
         return lambda forecast, _: forecast.of_cause(self.ipcw.cause).risk(counts)[:, None]
 
     def losses(self, training: Sample) -> Measure:

@@ -25,6 +25,8 @@ class Plan:
     validation: Sample | None = None
     cause: int | None = None
     """The cause by whose score candidates are chosen; by default all."""
+    risk_by_events: bool = True
+    """False for a model from before format 3, whose `risk` counts every event time once."""
     resampled: bool = False
     """Whether the training rows are a random part of the table, whose accidents stop nothing."""
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.ranking import has_heaps
 from survneighbors.errors import InputError, warn, whole_number
 from survneighbors.methods.base import Fitted, Method, plain
 from survneighbors.model.evaluation import evaluation_of
@@ -44,8 +45,8 @@ def compare(
 
     Repeat r uses `split(data, test, seed=seed + r)`, with `counts=` for a frequency table. As in
     Chen (2019), the risk behind the concordance sums the cumulative hazard over the test rows'
-    observed times. A label that a split leaves out of the training rows is imputed, with one
-    warning.
+    observed times, unless events come in large heaps. A label that a split leaves out of the
+    training rows is imputed, with one warning.
 
     Args:
         data: The table.
@@ -165,7 +166,8 @@ def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:
         predictor.columns.causes,
         predictor.plan.cause,
     )
-    times = np.unique(scoring.holdout.rows.time)
+    # The paper's times would all but ignore a heap, where `risk` has its own.
+    times = None if has_heaps(predictor.sample) else np.unique(scoring.holdout.rows.time)
     scores = predictor.by_cause(
         None if causes is None or cause is None else causes[cause],
         lambda number: score_table(scoring.for_cause(number), times),

@@ -19,7 +19,7 @@ from survneighbors.table.frames import floats, gather, unnamed
 from survneighbors.table.leakage import FEWEST_ROWS, leaks
 from survneighbors.table.missing import telling_blanks
 from survneighbors.table.outcomes import event_flags
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import CENSORED, Sample
 
 _PROBED_ROWS = 1000
 _ROW_LABEL = re.compile(r"id|row_name|unnamed: \d+|", re.IGNORECASE)
@@ -182,7 +182,9 @@ def _about_weights(sample: Sample, name: str | None) -> Iterator[str]:
             f"them as such. But standard errors count them as {sample.weight.sum():,.0f} subjects, "
             "as in R. Pass robust=True for sampling weights, or repeat rows that are counts."
         )
-    elif (pairs := _repeats(sample)).expected >= FEWEST_ROWS and not pairs.found:
+    elif (
+        pairs := _repeats(sample.take(sample.ending <= CENSORED))
+    ).expected >= FEWEST_ROWS and not pairs.found:
         yield (
             "Each combination of features and outcome has just one row, as in a table of counts, "
             f"but the weights {name!r} are taken as one subject's each. Folds and errors are then "

@@ -9,6 +9,7 @@ from survneighbors.errors import listing
 from survneighbors.runtime.arrays import Flags, Floats, ratio
 from survneighbors.table.columns import Columns
 from survneighbors.table.sample import Sample
+from survneighbors.table.times import ROUND_OFF
 
 FEWEST_ROWS = 20
 """In fewer, any pattern can be chance."""
@@ -91,7 +92,7 @@ def _accumulates(probed: Sample) -> Flags:
     span = probed.time - (0 if probed.entry is None else probed.entry)
     with np.errstate(divide="ignore"):
         logs, log_time = np.log(values), np.log(span)
-    if len(np.unique(span[~event])) >= _FEWEST_FOR_A_SLOPE:
+    if (~event).sum() >= _FEWEST_FOR_A_SLOPE and len(np.unique(span[~event])) > 2:
         # A true predictor says less of a censoring's time than of an event's.
         events, censorings = (
             _rank_correlation(values[rows], span[rows]) for rows in (event, ~event)
@@ -100,7 +101,9 @@ def _accumulates(probed: Sample) -> Flags:
     else:
         slope, correlation = _line(logs, log_time)
         rises = (np.abs(slope - 1) < 0.35) & (correlation > 0.85)
-    found[amounts] = rises | _time_by_a_feature(logs, log_time)
+    found[amounts] = rises | _time_by_a_feature(
+        logs, log_time, np.hstack([logs, probed.values[:, numeric]])
+    )
     return found
 
 
@@ -127,11 +130,14 @@ def _line(logs: Floats, log_time: Floats) -> tuple[Floats, Floats]:
     return ratio(xy, xx, 0.0), ratio(xy, np.sqrt(xx * yy), 0.0)
 
 
-def _time_by_a_feature(logs: Floats, log_time: Floats) -> Flags:
-    """Where the rate is a feature too, the total over that rate is nearly the time itself."""
+def _time_by_a_feature(logs: Floats, log_time: Floats, rates: Floats) -> Flags:
+    """Where a feature gives the rate, dividing by the time leaves little that it cannot explain."""
     found, correlation = np.zeros(logs.shape[1], bool), _line(logs, log_time)[1]
     for total in np.argsort(-correlation)[:_TRIED_AS_TOTALS]:
         with np.errstate(invalid="ignore"):
-            slope, closeness = _line(logs[:, [total]] - logs, log_time)
-        found[total] = ((np.abs(slope - 1) < 0.1) & (closeness > 0.95)).any()
+            before, after = (
+                1 - _line(rates, each)[1] ** 2
+                for each in (logs[:, total], logs[:, total] - log_time)
+            )
+        found[total] = (after < before / 10 - ROUND_OFF).any()
     return found & (correlation > 0.1)

@@ -5,6 +5,7 @@ import numpy as np
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.sample import CENSORED, EVENT, Sample
 
+MOST_WIDENING = 8
 _FEWEST_SUBJECTS = 10
 
 
@@ -18,6 +19,11 @@ def weight_imbalance(sample: Sample) -> float:
 
 def sampled_by_outcome(sample: Sample) -> bool:
     return not sample.frequencies and weight_imbalance(sample) >= 2
+
+
+def widening(sample: Sample) -> int:
+    """By what factor leaves and neighborhoods must grow, to hold enough of the heavy rows."""
+    return 1 if sample.frequencies else int(min(weight_imbalance(sample), MOST_WIDENING))
 
 
 def row_sizes(sample: Sample) -> Floats:

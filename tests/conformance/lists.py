@@ -134,6 +134,21 @@ LIMITS = [
         (*TRUTH, *SCORES),
     ),
     Limit(
+        "Case-cohort weights",
+        ("Kernel", "Radius"),
+        "a warning",
+        "all rows within h may be of the lighter kind",
+        lambda design: design.sampled > 1,
+        ("error", *SCORES),
+    ),
+    Limit(
+        "Sampling weights far from 1 among the events, in intervals",
+        ("Cox",),
+        "a warning",
+        "takes sampling weights for counts",
+        lambda design: design.counts and design.sampled > 1,
+    ),
+    Limit(
         "A gross outlier",
         ("Cox", *DISTANCES),
         "a warning",
@@ -176,7 +191,7 @@ LIMITS = [
         "a warning",
         "They count as one cluster",
         lambda design: design.catch_all,
-        ("error", "informative intervals", *SCORES),
+        ("error", "bound holds", "informative intervals", *SCORES),
     ),
     Limit(
         "A feature that accumulates with time",

@@ -82,8 +82,9 @@ def lower_bound(cell):
     new = cell.table.new
     bounds = new.select(cell.model.lower_bound(0.9)).to_series().to_numpy()
     outlive = 1 - cell.design.incidences(new, bounds[:, None]).sum(axis=0).mean()
-    noise = np.sqrt(0.09 * cell.design.cluster_size / min(cell.design.subjects, 640))
-    cell.require("bound holds", outlive > 0.9 - 3.5 * noise, f"{outlive:.0%} outlive it")
+    # Single fits vary about twice as much as a share of their rows does: see benchmarks.validation.
+    noise = 2 * np.sqrt(0.09 * cell.design.cluster_size / min(cell.design.subjects, 640))
+    cell.require("bound holds", outlive > 0.9 - 3 * noise, f"{outlive:.0%} outlive it")
 
 
 def _true_concordance(cell, rows, cause):

@@ -306,6 +306,14 @@ def test_a_bound_on_tied_times(learner, effect):
     assert np.exp(-rates * np.floor(bound)).mean() > 0.885
 
 
+def test_a_forests_ranking_holds_in_coarse_time():
+    table, rates = proportional(2000, 0, follow_up=1e9)
+    table = table.with_columns(pl.col("time").ceil())
+    test = table.tail(1000).with_columns(truth=rates[1000:])
+    best = test.select(sn.concordance("time", "event", "truth")).item()
+    assert fit(table.head(1000), sn.Forest(60)).score(test)["concordance"].item() > best - 0.04
+
+
 def test_a_few_rows_of_noise():
     ours, flat = [], []
     for seed in range(8):

@@ -1,0 +1,34 @@
+"""The times over which a hazard is summed to rank the subjects."""
+
+import numpy as np
+
+from survneighbors.curves.steps import times_from
+from survneighbors.runtime.arrays import Floats, sums_by
+from survneighbors.table.sample import Sample
+
+_HEAP_SHARE, _HEAP_SUBJECTS = 0.05, 30
+
+
+def risk_times(training: Sample, *, by_events: bool) -> Floats:
+    """How many of the event times lie at or after each grid time.
+
+    With `by_events`, the time of a large heap counts once for each event. In coarse time most
+    distinct times lie in the tail, where the highest risks have no neighbor left and so seem low.
+    A step at which a risk set died out counts for nothing, since it only shows who was near it.
+    """
+    counts = times_from(training.grid, training.event_times)
+    if not by_events:
+        return counts
+    counts += np.cumsum(_further_events(training)[::-1])[::-1]
+    counts[training.extinctions] = 0
+    return counts
+
+
+def has_heaps(training: Sample) -> bool:
+    return bool(_further_events(training).any())
+
+
+def _further_events(training: Sample) -> Floats:
+    """At each time of a large heap, its events beyond the first."""
+    events = sums_by(training.stop, training.copies * training.event, len(training.grid))
+    return (events - 1) * (events >= max(_HEAP_SUBJECTS, _HEAP_SHARE * events.sum()))
