@@ -62,9 +62,15 @@ def validate(
         warning says why.
     """
     names = {"time": time, "event": event, "risk": risk, "weights": weights, "cluster": cluster}
-    return validation_table(
-        Predictions.read(data, names, t, event_value, causes, cause, robust), level, calibration
-    )
+    found = Predictions.read(data, names, t, event_value, causes, cause, robust)
+    table = validation_table(found, level, calibration)
+    _, area, _, most = table.row(by_predicate=pl.col("measure") == "auc")
+    if area is not None and most < 0.5:
+        warn(
+            f"The AUC is {area:.2f}, clearly below 0.5. If the column holds survival, "
+            "pass 1 − survival as the risk."
+        )
+    return table
 
 
 def validation_table(found: Predictions, level: float, calibration: str) -> pl.DataFrame:
@@ -84,11 +90,6 @@ def validation_table(found: Predictions, level: float, calibration: str) -> pl.D
         lines.update(zip(names, values, strict=True))
     for why, measures in reasons.items():
         warn(f"At time {found.t:g} there is no {', '.join(measures)}: {why}.")
-    if lines["auc"][2] < 0.5:
-        warn(
-            f"The AUC is {lines['auc'][0]:.2f}, clearly below 0.5. If the column holds survival, "
-            "pass 1 − survival as the risk."
-        )
     columns = map(
         nullable, ("estimate", "conf_low", "conf_high"), np.array(list(lines.values())).T.copy()
     )

@@ -239,18 +239,17 @@ def _judge_levels(
         sums = histogram[bins.offsets[feature] : bins.offsets[feature + 1]]
         if not bins.is_category[feature] or len(sums) <= FREE_LEVELS:
             continue
+        # The step that all levels share is no effect of theirs.
+        total = _sum_bins(sums, 0, len(sums))
+        shared = total[_GRADIENT] / (total[_CURVATURE] + rules.penalty)
         for code in range(len(sums)):
             signed[code] = 0.0
         for row in members:
-            signed[rows.codes[row, feature]] += rows.gradient[row] * random_sign(
-                signs, rows.cluster[row]
-            )
-        squares, signed_squares, total = 0.0, 0.0, _sum_bins(sums, 0, len(sums))
+            score = rows.gradient[row] - shared * rows.curvature[row]
+            signed[rows.codes[row, feature]] += score * random_sign(signs, rows.cluster[row])
+        squares, signed_squares = 0.0, 0.0
         for code in range(len(sums)):
-            # What all levels share is no effect of theirs.
-            own = sums[code, _GRADIENT] - sums[code, _CURVATURE] * total[_GRADIENT] / (
-                total[_CURVATURE] + 1e-9
-            )
+            own = sums[code, _GRADIENT] - shared * sums[code, _CURVATURE]
             squares += own * own / (sums[code, _CURVATURE] + _LEVEL_PRIOR)
             signed_squares += signed[code] * signed[code] / (sums[code, _CURVATURE] + _LEVEL_PRIOR)
         buffers.lasting[feature] = lasting_share(squares, signed_squares, len(sums))

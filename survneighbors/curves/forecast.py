@@ -122,7 +122,10 @@ class CauseForecast(Forecast):
 
     def risk(self, times_from: Floats) -> Floats:
         """The incidence summed over the times. A cause's own hazard ignores its competitors."""
-        return summed_hazard(self.steps._replace(hazard=1 - self.steps.survival), times_from)
+        skipped = int(np.argmax(times_from > 0))
+        since = Paths.after(np.full(len(self.undefined), skipped - 1, np.int32))
+        steps = self.steps_along(since) if skipped else self.steps
+        return summed_hazard(steps._replace(hazard=1 - steps.survival), times_from)
 
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         return self._whole.std_error(times, paths, self._cause)

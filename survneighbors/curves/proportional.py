@@ -183,7 +183,9 @@ class ProportionalForecast(Forecast):
         places = self._fit.event_places
         check_block(len(paths.offsets) - 1, 8 * self._risk.size * len(places))
         ruling, ends = paths.ruling(places), np.searchsorted(places, times, "right")
-        hazards = (
+        # Nothing counts up to the time that a subject is known to have reached.
+        counts = places > paths.start[ruling]
+        hazards = counts * (
             self._risk[:, ruling] * np.array([each.hazard for each in self._fit.rises])[:, None]
         )
         before = self.at_along(paths, places[None] - 1)[0]
@@ -192,7 +194,7 @@ class ProportionalForecast(Forecast):
         final = np.pad(incidence, ((0, 0), (1, 0)))[:, ends]
 
         def weighted(each: int, running: Floats, factors: Floats, power: int) -> Floats:
-            rises = factors[ruling] * np.diff(running[np.append(0, places + 1)])
+            rises = counts * factors[ruling] * np.diff(running[np.append(0, places + 1)])
             sums = [
                 np.pad(np.cumsum(rises * p[each] ** order, axis=1), ((0, 0), (1, 0)))[:, ends]
                 for order in range(power + 1)

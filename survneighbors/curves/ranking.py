@@ -14,13 +14,14 @@ def risk_times(training: Sample, *, by_events: bool) -> Floats:
 
     With `by_events`, the time of a large heap counts once for each event. In coarse time most
     distinct times lie in the tail, where the highest risks have no neighbor left and so seem low.
-    A step at which a risk set died out counts for nothing, since it only shows who was near it.
+    Where an early risk set died out, the sum begins after it. That step only shows who was near.
     """
     counts = times_from(training.grid, training.event_times)
     if not by_events:
         return counts
     counts += np.cumsum(_further_events(training)[::-1])[::-1]
-    counts[training.extinctions] = 0
+    early = training.extinctions[counts[training.extinctions] > counts[0] / 2]
+    counts[: early.max(initial=-1) + 1] = 0
     return counts
 
 

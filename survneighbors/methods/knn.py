@@ -23,7 +23,7 @@ def neighbor_grid(most: int, sample: Sample) -> list[int]:
     A few neighbors may then all be cases, which held-out rows are too sparse to show.
     """
     grid = [2**power for power in range(2, most.bit_length())] or [max(most, 1)]
-    least = 16 * widening(sample) if sampled_by_outcome(sample) else 0
+    least = 32 * widening(sample) if sampled_by_outcome(sample) else 0
     return [k for k in grid if k >= least] or grid[-1:]
 
 

@@ -51,7 +51,8 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
     if not named:
         probed = sample.take(np.arange(0, len(sample), len(sample) // _PROBED_ROWS + 1))
         yield from _row_counters(sample, probed)
-        yield from leaks(probed, columns)
+        firsts = sample.first_rows[:: sample.subjects // _PROBED_ROWS + 1]
+        yield from leaks(probed, sample.take(firsts), columns)
     if columns.cluster is None:
         yield from _repeated_rows(sample)
         return

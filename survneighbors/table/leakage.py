@@ -17,7 +17,8 @@ _FEWEST_FOR_A_SLOPE = 30
 _TRIED_AS_TOTALS = 5
 
 
-def leaks(probed: Sample, columns: Columns) -> Iterator[str]:
+def leaks(probed: Sample, first_rows: Sample, columns: Columns) -> Iterator[str]:
+    """`probed` are some of the rows, and `first_rows` the first of some of the subjects."""
     if len(probed) < FEWEST_ROWS:
         return
     events = probed.event.sum()
@@ -33,7 +34,7 @@ def leaks(probed: Sample, columns: Columns) -> Iterator[str]:
                 f"The outcome {outcome!r} is restated by the feature {_names(probed, found)}, "
                 "which no new subject will have. Drop it, or list the features with features=."
             )
-    if (found := _accumulates(probed) & ~restated[columns.time]).any():
+    if (found := _accumulates(first_rows) & ~restated[columns.time]).any():
         yield (
             f"The feature {_names(probed, found)} grows with the time observed, "
             f"{columns.time!r}, as a running total does, and so tells the outcome. Drop it, or if "
@@ -81,11 +82,9 @@ def _tells_event(probed: Sample) -> Flags:
 def _accumulates(probed: Sample) -> Flags:
     """The totals, which rise with the time observed, whichever way a row ends.
 
-    Where a subject has several rows, a total so far is a fair feature.
+    The total up to a row's start is a fair feature, and says nothing in a subject's first row.
     """
     found = np.zeros(len(probed.features), bool)
-    if probed.subjects < len(probed):
-        return found
     numeric = np.array([not feature.levels for feature in probed.features])
     amounts = numeric & (probed.values > 0).any(axis=0) & ~(probed.values < 0).any(axis=0)
     values, event = probed.values[:, amounts], probed.event

@@ -115,7 +115,7 @@ LIMITS = [
         "a warning",
         "takes a counted row for a single tied event",
         lambda design: design.counts,
-        TRUTH,
+        (*TRUTH, "the same rows, rewritten"),
     ),
     Limit(
         "Competing causes, with most events at one time",
@@ -170,6 +170,13 @@ LIMITS = [
         "a warning",
         "which no training row had",
         lambda design: design.noise_levels,
+    ),
+    Limit(
+        "Thousands of rows and few events",
+        ("KNN", "CDFReg", 'adjust="cox"'),
+        "a warning",
+        "largest of a default grid",
+        lambda design: design.rate < 0.1,
     ),
     Limit(
         "A subject with no neighbor",

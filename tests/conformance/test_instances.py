@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import survneighbors as sn
+from tests.conformance.simulation import Design, Simulated
 from tests.support import START_STOP, close, fit, outcomes, overall, warned
 
 LEARNERS = [sn.Auto(), sn.BoostedCox(), sn.Forest(100), sn.ForestKernel(100)]
@@ -223,6 +224,21 @@ def test_a_risk_set_that_dies_out_early():
     close(later.unnest("kaplan_meier")["survival"], [0.75, 0.75, 0.375, 0.375])
 
 
+def test_a_conditional_incidence_has_no_error_from_before():
+    table = discrete(600, 3).with_columns(pl.col("time") + pl.int_range(600) / 1000)
+    model, asked = fit(table, sn.Cox(), causes=CAUSES), table.head(2)
+    assert not model.incidences(asked, [2], 0.9, given=2)["std_error"].to_numpy().any()
+    # With noise for features, the rows that reach the time know as much as the whole table.
+    later = table.filter(pl.col("time") > 2).select(sn.aalen_johansen("time", "event", CAUSES))
+    expected = later.unnest("aalen_johansen").filter(pl.col("time") < 2.9).group_by("cause").last()
+    center = table.select(pl.nth(0, 1).mean())
+    close(
+        model.incidences(center, [2.9], 0.9, given=2)["std_error"],
+        expected.sort("cause")["std_error"],
+        0.002,
+    )
+
+
 def test_errors_along_a_path():
     roles = {"id": "id", "visit": "day", "time": "futime", "event": "status", "event_value": 2}
     rows = sn.start_stop(sn.datasets.pbcseq(), **roles).drop_nulls(["ascites", "platelet"])
@@ -359,6 +375,14 @@ def test_a_feature_that_accumulates_with_time(follow_up, fee):
     noise = np.random.default_rng(1).uniform(0.9, 1.1, 1000)
     with warned("'total' grows with the time observed, 'time'"):
         fit(table.with_columns(total=fee + pl.col("time") * pl.col("price") * noise), sn.Cox(1))
+
+
+def test_a_total_in_start_stop_rows_must_end_at_the_rows_start():
+    rows = Simulated(Design(visits=True), 0).training.drop("weight")
+    rate = (pl.col("score") / 2).exp()
+    assert fit(rows.with_columns(total=pl.col("start") * rate), sn.Cox(), **START_STOP).horizon > 0
+    with warned("'total' grows with the time observed"):
+        fit(rows.with_columns(total=pl.col("time") * rate), sn.Cox(1), **START_STOP)
 
 
 def test_age_at_entry_is_no_total_on_the_scale_of_age():

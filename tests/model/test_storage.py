@@ -95,6 +95,12 @@ def test_an_older_model_says_that_its_bounds_have_moved():
         model.lower_bound()
 
 
+def test_an_older_model_says_that_its_conditional_errors_have_changed():
+    model = sn.load(FOLDER / "format-2" / "Cox-causes-untied.model")
+    with warned("errors of incidences with given="):
+        model.incidences(model.training.head(1), [8], 0.9, given=3)
+
+
 def test_every_method_has_a_saved_model():
     assert {file.stem for file in FOLDER.glob(f"format-{FORMAT}/*.model")} >= set(ALL_METHODS)
     assert len(list(FOLDER.glob("format-1/*.model"))) == 8
