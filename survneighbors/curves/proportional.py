@@ -185,9 +185,8 @@ class ProportionalForecast(Forecast):
         ruling, ends = paths.ruling(places), np.searchsorted(places, times, "right")
         # Nothing counts up to the time that a subject is known to have reached.
         counts = places > paths.start[ruling]
-        hazards = counts * (
-            self._risk[:, ruling] * np.array([each.hazard for each in self._fit.rises])[:, None]
-        )
+        baselines = np.array([each.hazard for each in self._fit.rises])
+        hazards = self._risk[:, ruling] * baselines[:, None] * counts
         before = self.at_along(paths, places[None] - 1)[0]
         incidence = 1 - self.of_cause(cause).at_along(paths, places[None])[0]
         p = sensitivities(before, incidence, hazards, cause, None)[0]

@@ -204,9 +204,16 @@ LIMITS = [
         "A feature that accumulates with time",
         ALL,
         "a warning",
-        "grows with the time|is restated by",
+        "grows with the time|is restated by|'total' separate the events",
         lambda design: design.accumulating,
-        (*TRUTH, *SCORES, "no better than the truth", "bound holds", "informative intervals"),
+        (
+            *TRUTH,
+            *SCORES,
+            "no better than the truth",
+            "bound holds",
+            "informative intervals",
+            "the same rows, rewritten",
+        ),
     ),
     Limit(
         "Risks that give no calibration curve, in `validate`",
