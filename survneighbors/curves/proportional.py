@@ -169,9 +169,8 @@ class ProportionalForecast(Forecast):
                 variance.shape
             )
             variance += weighted(each, base.variance, risk**2, 2)
-        return np.where(
-            factor > 0, factor * np.sqrt(np.nan_to_num(variance, nan=np.inf).clip(0)), 0.0
-        )
+        variance[~np.isfinite(variance)] = np.inf
+        return np.where(factor > 0, factor * np.sqrt(variance.clip(0)), 0.0)
 
     @staticmethod
     def _of_hazard(

@@ -93,14 +93,16 @@ def default_horizon(sample: Sample) -> float:
 
     No curve can err before the first event. If that comes no sooner, only the later times count.
     """
-    last = sample.ending <= CENSORED
-    counts = sample.weight[last] if sample.frequencies else None
-    horizon = float(
-        np.quantile(sample.time[last], 0.75)
-        if counts is None
-        else quantiles(sample.time[last], counts, np.array(0.75))
-    )
+    horizon = upper_quartile(sample)
     first_event = sample.event_times[0] if sample.event.any() else np.inf
-    if horizon > first_event or not (later := sample.time > first_event).any():
+    if horizon > first_event or sample.time.max() <= first_event:
         return horizon
-    return float(np.quantile(sample.time[later], 0.75))
+    return upper_quartile(sample, first_event)
+
+
+def upper_quartile(sample: Sample, after: float = -np.inf) -> float:
+    """Of the subjects' last times."""
+    last = (sample.ending <= CENSORED) & (sample.time > after)
+    if sample.frequencies:
+        return float(quantiles(sample.time[last], sample.weight[last], np.array(0.75)))
+    return float(np.quantile(sample.time[last], 0.75))

@@ -12,6 +12,7 @@ from survneighbors.analysis.validation import validation_table
 from survneighbors.curves.batches import Measured, Task, measure_queries
 from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import InputError, Notices, listing, warn
+from survneighbors.model.corrections import BOUND_ON_HEAP, warn_if_older
 from survneighbors.model.evaluation import Evaluation, evaluation
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.requests import by_row
@@ -218,11 +219,7 @@ def lower_bound(predictor: Predictor, level: float) -> LowerBound:
 
     if not len(tied := heaps(predictor.sample)):
         return calibrated(scoring)
-    if predictor.saved_format in (1, 2):
-        warn(
-            "When this model was saved, a bound could fall on a time with many tied events, which "
-            "too few subjects outlived. It now lies before that time. Save the model again."
-        )
+    warn_if_older(predictor.saved_format, BOUND_ON_HEAP)
     # The folds' curves may part a heap that the model's own curves take or leave as a whole.
     own = replace(scoring, fits=[Trained(predictor.estimator.alone(), predictor.sample)])
     return min(map(calibrated, (scoring, own)), key=lambda bound: bound.threshold)

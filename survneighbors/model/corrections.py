@@ -5,10 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from survneighbors.curves.proportional import MOST_JUMPS, coarse_places
+from survneighbors.errors import warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
+from survneighbors.metrics.censoring import default_horizon, upper_quartile
+from survneighbors.selection.plan import Plan
 from survneighbors.table.counts import with_frequencies
 from survneighbors.table.sample import REPLACED, Sample
 from survneighbors.table.sampling import sampled_by_outcome
@@ -19,16 +22,34 @@ _NEAR_TIES = "close times that lie far from 0 no longer count as one"
 _HEAPS = "its curves now keep large steps at their own times"
 _PATHS = "its standard errors and intervals are now bounded where features change over time"
 _WEIGHTS = "its standard errors and intervals now take sampling weights at the scale of the events"
+_HORIZON = "its default horizon now lies after the first event"
+
+# Most models with ties or causes are never asked for these, so they are told at the call.
+BOUND_ON_HEAP = (
+    "a bound could fall on a time with many tied events, which too few subjects outlived. It now "
+    "lies before that time"
+)
+CONDITIONAL_ERRORS = (
+    "the errors of incidences with given= also took in the steps before that time. They are "
+    "narrower now"
+)
+
+
+def warn_if_older(version: int | None, fault: str) -> None:
+    if version is not None and version < 3:
+        warn(f"When this model was saved, {fault}. Save the model again.")
 
 
 def correction_notice(
-    method: Method, sample: Sample, version: int, former_blend: bool
+    method: Method, sample: Sample, plan: Plan, version: int, former_blend: bool
 ) -> str | None:
     """`former_blend` says that an `Auto` is the one of format 1."""
     if version >= 3:
         return None
-    sentences = []
-    if changes := list(_changes(method, sample, former_blend)):
+    sentences, changes = [], list(_changes(method, sample, former_blend))
+    if plan.horizon is None and default_horizon(sample) != upper_quartile(sample):
+        changes.append(_HORIZON)
+    if changes:
         sentences.append(f"does not predict what it did when it was saved: {'; '.join(changes)}.")
     learns = method._draws_subjects or getattr(method, "adjust", None)
     if learns and (with_frequencies(sample).frequencies or sampled_by_outcome(sample)):

@@ -18,6 +18,7 @@ from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction,
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
+from survneighbors.model.corrections import CONDITIONAL_ERRORS, warn_if_older
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.refits import refitted
 from survneighbors.model.requests import by_row, by_subject
@@ -58,15 +59,9 @@ def incidences(
 ) -> pl.DataFrame:
     if predictor.columns.causes is None:
         raise InputError("The model has one kind of event. Fit with causes=, or use its curves.")
-    causes, relative_risks = (
-        predictor.causes(None),
-        isinstance(predictor.method, Auto | BoostedCox | Cox),
-    )
-    if predictor.saved_format in (1, 2) and relative_risks and None not in (level, given):
-        warn(
-            "When this model was saved, the errors of incidences with given= also took in the "
-            "steps before that time. They are narrower now. Save the model again."
-        )
+    causes = predictor.causes(None)
+    if isinstance(predictor.method, Auto | BoostedCox | Cox) and None not in (level, given):
+        warn_if_older(predictor.saved_format, CONDITIONAL_ERRORS)
 
     def of_cause(view: Forecast, places: Indices, paths: Paths | None) -> list[Floats]:
         incidence = 1 - view.values(places[None], paths)[0]

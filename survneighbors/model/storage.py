@@ -160,7 +160,7 @@ def _rebuild(
         estimator = method._restore(sample, plan, state)
     if holds_former_blend(state):
         recipe = former_recipe(state, sample)
-    notice = correction_notice(method, sample, manifest["format"], holds_former_blend(state))
+    notice = correction_notice(method, sample, plan, manifest["format"], holds_former_blend(state))
     fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)
     return Predictor(training, fitted._replace(warnings=(notice,) if notice else ()), plan)
 

@@ -101,6 +101,13 @@ def test_an_older_model_says_that_its_conditional_errors_have_changed():
         model.incidences(model.training.head(1), [8], 0.9, given=3)
 
 
+def test_an_older_model_says_that_its_horizon_has_moved(path):
+    fit(outcomes("1+ 1+ 1+ 1+ 1+ 1+ 1+ 2 3"), sn.KNN(3)).save(path)
+    rewrite(path, "model.json", lambda manifest: manifest | {"format": 2})
+    with warned("default horizon now lies after the first event"):
+        assert sn.load(path).horizon == 3
+
+
 def test_every_method_has_a_saved_model():
     assert {file.stem for file in FOLDER.glob(f"format-{FORMAT}/*.model")} >= set(ALL_METHODS)
     assert len(list(FOLDER.glob("format-1/*.model"))) == 8

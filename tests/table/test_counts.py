@@ -4,7 +4,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.table import counts
-from tests.support import START_STOP, close, fit, random_table, refused, warned
+from tests.support import START_STOP, close, fit, outcomes, random_table, refused, warned
 
 
 def copies_of(table):
@@ -136,3 +136,9 @@ def test_a_comparison_warns_of_what_misleads_a_method():
         sn.compare(
             frequency_table(), [sn.Cox()], time="time", event="event", weights="w", repeats=1
         )
+
+
+def test_a_horizon_past_the_first_event_counts_subjects():
+    table = outcomes("1+ 2 3 4 5 6", w=[400, 5, 30, 2, 1, 1])
+    copies = table[np.repeat(np.arange(6), table["w"])].drop("w")
+    assert fit(table, sn.KNN(3), weights="w").horizon == fit(copies, sn.KNN(3)).horizon == 3
