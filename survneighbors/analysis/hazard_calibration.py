@@ -5,74 +5,39 @@ A row then stays at risk after a competing event, with the weight G(s−) / G(Y�
 
 import numpy as np
 
-from survneighbors.analysis.discrimination import Incomputable
 from survneighbors.analysis.predictions import Predictions
-from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.regression.linear import LinearCox
+from survneighbors.regression.newton import inverse_information, newton_step
+from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.runtime.arrays import Floats, ratio, sums_by
 
 
-class _RiskSets:
-    """Sums over the risk set of each event up to t, with Efron's share of the tied ones."""
-
+class _FineGray(PartialLikelihood):
     def __init__(self, found: Predictions) -> None:
-        self._rows = rows = found.rows
-        own = rows.cause_events[found.cause]
-        events = np.flatnonzero(own & (rows.stop <= found.place))
-        self.events = events[np.argsort(rows.stop[events], kind="stable")]
-        self.time = time = rows.stop[self.events]
-        self._tied = np.bincount(time)[time]
-        self._passed = (np.arange(len(time)) - np.searchsorted(time, time)) / self._tied
-        self.weight = np.bincount(time, rows.weight[self.events])[time] / self._tied
-        self._followed = found.censoring.before(rows.grid)
-        self._staying = ratio((rows.event & ~own) * 1.0, self._followed[rows.stop], 0.0)
+        rows, own = found.rows, found.rows.cause_events[found.cause]
+        super().__init__(rows, own & (rows.stop <= found.place), rows.weight)
+        followed, self._stop = found.censoring.before(rows.grid), rows.stop
+        self._followed = followed[self.time]
+        self._staying = ratio((rows.event & ~own) * 1.0, followed[rows.stop], 0.0)
 
-    def _by_time(self, time: np.ndarray, values: Floats) -> Floats:
-        return sums_by(time, values, len(self._rows.grid))
+    def sums(self, values: Floats) -> Floats:
+        competing = sums_by(self._stop + 1, values * self._staying, self.grid_size)
+        return super().sums(values) + self._followed * np.cumsum(competing)[self.time]
 
-    def sum(self, values: Floats) -> Floats:
-        sums = np.cumsum(self._by_time(self._rows.stop, values)[::-1])[::-1]
-        if self._staying.any():
-            competing = self._by_time(self._rows.stop, values * self._staying)
-            sums = sums + self._followed * (np.cumsum(competing) - competing)
-        return (
-            sums[self.time]
-            - self._passed * self._by_time(self.time, values[self.events])[self.time]
-        )
-
-    def exposure(self, rises: Floats) -> Floats:
-        """For each row, the sum of the events' `rises` by how much it is at risk at each."""
-        by_time, stop = self._by_time(self.time, rises), self._rows.stop
-        later = np.cumsum(by_time * self._followed)
-        exposure = np.cumsum(by_time)[stop] + self._staying * (later[-1] - later[stop])
-        exposure[self.events] -= self._by_time(self.time, self._passed * rises)[self.time]
-        return exposure
+    def exposure(self, values: Floats) -> Floats:
+        so_far = np.cumsum(self.by_time(values * self._followed))
+        return super().exposure(values) + self._staying * (so_far[-1] - so_far[self._stop])
 
 
-def fit_hazards(found: Predictions, x: Floats) -> tuple[Floats, Floats]:
-    """The log of the baseline at t, then β; and each row's influence on those."""
-    sets, weight = _RiskSets(found), found.rows.weight
-    beta = step = np.zeros(x.shape[1])
-    for _ in range(40):
-        beta = beta + step / max(np.abs(x @ step).max() / 5, 1)
-        mass = weight * relative_risk(x @ beta)
-        total = sets.sum(mass)
-        means = np.column_stack([sets.sum(mass * each) / total for each in x.T])
-        rises = sets.weight / total
-        expected = mass * sets.exposure(rises)
-        information = (x.T * expected) @ x - (means.T * sets.weight) @ means
-        inverse = np.linalg.pinv(information, hermitian=True)
-        step = inverse @ (weight[sets.events] @ x[sets.events] - expected @ x)
-        if np.abs(step).max() < 1e-10:
-            break
-    else:
-        raise Incomputable("the risks separate the events from the other rows")
-    scores = (
-        mass[:, None] * np.column_stack([sets.exposure(rises * each) for each in means.T])
-        - expected[:, None] * x
+def fit_hazards(found: Predictions, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The log of the baseline at t, then β; each row's influence on those; and the next step."""
+    fit = LinearCox.fitted(likelihood := _FineGray(found), x)
+    totals, rises, _ = fit.found
+    moves = fit.scores() @ inverse_information(fit)
+    baseline = likelihood.event_weight * likelihood.at_own_event(1 / totals)
+    baseline -= fit.mass * likelihood.exposure(rises / totals) + moves @ (fit.means @ rises)
+    return (
+        np.append(np.log(rises.sum()), fit.beta),
+        np.column_stack([baseline / rises.sum(), moves]),
+        x @ newton_step(fit.beta, fit),
     )
-    scores[sets.events] += weight[sets.events, None] * (x[sets.events] - means)
-    baseline = -mass * sets.exposure(rises / total)
-    baseline[sets.events] += weight[sets.events] / total
-    moves = scores @ inverse
-    influence = np.column_stack([(baseline - moves @ (rises @ means)) / rises.sum(), moves])
-    return np.append(np.log(rises.sum()), beta), influence

@@ -12,11 +12,20 @@ from survneighbors.analysis.discrimination import Incomputable
 from survneighbors.analysis.hazard_calibration import fit_hazards
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.errors import counted, warn
+from survneighbors.regression.newton import (
+    ROUND_OFF_GAIN,
+    RUNAWAY_STEP,
+    Expansion,
+    inverse_information,
+    maximize,
+    newton_step,
+)
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, quantiles
 
 CALIBRATIONS = ("ipcw", "cox")
 _KNOTS = (0.1, 0.5, 0.9)
+_SEPARATED = "the risks separate the events from the other rows"
 
 
 def log_log(found: Predictions) -> Floats:
@@ -55,34 +64,38 @@ def recalibrate(found: Predictions, x: Floats, calibration: str) -> Recalibratio
     if np.count_nonzero(found.status.event) <= x.shape[1]:
         raise Incomputable("there are too few events by then")
     x = x - x.mean(axis=0)
-    parameters, influence = (fit_hazards if calibration == "cox" else _fit_outcomes)(found, x)
+    parameters, influence, step = (fit_hazards if calibration == "cox" else _fit_outcomes)(found, x)
+    if not np.abs(step).max() < RUNAWAY_STEP:
+        raise Incomputable(_SEPARATED)
     parts = np.array([found.by_cluster(each) for each in influence.T])
     return Recalibration(np.column_stack([np.ones(len(x)), x]), parameters, parts @ parts.T)
 
 
-def _fit_outcomes(found: Predictions, x: Floats) -> tuple[Floats, Floats]:
+def _fit_outcomes(found: Predictions, x: Floats) -> tuple[Floats, Floats, Floats]:
     """The maximum of Σ case × log(1 − exp(−H)) − control × H, with log H = a + x·β.
 
-    It returns a and β, and each row's influence on them.
+    It returns a and β, each row's influence on them, and the next step in each row's log H.
     """
     controls, cases = found.status
     if not controls.any():
         raise Incomputable("every row has had the event by then")
     x = np.column_stack([np.ones(len(x)), x])
-    parameters = np.zeros(x.shape[1])
-    parameters[0] = np.log(np.log1p(cases.sum() / controls.sum()))
-    for _ in range(60):
+
+    def by_row(parameters: Floats) -> Floats:
+        """Each row's log likelihood, its slope by log H, and its curvature."""
         hazard = relative_risk(x @ parameters)
-        per_risk = hazard / -np.expm1(-hazard)
-        gain = cases * per_risk * np.exp(-hazard)
-        scores = (gain - controls * hazard)[:, None] * x
-        information = (x.T * (gain * (per_risk - 1) + controls * hazard)) @ x
-        inverse = np.linalg.pinv(information, hermitian=True)
-        step = inverse @ scores.sum(axis=0)
-        if np.abs(step).max() < 1e-10:
-            break
-        parameters = parameters + step / max(np.quantile(np.abs(x @ step), 0.9), 1)
-    if np.abs(step).max() >= 1e-10 or np.linalg.cond(information) > 1e14:
-        raise Incomputable("the risks separate the events from the other rows")
-    through_censoring = np.column_stack([found.with_censoring(each) for each in scores.T])
-    return parameters, (scores + through_censoring) @ inverse
+        per_risk = hazard / (risk := -np.expm1(-hazard))
+        gain, loss = cases * per_risk * np.exp(-hazard), controls * hazard
+        return np.array([cases * np.log(risk) - loss, gain - loss, gain * (per_risk - 1) + loss])
+
+    def expand(parameters: Floats) -> Expansion:
+        value, slope, curvature = by_row(parameters)
+        return Expansion(value.sum(), slope @ x, (x.T * curvature) @ x)
+
+    start = np.pad([np.log(np.log1p(cases.sum() / controls.sum()))], (0, x.shape[1] - 1))
+    best = expand(parameters := maximize(expand, start, ROUND_OFF_GAIN * cases.sum()))
+    if np.linalg.cond(best.information) > 1e14:
+        raise Incomputable(_SEPARATED)
+    scores = by_row(parameters)[1][:, None] * x
+    scores += np.column_stack([found.with_censoring(each) for each in scores.T])
+    return parameters, scores @ inverse_information(best), x @ newton_step(parameters, best)

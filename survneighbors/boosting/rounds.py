@@ -77,8 +77,7 @@ class _Booster:
         tree, root = blank_trees(nodes, bin_words(bins)), np.zeros(1, np.int64)
         for key in draw(self._key, np.arange(rounds, dtype=np.uint64) + np.uint64(len(self.trees))):
             found = training.at(relative_risk(self.log_risk))
-            curvature = training.weight * found.expected
-            steps = rows._replace(gradient=training.event_weight - curvature, curvature=curvature)
+            steps = rows._replace(gradient=training.gradient(found), curvature=found.expected)
             used = grow(steps, bins, rules, key, buffers, tree)
             depth = min(rules.max_depth, used // 2)
             add_trees(tree, root, root + depth, rows.codes, self.log_risk)

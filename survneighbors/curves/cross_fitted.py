@@ -3,9 +3,9 @@
 import numpy as np
 
 from survneighbors.curves.proportional import ProportionalHazards
+from survneighbors.regression.baseline import Baseline
 from survneighbors.regression.cross_fitting import CrossFitted
-from survneighbors.regression.efron import EfronLikelihood
-from survneighbors.regression.partial_likelihood import Baseline, relative_risk
+from survneighbors.regression.partial_likelihood import PartialLikelihood, relative_risk
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries
@@ -19,16 +19,15 @@ class CrossFittedHazards(ProportionalHazards):
         folds, self.risks = risks.folds, risks
         sample, weight = folds.sample, folds.sample.weight if folds.sample.counted else folds.weight
         weight = weight if without_fold is None else weight * folds.outside(without_fold)
-        likelihood = EfronLikelihood(sample, sample.event, weight, slice(None))
-        baselines, places = [], np.append(0, likelihood.places)
+        likelihood = PartialLikelihood(sample, sample.event, weight)
+        baselines, departed = [], likelihood.departed()
         self.spared = np.empty((sample.causes, len(sample.grid)))
         """By cause and time, the share of the baseline's rise that tied events do not face."""
         for cause, log_risk in enumerate(risks.held_out):
             found = likelihood.at(relative_risk(log_risk))
-            running = found.hazard[places], likelihood.variance(found)[places]
-            every_event = Baseline(*running, np.empty((len(places), 0)))
-            baselines.append(every_event.of_cause(sample, weight, cause))
-            self.spared[cause] = ratio(found.spared[places[1:]], np.diff(running[0]), 0.0)
+            baselines.append(Baseline.of(likelihood, found).of_cause(sample, weight, cause))
+            spared, rises = map(likelihood.by_time, (departed * found.rises, found.rises))
+            self.spared[cause] = ratio(spared, rises, 0.0)
         super().__init__(sample, baselines)
 
     def state(self) -> State:

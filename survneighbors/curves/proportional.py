@@ -12,7 +12,8 @@ from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, single_cause
 from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.regression.partial_likelihood import Baseline, relative_risk
+from survneighbors.regression.baseline import Baseline
+from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import check_block

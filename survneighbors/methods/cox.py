@@ -1,7 +1,7 @@
 """The Cox proportional hazards model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple, cast
 
@@ -12,19 +12,17 @@ from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.curves.ties import coarse_cause_doubts, gap_from_ties
 from survneighbors.errors import InputError, positive_number
 from survneighbors.methods.base import Choice, Method
-from survneighbors.regression.partial_likelihood import (
-    Likelihood,
-    inverse_information,
-    maximize,
-    newton_step,
-)
+from survneighbors.regression.linear import LinearCox
+from survneighbors.regression.newton import RUNAWAY_STEP, inverse_information
+from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.regression.terms import Terms, principal_axes
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, sums_by
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.table.sampling import event_scale
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,9 @@ class Cox(Method):
         # In a random part of the table, a rare level can be collinear by accident.
         if not penalty and not plan.resampled:
             _refuse_collinear(x, axes, terms, sample)
-        solutions = np.array([maximize(each, x, penalty) for each in _by_cause(sample)])
+        solutions = np.array(
+            [LinearCox.fitted(each, x, penalty).beta for each in _by_cause(sample)]
+        )
         return CoxFit(sample, terms, penalty, solutions if axes is None else solutions @ axes.T)
 
     def _doubts(self, sample: Sample) -> Iterator[str]:
@@ -62,7 +62,8 @@ class Cox(Method):
         yield from coarse_cause_doubts(sample)
         if not sample.counted or sample.weight.max() == 1:
             return
-        hazard = np.diff(Likelihood(sample, sample.values[:, :0], np.zeros(0)).baseline.hazard)
+        likelihood = _of_any_event(sample)
+        hazard = likelihood.by_time(likelihood.at(np.ones(len(sample))).rises)
         if gap := gap_from_ties(sample, lambda sets: hazard[sets.time]):
             yield (
                 "As in R, Efron's rule takes a counted row for a single tied event. That makes "
@@ -77,13 +78,13 @@ class Cox(Method):
         return CoxFit(sample, terms, cast(float, self.penalty), beta)
 
 
-def _by_cause(sample: Sample) -> list[Sample]:
-    """For each cause, the rows with the other causes as censorings."""
-    return (
-        [sample]
-        if sample.causes == 1
-        else [replace(sample, event=each) for each in sample.cause_events]
-    )
+def _by_cause(sample: Sample) -> list[PartialLikelihood]:
+    """For each cause, with the other causes as censorings."""
+    return [PartialLikelihood(sample, event, sample.weight) for event in sample.cause_events]
+
+
+def _of_any_event(sample: Sample) -> PartialLikelihood:
+    return PartialLikelihood(sample, sample.event, sample.weight)
 
 
 def _in_row_space(x: Floats) -> tuple[Floats, Floats | None]:
@@ -100,7 +101,7 @@ def _refuse_collinear(x: Floats, axes: Floats | None, terms: Terms, sample: Samp
             f"There are more terms ({len(axes):,}) than rows ({len(x):,}), so the features are "
             "collinear. Name fewer in features=, or use sn.Cox(penalty=1)."
         )
-    information = Likelihood(sample, x, np.zeros(x.shape[1])).information
+    information = LinearCox(_of_any_event(sample), x, np.zeros(x.shape[1])).information
     if not sample.event.any() or not information.any():
         return
     strengths, directions = np.linalg.eigh(information)
@@ -129,18 +130,19 @@ class CoxFit(ProportionalHazards):
         # Across the rows' space, the penalty is all that is known of β.
         self._across = 1 / penalty if penalty and not sandwich and self._axes is not None else 0.0
         baselines, self._uncertainty, runaway = [], [], np.zeros(x.shape[1], bool)
-        for cause, rows in enumerate(_by_cause(sample)):
-            likelihood = Likelihood(rows, x, solution := self._along_axes(beta)[cause])
-            inverse = inverse_information(likelihood, penalty)
-            influence = likelihood.cluster_scores() @ inverse
-            every_event = likelihood if rows is sample else Likelihood(sample, x, solution)
-            baselines.append(every_event.baseline.of_cause(sample, sample.weight, cause))
+        for cause, likelihood in enumerate(_by_cause(sample)):
+            fit = LinearCox(likelihood, x, self._along_axes(beta)[cause], penalty)
+            inverse = inverse_information(fit)
+            scores = [sums_by(sample.cluster, each, 0) for each in fit.scores().T]
+            influence = np.reshape(scores, (len(inverse), sample.clusters)).T @ inverse
             covariance = influence.T @ influence if sandwich else inverse
             self._uncertainty.append(_Uncertainty(influence, covariance))
-            runaway |= np.abs(newton_step(likelihood, solution, penalty)) > 1e-3
+            runaway |= np.abs(inverse @ fit.gradient) > RUNAWAY_STEP
+            if sample.causes > 1:
+                fit = LinearCox(_of_any_event(sample), x, fit.beta)
+            baselines.append(fit.baseline().of_cause(sample, sample.weight, cause))
         super().__init__(sample, baselines)
-        events = sample.weight[sample.event]
-        if sandwich and len(events) and not 1 / 4 < (scale := events @ events / events.sum()) < 4:
+        if sandwich and sample.event.any() and not 1 / 4 < (scale := event_scale(sample)) < 4:
             self.interval_warning = (
                 "As in R, the error of a Cox model's baseline takes sampling weights for counts, "
                 f"so these intervals are too {'narrow' if scale > 1 else 'wide'}. Divide the "

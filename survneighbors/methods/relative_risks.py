@@ -9,7 +9,8 @@ from survneighbors.boosting.rounds import Settings, boost
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, MergedRisks
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.ridge import Design, RidgeCox, fit_ridge
-from survneighbors.regression.splines import SplineCox, fit_splines
+from survneighbors.regression.spline_search import fit_splines
+from survneighbors.regression.splines import SplineCox
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, part_of, prefixed, stored
@@ -107,7 +108,7 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
 
     for _ in range(3):
         found = likelihood.at(relative_risk(best @ log_risks))
-        expected = likelihood.weight * found.expected
+        expected = found.expected
         means = ratio(log_risks @ expected, expected.sum(keepdims=True), 0.0)
         centered, moves = log_risks - means[:, None], grid - best
         loss = np.einsum("ca,ab,cb->c", moves, centered * expected @ centered.T, moves) / 2

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from survneighbors.regression.efron import EfronLikelihood, Pass
-from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.regression.partial_likelihood import PartialLikelihood, relative_risk
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.folds import cluster_places
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.table.sampling import event_scale
 
 _ROWS_FOR_THREADS = 5000
 
@@ -36,9 +36,7 @@ class Folds:
         """
         if self.sample.frequencies:
             return self.sample.weight
-        relative = self.sample.weight / self.sample.weight.max()
-        events = relative[self.sample.event | ~self.sample.event.any()]
-        return relative * (events.sum() / (events**2).sum())
+        return self.sample.weight / event_scale(self.sample)
 
     def workers(self, workers: Workers) -> Workers:
         """On few rows, threads would only wait for each other's turn with Python."""
@@ -53,8 +51,8 @@ class Folds:
     def likelihoods(self) -> list[list["HeldOutLikelihood"]]:
         """By cause, and then by fold."""
 
-        def of(event: Flags, weight: Floats) -> EfronLikelihood:
-            return EfronLikelihood(self.sample, event, weight, self.order)
+        def of(event: Flags, weight: Floats) -> PartialLikelihood:
+            return PartialLikelihood(self.sample, event, weight, self.order)
 
         weights, by_cause = [self.weight * self.outside(fold) for fold in range(self.count)], []
         for event in self.sample.cause_events:
@@ -71,12 +69,12 @@ class Folds:
 class HeldOutLikelihood:
     """Verweij and van Houwelingen's: that of all rows, less that of the rows outside the fold."""
 
-    def __init__(self, training: EfronLikelihood, whole: EfronLikelihood) -> None:
+    def __init__(self, training: PartialLikelihood, whole: PartialLikelihood) -> None:
         self.training, self.whole = training, whole
 
-    def value(self, log_risk: Floats, trained: Pass | None = None) -> float:
+    def value(self, log_risk: Floats) -> float:
         risk = relative_risk(log_risk)
-        seen = self.training.value(log_risk, trained or self.training.at(risk))
+        seen = self.training.value(log_risk, self.training.at(risk))
         return self.whole.value(log_risk, self.whole.at(risk)) - seen
 
 

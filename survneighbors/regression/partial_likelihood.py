@@ -1,19 +1,22 @@
-"""Cox's partial likelihood with Efron's ties, and its maximum.
+"""Cox's partial likelihood with Efron's ties, as a function of the rows' risks, in linear time.
 
 The l-th of m events tied at a time sees the risk set less l/m of each of them:
 
-    log L = Σ w x·β − Σ w̄ log(Σ_at risk w r − l/m Σ_tied w r),   r = exp(x·β).
+    log L = Σ w log r − Σ w̄ log(Σ_at risk w r − l/m Σ_tied w r).
+
+Two operations know who is at risk: `sums` goes from rows to events, and `exposure` back again.
+Every fit, error and baseline is written in terms of them, whatever makes the risks.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Indices, ratio, sums_by
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, Rows, ratio, sums_by
+from survneighbors.runtime.jit import jit
 from survneighbors.table.sample import Sample
 
-_MOST_STEPS = 50
-RESOLUTION = 1e-14
+_RESOLUTION = 1e-14
 """Late entries are subtracted from a risk set, which then counts as at least this share of them.
 
 Otherwise round-off could empty it, and make a wild step look like a gain.
@@ -29,121 +32,147 @@ def relative_risk(log_risk: Floats) -> Floats:
     return np.exp(bounded(log_risk))
 
 
-class Baseline(NamedTuple):
-    """Running sums at x = 0. Place 0 is before the grid's first time."""
+class _Places(NamedTuple):
+    """A stratum has a place before its first event, and then one for each of its event times."""
 
-    hazard: Floats
-    variance: Floats
-    means: Floats
-    """Σ dH × the risk set's mean x."""
-
-    def of_cause(self, sample: Sample, weight: Floats, cause: int) -> "Baseline":
-        """A cause's part of a baseline in which every event counts, at that cause's risks.
-
-        Events of all causes then thin the risk set within a tied time. A baseline for each cause
-        alone would keep the others' at risk, and leave too many survivors.
-        """
-        if sample.causes == 1:
-            return self
-        own, every = (
-            sums_by(sample.stop + 1, weight * events, len(self.hazard))
-            for events in (sample.cause_events[cause], sample.event)
-        )
-        share = ratio(own, every, 0.0)
-        return Baseline._make(np.cumsum(np.diff(sums.T, prepend=0) * share, -1).T for sums in self)
+    start: Indices
+    """The last place at or before each row's entry; empty without delayed entry."""
+    stop: Indices
+    event: Flags
+    tied: Indices
+    """The events at each place, which are none where a stratum begins."""
 
 
-class Likelihood:
-    """The log likelihood at one β, with its derivatives and the baseline hazard."""
+class Expectation(NamedTuple):
+    """What the risks imply. Events are in the order of their strata and times."""
 
-    def __init__(self, sample: Sample, x: Floats, beta: Floats) -> None:
-        self._sample, self._x = sample, x
-        self._risk = relative_risk(x @ beta)
-        events = np.flatnonzero(sample.event)
-        self._events = events = events[np.argsort(sample.stop[events], kind="stable")]
-        self._time = time = sample.stop[events]
-        self._tied = np.bincount(time)[time]
-        self._passed = (np.arange(len(time)) - np.searchsorted(time, time)) / self._tied
-        mean_weight = np.bincount(time, sample.weight[events])[time] / self._tied
-
-        moments = np.column_stack([np.ones(len(x)), x]) * (sample.weight * self._risk)[:, None]
-        change = self._by_time(sample.stop, moments)
-        least = moments[events, 0] / self._tied
-        if sample.start is not None:
-            change -= self._by_time(sample.start, moments)
-            least = np.maximum(least, RESOLUTION * moments[:, 0].sum())
-        sums = np.cumsum(change[::-1], axis=0)[::-1][time]
-        sums -= self._passed[:, None] * self._by_time(time, moments[events])[time]
-        total = np.maximum(sums[:, 0], least)
-        self._means, self._jumps = sums[:, 1:] / total[:, None], mean_weight / total
-
-        rises = np.column_stack(
-            [self._jumps, self._jumps / total, self._jumps[:, None] * self._means]
-        )
-        running = np.cumsum(
-            np.vstack([np.zeros(rises.shape[1]), self._by_time(time, rises)]), axis=0
-        )
-        self.baseline = Baseline(running[:, 0], running[:, 1], running[:, 2:])
-        self._expected = self._risk * self._exposure(running[:, :1], self._jumps[:, None])[:, 0]
-        self.value = float(sample.weight[events] @ (x[events] @ beta) - mean_weight @ np.log(total))
-        self.gradient: Floats = (sample.weight * (sample.event - self._expected)) @ x
-        self.information: Floats = (x.T * (sample.weight * self._expected)) @ x - (
-            self._means.T * mean_weight
-        ) @ self._means
-
-    def _by_time(self, time: Indices, values: Floats) -> Floats:
-        sums = np.empty((len(self._sample.grid), values.shape[1]))
-        for column in range(values.shape[1]):
-            sums[:, column] = np.bincount(time, values[:, column], len(sums))
-        return sums
-
-    def _exposure(self, running: Floats, rises: Floats) -> Floats:
-        """Each row's part of a running sum: its time at risk, less Efron's share at its event."""
-        sample = self._sample
-        exposure = running[sample.stop + 1]
-        if sample.start is not None:
-            exposure -= running[sample.start + 1]
-        exposure[self._events] -= self._by_time(self._time, self._passed[:, None] * rises)[
-            self._time
-        ]
-        return exposure
-
-    def cluster_scores(self) -> Floats:
-        """Each cluster's part of the gradient."""
-        sample, x = self._sample, self._x
-        exposure = self._exposure(self.baseline.means, self._jumps[:, None] * self._means)
-        scores = self._risk[:, None] * exposure - self._expected[:, None] * x
-        tied_means = self._by_time(self._time, self._means / self._tied[:, None])[self._time]
-        scores[self._events] += x[self._events] - tied_means
-        by_cluster = np.zeros((sample.clusters, x.shape[1]))
-        np.add.at(by_cluster, sample.cluster, sample.weight[:, None] * scores)
-        return by_cluster
+    totals: Floats
+    """For each event, its risk set's sum of weight × risk."""
+    rises: Floats
+    """For each event, what it adds to the baseline hazard."""
+    expected: Floats
+    """Each row's expected events, times its weight."""
 
 
-def inverse_information(likelihood: Likelihood, penalty: float) -> Floats:
-    penalized = likelihood.information + penalty * np.eye(len(likelihood.gradient))
-    return (
-        np.array(np.linalg.pinv(penalized, hermitian=True), np.float64)
-        if len(penalized)
-        else penalized
-    )
+class PartialLikelihood:
+    def __init__(
+        self,
+        sample: Sample,
+        event: Flags,
+        weight: Floats,
+        order: Rows = slice(None),
+        strata: Indices | None = None,
+    ) -> None:
+        """For the rows in `order`. A row of weight 0 counts for nothing."""
+        self.event, self.weight = (event & (weight > 0))[order], weight[order]
+        self.event_weight, self.grid_size = self.event * self.weight, len(sample.grid)
+        times, start, stop = _timeline(sample, strata)
+        stop = stop[order]
+        is_place = times < 0
+        is_place[stop[self.event]] = True
+        place = np.cumsum(is_place, dtype=np.int32) - 1
+        stop = place[stop]
+        tied = np.bincount(stop[self.event], minlength=place[-1] + 1).astype(np.int32)
+        start = stop[:0] if start is None else place[start[order]]
+        self._places = _Places(start, stop, self.event, tied)
+        self.time = np.repeat(times[is_place], tied)
+        """Each event's position in the sample's grid."""
+        tied_weight = sums_by(stop, self.event_weight, len(tied))
+        self.mean_weight = np.repeat(ratio(tied_weight, tied, 0.0), tied)
+        """For each event, that of the events with which it is tied."""
+
+    def sums(self, values: Floats) -> Floats:
+        """For each event, the sum of the rows' values over its risk set."""
+        by_place = np.zeros((len(self._places.tied), 2))
+        return _sum_risk_sets(self._places, values, by_place, np.empty(len(self.time)))
+
+    def exposure(self, values: Floats) -> Floats:
+        """For each row, the sum of the events' values, by how far it is at risk at each."""
+        by_place = np.empty((len(self._places.tied), 2))
+        return _sum_while_at_risk(self._places, values, by_place, np.empty(len(self.event)))
+
+    def at_own_event(self, values: Floats) -> Floats:
+        """For each row with an event, the mean value of the events at its time; else 0."""
+        tied = self._places.tied
+        sums = sums_by(np.repeat(np.arange(len(tied)), tied), values, len(tied))
+        return self.event * ratio(sums, tied, 0.0)[self._places.stop]
+
+    def by_time(self, values: Floats) -> Floats:
+        """The events' values, summed at each time of the grid."""
+        return sums_by(self.time, values, self.grid_size)
+
+    def departed(self) -> Floats:
+        """For each event, l/m: the share of its tied events that has left its risk set."""
+        tied = self._places.tied
+        first = np.repeat(np.cumsum(tied) - tied, tied)
+        return (np.arange(len(first)) - first) / np.repeat(tied, tied)
+
+    def at(self, risk: Floats) -> Expectation:
+        mass = self.weight * risk
+        totals = self.sums(mass)
+        if len(self._places.start):
+            totals = np.maximum(totals, _RESOLUTION * mass.sum())
+        rises = self.mean_weight / totals
+        mass *= self.exposure(rises)
+        return Expectation(totals, rises, mass)
+
+    def value(self, log_risk: Floats, found: Expectation) -> float:
+        gained = (self.event_weight * bounded(log_risk)).sum()
+        return float(gained - (self.mean_weight * np.log(found.totals)).sum())
+
+    def gradient(self, found: Expectation) -> Floats:
+        """By the rows' log risks."""
+        return self.event_weight - found.expected
 
 
-def newton_step(likelihood: Likelihood, beta: Floats, penalty: float) -> Floats:
-    return inverse_information(likelihood, penalty) @ (likelihood.gradient - penalty * beta)
+def _timeline(sample: Sample, strata: Indices | None) -> tuple[Indices, Offsets | None, Offsets]:
+    """The strata's times end to end, each after a −1; and where the rows enter and leave."""
+    size, start, stop = len(sample.grid) + 1, sample.start, sample.stop
+    if strata is None:
+        times = np.arange(-1, size - 1, dtype=np.int32)
+        return times, None if start is None else start + np.int64(1), stop + np.int64(1)
+    ends = [np.full_like(stop, -1), stop] + ([] if start is None else [start])
+    keys, at = np.unique(size * strata.astype(np.int64) + ends + 1, return_inverse=True)
+    at = at.reshape(len(ends), -1)
+    return (keys % size - 1).astype(np.int32), None if start is None else at[2], at[1]
 
 
-def maximize(sample: Sample, x: Floats, penalty: float) -> Floats:
-    """The β at which log L − penalty/2 Σβ² stops rising, by Newton's method with step halving."""
-    beta, step, best = np.zeros(x.shape[1]), np.zeros(x.shape[1]), -np.inf
-    for _ in range(_MOST_STEPS):
-        likelihood = Likelihood(sample, x, beta + step)
-        value = likelihood.value - penalty / 2 * ((beta + step) ** 2).sum()
-        if abs(value - best) <= 1e-12 * (abs(value) + sample.weight.mean()):
-            return beta + step
-        if value > best:
-            beta, best = beta + step, value
-            step = newton_step(likelihood, beta, penalty)
-        else:
-            step = step / 2
-    return beta
+_EVERYONE, _TIED_EVENTS = range(2)
+
+
+@jit
+def _sum_risk_sets(places: _Places, values: Floats, by_place: Floats, out: Floats) -> Floats:
+    for row in range(len(values)):
+        stop = np.uint32(places.stop[row])
+        by_place[stop, _EVERYONE] += values[row]
+        by_place[stop, _TIED_EVENTS] += values[row] * places.event[row]
+    for row in range(len(places.start)):
+        by_place[np.uint32(places.start[row]), _EVERYONE] -= values[row]
+    at_risk, event = 0.0, np.uint64(len(out))
+    for back in range(len(by_place)):
+        place = np.uint64(len(by_place) - 1 - back)
+        tied = places.tied[place]
+        at_risk = at_risk + by_place[place, _EVERYONE] if tied else 0.0
+        for departed in range(tied - 1, -1, -1):
+            event -= np.uint64(1)
+            gone = departed / tied * by_place[place, _TIED_EVENTS] if departed else 0.0
+            out[event] = at_risk - gone
+    return out
+
+
+@jit
+def _sum_while_at_risk(places: _Places, values: Floats, by_place: Floats, out: Floats) -> Floats:
+    so_far, event = 0.0, np.uint64(0)
+    for place in range(len(by_place)):
+        tied, spared = places.tied[place], 0.0
+        so_far = so_far if tied else 0.0
+        for departed in range(tied):
+            so_far += values[event]
+            spared += departed / tied * values[event] if departed else 0.0
+            event += np.uint64(1)
+        by_place[place, _EVERYONE], by_place[place, _TIED_EVENTS] = so_far, so_far - spared
+    for row in range(len(out)):
+        out[row] = by_place[np.uint32(places.stop[row]), np.uint32(places.event[row])]
+    for row in range(len(places.start)):
+        out[row] -= by_place[np.uint32(places.start[row]), _EVERYONE]
+    return out

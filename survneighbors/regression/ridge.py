@@ -1,11 +1,11 @@
 """A ridge Cox model whose penalty is chosen by cross-validation, for any number of columns."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
+from survneighbors.regression.newton import NEGLIGIBLE_GAIN, Expansion, QuasiNewton, maximize
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.terms import principal_axes
 from survneighbors.runtime.arrays import Floats, ratio
@@ -19,8 +19,7 @@ from survneighbors.table.sample import Sample
 _MOST_AXES = 1500
 """Finding the axes costs the cube of this. Beyond it the solver does without them."""
 _PENALTY_STEP, _LEAST_PENALTY = 3.0, 0.25
-_NEGLIGIBLE = 0.01
-"""A gain in log likelihood."""
+"""The score changes little within a factor of 3, and below a quarter of an event not at all."""
 _LEVEL_HEIGHT = 2**0.5
 """Two levels then lie as far apart as the values of a balanced, standardized flag."""
 
@@ -138,7 +137,7 @@ def _fit_cause(
         tasks = list(zip(likelihoods, solutions, strict=True))
         found, values = zip(*folds.workers(workers).threaded(work, tasks, ""), strict=True)
         solutions, idle = np.array(found), idle + 1
-        if sum(values) > best_value + _NEGLIGIBLE:
+        if sum(values) > best_value + NEGLIGIBLE_GAIN:
             best, best_value, best_penalty, idle = solutions, sum(values), penalty, 0
         penalty /= _PENALTY_STEP
     coefficients = np.column_stack([problem.coefficients(solution) for solution in best])
@@ -150,35 +149,13 @@ def _solve(
 ) -> tuple[Floats, float]:
     likelihood = task[0].training
 
-    def objective(solution: Floats) -> tuple[float, Floats]:
+    def expand(solution: Floats) -> Expansion:
         log_risk = problem.log_risk(solution)
         found = likelihood.at(relative_risk(log_risk))
         value = likelihood.value(log_risk, found) - penalty / 2 * float(solution @ solution)
-        return value, problem.slopes(likelihood.gradient(found)) - penalty * solution
+        return Expansion(value, problem.slopes(likelihood.gradient(found)) - penalty * solution)
 
-    solution = _ascend(objective, task[1], 1 / (0.8 * events * problem.spread + penalty))
+    # The information is about a term's variance for each event, and a fold trains on 4/5 of them.
+    steps = QuasiNewton(1 / (0.8 * events * problem.spread + penalty))
+    solution = maximize(expand, task[1], NEGLIGIBLE_GAIN, steps.step_from)
     return solution, task[0].value(problem.log_risk(solution))
-
-
-def _ascend(
-    objective: Callable[[Floats], tuple[float, Floats]], point: Floats, inverse_curvature: Floats
-) -> Floats:
-    """The maximum of a concave function, by L-BFGS."""
-    value, slope = objective(point)
-    history: list[tuple[Floats, Floats, float]] = []
-    for _ in range(200):
-        step, factors = slope, []
-        for moved, turned, scale in reversed(history):
-            factors.append(scale * (moved @ step))
-            step = step - factors[-1] * turned
-        step = inverse_curvature * step
-        for (moved, turned, scale), factor in zip(history, reversed(factors), strict=True):
-            step = step + (factor - scale * (turned @ step)) * moved
-        while step @ slope > _NEGLIGIBLE and not (new := objective(point + step))[0] > value:
-            step = step / 4
-        if step @ slope <= _NEGLIGIBLE:
-            break
-        if (bend := float(step @ (slope - new[1]))) > 0:
-            history = [*history[-7:], (step, slope - new[1], 1 / bend)]
-        point, (value, slope) = point + step, new
-    return point

@@ -4,7 +4,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Floats
 
-_RIDGE = 1.0
+RIDGE = 1.0
 """It keeps a term that separates the events from running off to infinity."""
 
 
@@ -14,7 +14,7 @@ def choose_terms(curvature: Floats, target: Floats, prices: Floats, most: int) -
     Sweeping a term in or out leaves every other term's gain ready to be read.
     """
     size, chosen = len(target), np.zeros(len(target), bool)
-    swept = np.column_stack([curvature + _RIDGE * np.eye(size), target])
+    swept = np.column_stack([curvature + RIDGE * np.eye(size), target])
     for _ in range(4 * most if size else 0):
         gains = swept[:, -1] ** 2 / np.abs(np.diag(swept))
         profits = np.where(chosen, prices - gains, (gains - prices) * (chosen.sum() < most))

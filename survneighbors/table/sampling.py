@@ -17,6 +17,13 @@ def weight_imbalance(sample: Sample) -> float:
     return float(max(events.mean() / others.mean(), others.mean() / events.mean()))
 
 
+def event_scale(sample: Sample) -> float:
+    """Weights that are divided by this give the events their effective number as their sum."""
+    events = sample.weight[sample.event | ~sample.event.any()]
+    relative = events / events.max()
+    return float(events.max() * (relative**2).sum() / relative.sum())
+
+
 def sampled_by_outcome(sample: Sample) -> bool:
     return not sample.frequencies and weight_imbalance(sample) >= 2
 

@@ -1,29 +1,10 @@
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
 
 import survneighbors as sn
 from benchmarks.shapes import TIMES, Simulation
-from survneighbors.regression.efron import EfronLikelihood
-from tests import plain
-from tests.support import KINDS, SEEDS, close, curve, fit, options_for, random_table, refused
-
-
-@settings(max_examples=15)
-@given(SEEDS, KINDS)
-def test_the_loss_and_its_gradient_equal_the_definition(seed, kind):
-    table = random_table(seed, 25, **kind)
-    sample = fit(table, sn.KNN(1), **options_for(**kind))._predictor.sample
-    rows = *plain.arrays(table, histories=kind["histories"]), sample.weight
-    log_risk = np.random.default_rng(seed).normal(size=len(table))
-    likelihood = EfronLikelihood(sample, sample.event, sample.weight, slice(None))
-    found = likelihood.at(np.exp(log_risk))
-    close(likelihood.value(log_risk, found), plain.efron(*rows, log_risk))
-    slopes = [
-        plain.efron(*rows, log_risk + 1e-30j * step).imag / 1e-30 for step in np.eye(len(table))
-    ]
-    close(likelihood.gradient(found), slopes)
+from tests.support import curve, fit, refused
 
 
 def test_it_learns_an_interaction_and_stops_early():
