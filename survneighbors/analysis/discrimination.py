@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.analysis.predictions import Predictions
+from survneighbors.metrics.pairs import EQUAL, HIGHER, LOWER, Outlasting, risk_ranks
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
-from survneighbors.runtime.jit import jit
 
 
 class Estimate(NamedTuple):
@@ -65,34 +65,13 @@ def _pairs(order: Offsets, risk: Floats, first: Floats, second: Floats) -> Float
 
     A pair is a row as `first` and another, later in `order`, as `second`.
     """
-    distinct, rank = np.unique(risk, return_inverse=True)
-    sums = np.zeros((2, len(risk)))
-    for key, ranks, own, others in (
-        (-order, rank, first, second),
-        (order, len(distinct) - 1 - rank, second, first),
+    rank, sums = risk_ranks(risk), np.zeros((2, len(risk)))
+    for moments, own, others, concordant in (
+        (order, first, second, LOWER),
+        (-order, second, first, HIGHER),
     ):
-        beaten = np.empty_like(sums)
-        _sum_before(key, np.argsort(key), ranks, others, np.zeros((2, len(distinct) + 1)), beaten)
-        sums += own * beaten
+        counter = Outlasting(moments)
+        rows = counter.latest_first
+        found = counter.weights(rank, others, rows)
+        sums[:, rows] += own[rows] * [found[concordant] + found[EQUAL] / 2, found.sum(axis=0)]
     return sums
-
-
-@jit
-def _sum_before(
-    key: Offsets, by_key: Offsets, rank: Offsets, mass: Floats, tree: Floats, out: Floats
-) -> None:
-    """Among the rows of a lower key: the mass of lower ranks plus half that of equal; and all."""
-    added, total = 0, 0.0
-    for row in by_key:
-        while key[by_key[added]] < key[row]:
-            other = by_key[added]
-            cell, added, total = rank[other] + 1, added + 1, total + mass[other]
-            tree[1, cell] += mass[other]
-            while cell < tree.shape[1]:
-                tree[0, cell] += mass[other]
-                cell += cell & -cell
-        lower, cell = tree[1, rank[row] + 1] / 2, rank[row]
-        while cell:
-            lower += tree[0, cell]
-            cell &= cell - 1
-        out[0, row], out[1, row] = lower, total

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
+from survneighbors.runtime.ordering import last_below
 from survneighbors.table.sample import Sample
 
 _MOST_BINS = 1024
@@ -52,14 +53,10 @@ class Bins(NamedTuple):
 def _assign(bins: Bins, values: Floats, codes: NDArray[np.uint16]) -> NDArray[np.uint16]:
     for row in range(len(values)):
         for feature in range(values.shape[1]):
-            first, value = bins.offsets[feature], values[row, feature]
-            at, count = first - 1, bins.offsets[feature + 1] - first
+            first, last = bins.offsets[feature], bins.offsets[feature + 1] - 1
+            value = values[row, feature]
             if bins.is_category[feature]:
-                codes[row, feature] = min(int(value), count - 1)
-                continue
-            while count > 1:
-                half = count >> 1
-                at += half * (bins.upper[at + half] < value)
-                count -= half
-            codes[row, feature] = at + 1 - first
+                codes[row, feature] = min(int(value), last - first)
+            else:
+                codes[row, feature] = last_below(bins.upper, first, last, value, False) + 1 - first
     return codes

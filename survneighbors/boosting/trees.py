@@ -13,6 +13,7 @@ from survneighbors.boosting.bins import Bins
 from survneighbors.regression.levels import FREE_LEVELS, lasting_share, random_sign
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.ordering import partition, set_pending
 from survneighbors.runtime.randomness import below, draw
 
 Codes = NDArray[np.uint16]
@@ -73,7 +74,7 @@ def grow(rows: Rows, bins: Bins, rules: Rules, key: Any, buffers: Buffers, tree:
     pending, features = buffers.pending, buffers.features[: rules.features]
     count = _draw_sample(rows, rules, key, buffers)
     _fill_histogram(rows, bins, features, buffers.members[:count], buffers.histograms[0])
-    _push(pending[0], 0, 0, count, 0)
+    set_pending(pending[0], 0, 0, count, 0)
     waiting, used = 1, 1
     while waiting:
         waiting -= 1
@@ -89,18 +90,17 @@ def grow(rows: Rows, bins: Bins, rules: Rules, key: Any, buffers: Buffers, tree:
         _make_leaf(tree, used, left, rules)
         _make_leaf(tree, used + 1, _less(total, left), rules)
         if depth + 1 < rules.max_depth:
-            middle = first + _partition(
-                rows.codes, tree, place, buffers.members[first:end], buffers.spare
-            )
+            split = tree, place, feature, rows.codes
+            middle = first + partition(buffers.members[first:end], buffers.spare, _goes_left, split)
             # Only the smaller child is summed. The other has what remains of the parent's sums.
             small = int(middle - first > end - middle)
             start, stop = (middle, end) if small else (first, middle)
             summed = buffers.histograms[waiting + 1]
             _fill_histogram(rows, bins, features, buffers.members[start:stop], summed)
             _subtract(histogram, summed, bins, features)
-            _push(pending[waiting + 1], used + small, start, stop, depth + 1)
+            set_pending(pending[waiting + 1], used + small, start, stop, depth + 1)
             start, stop = (first, middle) if small else (middle, end)
-            _push(pending[waiting], used + 1 - small, start, stop, depth + 1)
+            set_pending(pending[waiting], used + 1 - small, start, stop, depth + 1)
             waiting += 2
         used += 2
     return used
@@ -131,8 +131,9 @@ def _goes_right(trees: Trees, node: Any, code: Any) -> int:
 
 
 @helper
-def _push(task: Offsets, place: int, first: int, end: int, depth: int) -> None:
-    task[0], task[1], task[2], task[3] = place, first, end, depth
+def _goes_left(split: tuple[Trees, int, int, Codes], _: int, row: int) -> bool:
+    tree, node, feature, codes = split
+    return not _goes_right(tree, node, codes[np.uint32(row), np.uint32(feature)])
 
 
 @helper
@@ -302,17 +303,3 @@ def _record(
         else:
             tree.right[place, order[at] >> 6] |= 1 << (order[at] & 63)
     return left
-
-
-@helper
-def _partition(codes: Codes, tree: Trees, place: int, members: Indices, spare: Indices) -> int:
-    """Stable, so that rows stay in the order of memory; and free of branches."""
-    left, right, feature = np.uint64(0), np.uint64(0), np.uint32(tree.feature[place])
-    for i in range(len(members)):
-        row = members[i]
-        goes_right = np.uint64(_goes_right(tree, place, codes[np.uint32(row), feature]))
-        members[left] = spare[right] = row
-        left, right = left + np.uint64(1) - goes_right, right + goes_right
-    for moved in range(right):
-        members[left + np.uint64(moved)] = spare[moved]
-    return np.int64(left)  # type: ignore[return-value]

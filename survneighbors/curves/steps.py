@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
-from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.jit import jit
+from survneighbors.runtime.ordering import last_below
 from survneighbors.table.times import last_at_or_before
 
 FOREVER = np.iinfo(np.int32).max
@@ -139,19 +140,10 @@ def _look_up(steps: Steps, times: Indices, survival: Floats, hazard: Floats) -> 
     for curve in range(len(steps.first)):
         first, end = steps.first[curve], steps.end[curve]
         for column in range(times.shape[1]):
-            jump = _last_jump(steps.time, first, end, times[curve * (len(times) > 1), column])
+            time = times[curve * (len(times) > 1), column]
+            jump = last_below(steps.time, first, end, time, True)
             survival[curve, column] = steps.survival[jump] if jump >= first else 1.0
             hazard[curve, column] = steps.hazard[jump] if jump >= first else 0.0
-
-
-@helper
-def _last_jump(times: Indices, first: int, end: int, time: int) -> int:
-    jump, count = first - 1, end - first + 1
-    while count > 1:
-        half = count >> 1
-        jump += half * (times[jump + half] <= time)
-        count -= half
-    return jump
 
 
 def times_from(grid: Floats, times: Floats) -> Floats:

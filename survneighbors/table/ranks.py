@@ -6,6 +6,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Floats, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
+from survneighbors.runtime.ordering import last_below
 from survneighbors.table.sample import Sample
 
 _EXACT_ROWS, _KEPT_VALUES = 5000, 1000
@@ -56,11 +57,8 @@ def _interpolate(table: Ranks, values: Floats, out: Floats) -> Floats:
     for column in range(len(table.positions)):
         first, last = table.offsets[column], table.offsets[column + 1] - 1
         for row in range(len(values)):
-            value, at, count = values[row, table.positions[column]], first, last - first + 1
-            while count > 1:
-                half = count >> 1
-                at += half * (table.values[at + half] <= value)
-                count -= half
+            value = values[row, table.positions[column]]
+            at = last_below(table.values, first + 1, last + 1, value, True)
             rank = table.ranks[at]
             if at < last and value > table.values[at]:
                 slope = (table.ranks[at + 1] - rank) / (table.values[at + 1] - table.values[at])

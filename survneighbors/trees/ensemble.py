@@ -9,6 +9,7 @@ from survneighbors.errors import InputError
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.ordering import partition
 from survneighbors.runtime.parallel import Workers, check_block
 from survneighbors.table.sample import NEW_SUBJECT, Sample
 from survneighbors.trees.nodes import LEAF, Nodes
@@ -187,9 +188,8 @@ def _distribute(
             if nodes.feature[node] == LEAF:
                 continue
             start, stop, child = ranges[node, 0], ranges[node, 1], nodes.child[node]
-            middle = start + _partition(
-                nodes, node, columns[nodes.feature[node]], members[start:stop], spare
-            )
+            split = nodes, node, nodes.threshold[node], columns[nodes.feature[node]]
+            middle = start + partition(members[start:stop], spare, _row_goes_left, split)
             ranges[child, 0], ranges[child, 1] = start, middle
             ranges[child + 1, 0], ranges[child + 1, 1] = middle, stop
         for place in range(len(spare)):
@@ -200,16 +200,9 @@ def _distribute(
 
 
 @helper
-def _partition(nodes: Nodes, node: int, column: Floats, rows: Any, spare: Any) -> int:
-    left, right, threshold = np.uint64(0), np.uint64(0), nodes.threshold[node]
-    for i in range(len(rows)):
-        row = rows[i]
-        goes_left = _goes_left(nodes, node, threshold, column[row])
-        rows[left] = spare[right] = row
-        left, right = left + np.uint64(goes_left), right + np.uint64(not goes_left)
-    for moved in range(right):
-        rows[left + np.uint64(moved)] = spare[moved]
-    return np.int64(left)  # type: ignore[return-value]
+def _row_goes_left(split: tuple[Nodes, int, float, Floats], _: int, row: int) -> bool:
+    nodes, node, threshold, column = split
+    return _goes_left(nodes, node, threshold, column[row])
 
 
 @jit

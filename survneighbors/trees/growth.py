@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Indices, Offsets
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.ordering import partition, set_pending
 from survneighbors.runtime.randomness import below, draw
 from survneighbors.trees.log_rank import (
     SLACK,
@@ -37,7 +38,7 @@ def grow(
     A node's random key comes from its place alone, so a shallow tree is the top of a deep one.
     """
     pending, keys = buffers.pending, buffers.keys
-    _push(pending[0], 0, 0, len(ids), 0)
+    set_pending(pending[0], 0, 0, len(ids), 0)
     keys[0], waiting, used = key, 1, 1
     while waiting and not buffers.abandoned[0]:
         waiting -= 1
@@ -70,17 +71,12 @@ def grow(
             continue
         load_values(endpoints, members, feature, key, buffers)
         _record(nodes, place, feature, threshold, used, endpoints.levels[feature], buffers)
-        middle = first + _partition(members, buffers, threshold)
-        _push(pending[waiting], used + 1, middle, end, depth + 1)
-        _push(pending[waiting + 1], used, first, middle, depth + 1)
+        middle = first + partition(members, buffers.spare, _at_most, (buffers.value, threshold))
+        set_pending(pending[waiting], used + 1, middle, end, depth + 1)
+        set_pending(pending[waiting + 1], used, first, middle, depth + 1)
         keys[waiting], keys[waiting + 1] = draw(key, np.uint64(0)), draw(key, np.uint64(1))
         waiting, used = waiting + 2, used + 2
     return used
-
-
-@helper
-def _push(task: Offsets, place: int, first: int, end: int, depth: int) -> None:
-    task[0], task[1], task[2], task[3] = place, first, end, depth
 
 
 @helper
@@ -112,13 +108,6 @@ def _record(
 
 
 @helper
-def _partition(members: Indices, buffers: SplitBuffers, threshold: float) -> int:
-    """Stable, so that both children keep their time order; and free of branches."""
-    left, right = np.uint64(0), np.uint64(0)
-    for i in range(len(members)):
-        goes_left = buffers.value[i] <= threshold
-        members[left] = buffers.spare[right] = members[i]
-        left, right = left + np.uint64(goes_left), right + np.uint64(not goes_left)
-    for moved in range(right):
-        members[left + np.uint64(moved)] = buffers.spare[moved]
-    return np.int64(left)  # type: ignore[return-value]
+def _at_most(split: tuple[Floats, float], place: int, _: int) -> bool:
+    values, threshold = split
+    return values[place] <= threshold
