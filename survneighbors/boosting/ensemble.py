@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survneighbors.boosting.bins import Bins
-from survneighbors.boosting.trees import Codes, Trees, add_values
+from survneighbors.boosting.trees import BoostedTrees, Codes, add_values
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.runtime.arrays import Floats, Offsets, offsets_of
 from survneighbors.runtime.lazy import lazy
@@ -17,7 +17,7 @@ _ROWS_A_STEP = 256
 class Ensemble(NamedTuple):
     """All trees of all causes and folds, end to end."""
 
-    trees: Trees
+    trees: BoostedTrees
     roots: Offsets
     depths: Offsets
     parts: Offsets
@@ -27,14 +27,14 @@ class Ensemble(NamedTuple):
 
     @classmethod
     def joining(
-        cls, parts: list[list[tuple[Trees, int]]], intercepts: Floats, words: int
+        cls, parts: list[list[tuple[BoostedTrees, int]]], intercepts: Floats, words: int
     ) -> "Ensemble":
         """From each part's trees and their depths."""
         grown = [each for part in parts for each in part]
         sizes = np.array([len(tree.value) for tree, _ in grown], np.int64)
         roots = offsets_of(sizes)[:-1]
         fields = zip(blank_trees(0, words), *(tree for tree, _ in grown), strict=True)
-        trees = Trees._make(map(np.concatenate, fields))
+        trees = BoostedTrees._make(map(np.concatenate, fields))
         trees.child[:] += np.repeat(roots, sizes).astype(np.int32)
         depths = np.array([depth for _, depth in grown], np.int64)
         return cls(trees, roots, depths, offsets_of(np.array(list(map(len, parts)))), intercepts)
@@ -44,13 +44,15 @@ class Ensemble(NamedTuple):
         add_trees(self.trees, self.roots[trees], self.depths[trees], codes, out)
 
 
-def add_trees(trees: Trees, roots: Offsets, depths: Offsets, codes: Codes, out: Floats) -> None:
+def add_trees(
+    trees: BoostedTrees, roots: Offsets, depths: Offsets, codes: Codes, out: Floats
+) -> None:
     add_values(trees, roots, depths, codes, np.empty(_ROWS_A_STEP, np.int32), out)
 
 
-def blank_trees(nodes: int, words: int) -> Trees:
+def blank_trees(nodes: int, words: int) -> BoostedTrees:
     feature, child = np.empty((2, nodes), np.int32)
-    return Trees(feature, child, np.empty((nodes, words), np.int64), np.empty(nodes))
+    return BoostedTrees(feature, child, np.empty((nodes, words), np.int64), np.empty(nodes))
 
 
 def bin_words(bins: Bins) -> int:
@@ -84,7 +86,7 @@ class BoostedRisks(CrossFitted):
             "intercepts": (np.float64, shape),
         }
         arrays = [stored(state, name, *kind) for name, kind in layout.items()]
-        ensemble = Ensemble(trees := Trees(*arrays[:4]), *arrays[4:])
+        ensemble = Ensemble(trees := BoostedTrees(*arrays[:4]), *arrays[4:])
         positions = (
             (trees.feature, len(bins.is_category)),
             (trees.child, nodes),
@@ -133,6 +135,6 @@ class BoostedRisks(CrossFitted):
 
     def state(self) -> State:
         trees, *others = self.ensemble
-        names = (*Trees._fields, *Ensemble._fields[1:])
+        names = (*BoostedTrees._fields, *Ensemble._fields[1:])
         arrays: list[Any] = [*trees, *others]
         return dict(zip(names, arrays, strict=True))

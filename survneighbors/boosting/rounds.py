@@ -13,7 +13,14 @@ from survneighbors.boosting.ensemble import (
     bin_words,
     blank_trees,
 )
-from survneighbors.boosting.trees import Buffers, Codes, Rows, Rules, Trees, grow
+from survneighbors.boosting.trees import (
+    BoostedTrees,
+    BoostingRules,
+    Buffers,
+    Codes,
+    Gradients,
+    grow,
+)
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats
@@ -55,11 +62,11 @@ class _Booster:
         sample, self._likelihood = folds.sample, likelihood
         self._bins, self._key, self._start, self.log_risk = bins, key, start, start.copy()
         size = (likelihood.training.weight > 0) * row_sizes(sample)[folds.order]
-        self._rows = Rows(codes, start, start, size, sample.cluster[folds.order])
-        self.trees: list[tuple[Trees, int]] = []
+        self._rows = Gradients(codes, start, start, size, sample.cluster[folds.order])
+        self.trees: list[tuple[BoostedTrees, int]] = []
         self._best = 0, start
 
-    def advance(self, rules: Rules, rounds: int) -> float:
+    def advance(self, rules: BoostingRules, rounds: int) -> float:
         """Add trees, and return the held-out log likelihood."""
         training, rows, bins = self._likelihood.training, self._rows, self._bins
         levels, waiting = int(np.diff(bins.offsets).max()), rules.max_depth + 1
@@ -81,7 +88,7 @@ class _Booster:
             used = grow(steps, bins, rules, key, buffers, tree)
             depth = min(rules.max_depth, used // 2)
             add_trees(tree, root, root + depth, rows.codes, self.log_risk)
-            self.trees.append((Trees._make(field[:used].copy() for field in tree), depth))
+            self.trees.append((BoostedTrees._make(field[:used].copy() for field in tree), depth))
         return self._likelihood.value(self.log_risk)
 
     def keep(self) -> None:
@@ -124,7 +131,7 @@ def boost(
 def _run(settings: Settings, boosters: list[_Booster], folds: Folds, workers: Workers) -> None:
     sample = folds.sample
     features = len(sample.features)
-    rules = Rules(
+    rules = BoostingRules(
         min(settings.max_depth, len(sample)),
         settings.min_leaf * settings.row_share,
         settings.learning_rate,

@@ -24,7 +24,7 @@ _LEVEL_PRIOR = 10.0
 """Expected events added to each level before levels are ordered, so that a rare one is average."""
 
 
-class Rules(NamedTuple):
+class BoostingRules(NamedTuple):
     max_depth: int
     min_leaf: float
     learning_rate: float
@@ -35,7 +35,7 @@ class Rules(NamedTuple):
     """How many are drawn for a tree."""
 
 
-class Trees(NamedTuple):
+class BoostedTrees(NamedTuple):
     """A row goes to `child`, or past it if its bin is among `right`. A leaf is its own child."""
 
     feature: Indices
@@ -45,7 +45,7 @@ class Trees(NamedTuple):
     value: Floats
 
 
-class Rows(NamedTuple):
+class Gradients(NamedTuple):
     codes: Codes
     gradient: Floats
     curvature: Floats
@@ -69,7 +69,14 @@ class Buffers(NamedTuple):
 
 
 @jit
-def grow(rows: Rows, bins: Bins, rules: Rules, key: Any, buffers: Buffers, tree: Trees) -> int:
+def grow(
+    rows: Gradients,
+    bins: Bins,
+    rules: BoostingRules,
+    key: Any,
+    buffers: Buffers,
+    tree: BoostedTrees,
+) -> int:
     """Fill `tree`, and return its number of nodes."""
     pending, features = buffers.pending, buffers.features[: rules.features]
     count = _draw_sample(rows, rules, key, buffers)
@@ -108,7 +115,7 @@ def grow(rows: Rows, bins: Bins, rules: Rules, key: Any, buffers: Buffers, tree:
 
 @jit
 def add_values(
-    trees: Trees, roots: Offsets, depths: Offsets, codes: Codes, nodes: Indices, out: Floats
+    trees: BoostedTrees, roots: Offsets, depths: Offsets, codes: Codes, nodes: Indices, out: Floats
 ) -> None:
     """Add each tree's leaf values to `out`. Rows step together, so none waits for a load."""
     for first in range(0, len(codes), len(nodes)):
@@ -126,18 +133,18 @@ def add_values(
 
 
 @helper
-def _goes_right(trees: Trees, node: Any, code: Any) -> int:
+def _goes_right(trees: BoostedTrees, node: Any, code: Any) -> int:
     return (trees.right[node, np.uint32(code >> 6)] >> (np.int64(code) & 63)) & 1
 
 
 @helper
-def _goes_left(split: tuple[Trees, int, int, Codes], _: int, row: int) -> bool:
+def _goes_left(split: tuple[BoostedTrees, int, int, Codes], _: int, row: int) -> bool:
     tree, node, feature, codes = split
     return not _goes_right(tree, node, codes[np.uint32(row), np.uint32(feature)])
 
 
 @helper
-def _draw_sample(rows: Rows, rules: Rules, key: Any, buffers: Buffers) -> int:
+def _draw_sample(rows: Gradients, rules: BoostingRules, key: Any, buffers: Buffers) -> int:
     """Some of the clusters, and some of the features."""
     count, bound = 0, np.uint64(rules.row_share * 2.0**32)
     for row in range(len(rows.size)):
@@ -153,7 +160,7 @@ def _draw_sample(rows: Rows, rules: Rules, key: Any, buffers: Buffers) -> int:
 
 @helper
 def _fill_histogram(
-    rows: Rows, bins: Bins, features: Offsets, members: Indices, sums: Floats
+    rows: Gradients, bins: Bins, features: Offsets, members: Indices, sums: Floats
 ) -> None:
     for feature in features:
         for at in range(bins.offsets[feature], bins.offsets[feature + 1]):
@@ -199,7 +206,7 @@ def _sum_bins(histogram: Floats, first: int, end: int) -> _Sums:
 
 
 @helper
-def _worth(sums: _Sums, rules: Rules) -> float:
+def _worth(sums: _Sums, rules: BoostingRules) -> float:
     return sums[_GRADIENT] * sums[_GRADIENT] / (sums[_CURVATURE] + rules.penalty)
 
 
@@ -227,12 +234,12 @@ def _line_up(histogram: Floats, bins: Bins, feature: int, buffers: Buffers) -> i
 
 @helper
 def _judge_levels(
-    rows: Rows,
+    rows: Gradients,
     bins: Bins,
     histogram: Floats,
     members: Indices,
     key: Any,
-    rules: Rules,
+    rules: BoostingRules,
     buffers: Buffers,
 ) -> None:
     signed, signs = buffers.keys, draw(~key, ~np.uint64(len(members)))
@@ -258,7 +265,12 @@ def _judge_levels(
 
 @helper
 def _best_split(
-    histogram: Floats, bins: Bins, features: Offsets, total: _Sums, rules: Rules, buffers: Buffers
+    histogram: Floats,
+    bins: Bins,
+    features: Offsets,
+    total: _Sums,
+    rules: BoostingRules,
+    buffers: Buffers,
 ) -> tuple[int, int]:
     """The feature, and how many of its bins go left; -1 if no split gains."""
     unsplit, least = _worth(total, rules), rules.min_leaf - 1e-6
@@ -276,7 +288,7 @@ def _best_split(
 
 
 @helper
-def _make_leaf(tree: Trees, place: int, sums: _Sums, rules: Rules) -> None:
+def _make_leaf(tree: BoostedTrees, place: int, sums: _Sums, rules: BoostingRules) -> None:
     tree.feature[place], tree.child[place] = 0, place
     tree.value[place] = rules.learning_rate * sums[_GRADIENT] / (sums[_CURVATURE] + rules.penalty)
     for word in range(tree.right.shape[1]):
@@ -285,7 +297,7 @@ def _make_leaf(tree: Trees, place: int, sums: _Sums, rules: Rules) -> None:
 
 @helper
 def _record(
-    tree: Trees,
+    tree: BoostedTrees,
     place: int,
     child: int,
     histogram: Floats,

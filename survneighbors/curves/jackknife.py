@@ -11,7 +11,7 @@ import numpy as np
 
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, RiskSets, pool_times, risk_sets
-from survneighbors.curves.steps import values_at
+from survneighbors.curves.steps import last_jumps
 from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
@@ -98,8 +98,8 @@ def jackknife_errors(
         variance = curves.survival**2 * qq
     else:
         variance = np.where(incidence < 1 - 1e-12, pp - 2 * incidence * pq + incidence**2 * qq, 0)
-    # Like the hazard, the error is 0 before the first jump.
-    return values_at(curves._replace(hazard=np.sqrt(variance.clip(0))), times[None])[1]
+    # Before a curve's first jump its error is 0.
+    return np.append(np.sqrt(variance.clip(0)), 0.0)[last_jumps(curves, times)]
 
 
 @jit

@@ -146,6 +146,22 @@ def _look_up(steps: Steps, times: Indices, survival: Floats, hazard: Floats) -> 
             hazard[curve, column] = steps.hazard[jump] if jump >= first else 0.0
 
 
+def last_jumps(steps: Steps, times: Indices) -> Offsets:
+    """(curves, times): each curve's last jump up to each time, or −1."""
+    return _last_jumps(
+        steps, np.ascontiguousarray(times), np.empty((len(steps.first), len(times)), np.int64)
+    )
+
+
+@jit
+def _last_jumps(steps: Steps, times: Indices, out: Offsets) -> Offsets:
+    for curve in range(len(out)):
+        for column in range(len(times)):
+            jump = last_below(steps.time, steps.first[curve], steps.end[curve], times[column], True)
+            out[curve, column] = jump if jump >= steps.first[curve] else -1
+    return out
+
+
 def times_from(grid: Floats, times: Floats) -> Floats:
     """How many of `times` lie at or after each grid time."""
     counts = np.bincount(last_at_or_before(grid, times) + 1, minlength=len(grid) + 1)[1:]

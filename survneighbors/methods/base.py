@@ -14,8 +14,8 @@ from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.errors import InputError
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
+from survneighbors.selection.candidate_scores import describe_validation, score_candidates
 from survneighbors.selection.plan import Plan
-from survneighbors.selection.validation import describe_validation, score_candidates
 from survneighbors.table.counts import merged, separated
 from survneighbors.table.frames import nullable
 from survneighbors.table.sample import Sample

@@ -11,8 +11,8 @@ from survneighbors.methods.base import Choice, Grid, optional, options
 from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased, most_neighbors
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_nearest
 from survneighbors.neighborhoods.search import Metric, Search
+from survneighbors.selection.candidate_scores import fewest_training_rows
 from survneighbors.selection.plan import Plan
-from survneighbors.selection.validation import fewest_training_rows
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.table.sampling import sampled_by_outcome, widening
 

@@ -1,8 +1,7 @@
 """Fitting: from a table and a method to a model."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import fields
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -16,7 +15,7 @@ from survneighbors.model.training import Training
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.holdout import censoring_and_horizon
-from survneighbors.selection.plan import SETTINGS, Plan
+from survneighbors.selection.plan import Plan
 from survneighbors.table.causes import Cause, cause_number, checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
 from survneighbors.table.frames import Table, as_frame
@@ -96,20 +95,34 @@ def fit(
     Raises:
         InputError: With the cause and the remedy, for input that cannot be used.
     """
-    arguments = locals()
-    return Model(train(checked_method(method), *prepare(arguments)))
+    method = checked_method(method)
+    columns = Columns(
+        time, event, (), event_value, entry, id, weights, missing, cluster, robust, causes
+    )
+    training = checked_training(data, columns, features)
+    plan = plan_for(
+        training,
+        method,
+        Workers(threads, executor, progress),
+        validation=validation,
+        cause=cause,
+        horizon=horizon,
+        folds=folds,
+        criterion=criterion,
+        censoring=censoring,
+        censoring_floor=censoring_floor,
+        seed=seed,
+    )
+    return Model(train(method, training, plan))
 
 
-def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
-    """From all the arguments of `fit`, with a warning for whatever looks wrong in the table."""
-    given = {field.name: arguments[field.name] for field in fields(Columns)}
-    features, given["features"] = given["features"], ()
-    given["event_value"] = event_values(given["event_value"])
-    given["causes"] = checked_causes(given["causes"], given["event_value"])
-    columns = Columns(**given)
+def checked_training(data: Table, columns: Columns, features: Any) -> Training:
+    """From the columns as a user names them, with a warning for whatever looks wrong."""
+    marks = event_values(columns.event_value)
+    columns = replace(columns, event_value=marks, causes=checked_causes(columns.causes, marks))
     named = features is not None and not isinstance(features, pl.Expr)
     features = [features] if isinstance(features, str) else list(features) if named else features
-    frame = as_frame(arguments["data"], [*columns.names(), *(features if named else ())])
+    frame = as_frame(data, [*columns.roles().values(), *(features if named else ())])
     with naming_summary_rows(frame):
         training = Training.read(frame, resolve(frame, columns, features))
     if columns.id in _OUTPUT_COLUMNS or (columns.causes and columns.id in ("cause", "incidence")):
@@ -120,15 +133,26 @@ def prepare(arguments: Mapping[str, Any]) -> tuple[Training, Plan]:
         warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for a missing feature.")
     for doubt in doubts(frame, training.columns, training.sample, named=named):
         warn(doubt)
-    workers = Workers(arguments["threads"], arguments["executor"], arguments["progress"])
-    settings = {name: arguments[name] for name in SETTINGS}
-    if (horizon := settings["horizon"]) is not None:
+    return training
+
+
+def plan_for(
+    training: Training,
+    method: Method,
+    workers: Workers,
+    *,
+    validation: Table | None = None,
+    cause: Cause | None = None,
+    horizon: Time | None = None,
+    **settings: Any,
+) -> Plan:
+    if horizon is not None:
         settings["horizon"] = time_value("horizon", horizon, durations=training.durations)
-    if arguments["cause"] is not None:
-        settings["cause"] = cause_number(columns.causes, arguments["cause"])
-    if (validation := arguments["validation"]) is not None:
-        settings["validation"] = _validation_rows(training, arguments["method"], validation)
-    return training, Plan(workers=workers, **settings)
+    if cause is not None:
+        settings["cause"] = cause_number(training.columns.causes, cause)
+    if validation is not None:
+        settings["validation"] = _validation_rows(training, method, validation)
+    return Plan(workers=workers, **settings)
 
 
 def train(method: Method, training: Training, plan: Plan) -> Predictor:

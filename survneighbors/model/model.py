@@ -121,6 +121,9 @@ class Model:
     def risk(self, times: Times | None = None, *, cause: Cause | None = None) -> pl.Expr:
         """The cumulative hazard summed over `times`. Higher is worse.
 
+        It ranks subjects, and is no chance. The `risk=` that `sn.validate` takes is the chance of
+        the event by a time, which is `1 - model.survival(t)` or `model.incidence(t, cause)`.
+
         By default the times are the event times of the training rows, of which a large heap counts
         once for each event. With `cause`, that cause's incidence is summed in place of the hazard.
         """

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, import_extra, listing
 from survneighbors.runtime.arrays import Floats
+from survneighbors.table.columns import Columns
 from survneighbors.table.frames import Table, as_frame
 
 if TYPE_CHECKING:
@@ -18,6 +19,21 @@ if TYPE_CHECKING:
 SCORE_LABELS = {"ibs": "IBS (lower is better)", "concordance": "Concordance (higher is better)"}
 _COLORS, _DASHES = 10, ("-", "--", ":", "-.")
 _LINES_INSIDE = 6
+
+
+class FittedModel(Protocol):
+    """The tables of an `sn.Model` that plots read. A model's report imports the plots."""
+
+    @property
+    def columns(self) -> Columns: ...
+
+    @property
+    def training(self) -> pl.DataFrame: ...
+
+    @property
+    def selection(self) -> pl.DataFrame: ...
+
+    def neighbors(self, data: Table) -> pl.DataFrame: ...
 
 
 def canvas(ax: Axes | None, xlabel: str, ylabel: str = "", height: float = 4.2) -> Axes:

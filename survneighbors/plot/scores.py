@@ -11,6 +11,7 @@ from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError, one_of
 from survneighbors.plot.canvas import (
     SCORE_LABELS,
+    FittedModel,
     canvas,
     histogram,
     legend,
@@ -25,10 +26,8 @@ from survneighbors.table.frames import Table, notes_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from survneighbors.model.model import Model
 
-
-def selection(model: Model, *, ax: Axes | None = None) -> Axes:
+def selection(model: FittedModel, *, ax: Axes | None = None) -> Axes:
     """The validation score against the first parameter that varied; for `Auto`, the shares."""
     if not hasattr(model, "selection"):
         raise InputError(f"Pass the model itself, not a {type(model).__name__}.")

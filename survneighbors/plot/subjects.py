@@ -10,6 +10,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, whole_number
 from survneighbors.plot.canvas import (
+    FittedModel,
     canvas,
     keys_of,
     legend,
@@ -26,8 +27,6 @@ from survneighbors.table.times import time_values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from survneighbors.model.model import Model
 
 _MOST_IN_DETAIL, _MOST_POINTS = 6, 12
 
@@ -138,7 +137,9 @@ def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str
             write(text, tick, line, ha="center", color=color)
 
 
-def neighbors(model: Model, subject: Table, *, most: int = 25, ax: Axes | None = None) -> Axes:
+def neighbors(
+    model: FittedModel, subject: Table, *, most: int = 25, ax: Axes | None = None
+) -> Axes:
     """What became of the `most` heaviest neighbors of a subject, given as a table of one row.
 
     Each line is a neighbor's follow-up, as thick as its weight.

@@ -19,7 +19,7 @@ _ROWS_A_CHUNK = 2000
 _NO_NAME = ("", ".", "NA", "N/A", "#N/A", "NULL", "<NA>", "NAN", "NONE")
 
 
-class Grid(NamedTuple):
+class TextTable(NamedTuple):
     columns: list[pl.Series]
     """Text without stray spaces."""
     lines: pl.Series
@@ -27,7 +27,7 @@ class Grid(NamedTuple):
     """Where each column stands among a row's cells, from 0."""
 
 
-def find_table(lines: Iterator[Line], header_line: int | None) -> Grid:
+def find_table(lines: Iterator[Line], header_line: int | None) -> TextTable:
     rows = (row for row in lines if "".join(row[1]).strip(_SPACE) and row[0] >= (header_line or 0))
     stripped = ((line, [cell.strip(_SPACE) for cell in cells]) for line, cells in rows)
     sample = []
@@ -56,7 +56,9 @@ def find_table(lines: Iterator[Line], header_line: int | None) -> Grid:
     names = [unicodedata.normalize("NFC", name) for name in names]
     columns, numbers = _gather(chain(body, rows), names)
     named = _named(columns, names, line)
-    return Grid(list(named.values()), numbers, {series.name: at for at, series in named.items()})
+    return TextTable(
+        list(named.values()), numbers, {series.name: at for at, series in named.items()}
+    )
 
 
 def _filled(cells: list[str]) -> int:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from survneighbors.errors import InputError, warn
-from survneighbors.reading.layout import Grid
+from survneighbors.reading.layout import TextTable
 from survneighbors.reading.options import Options
 
 _SPREADSHEET_ERRORS = ["#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"]
@@ -20,7 +20,7 @@ def _number_pattern(mark: str) -> str:
     return rf"(?i)^[-+−]?(({whole}({point}[0-9]*)?|{point}[0-9]+)(e[-+]?[0-9]+)?|inf)$"
 
 
-def typed(grid: Grid, separator: str, options: Options) -> pl.DataFrame:
+def typed(grid: TextTable, separator: str, options: Options) -> pl.DataFrame:
     """Every cell of a column counts towards its type, not just the first few."""
     columns = {series.name: without_missing(series, options) for series in grid.columns}
     numeric = {}

@@ -66,14 +66,13 @@ class PartialLikelihood:
         """For the rows in `order`. A row of weight 0 counts for nothing."""
         self.event, self.weight = (event & (weight > 0))[order], weight[order]
         self.event_weight, self.grid_size = self.event * self.weight, len(sample.grid)
-        times, start, stop = _timeline(sample, strata)
-        stop = stop[order]
-        is_place = times < 0
-        is_place[stop[self.event]] = True
+        times, entries, exits = _timeline(sample, strata)
+        exits, is_place = exits[order], times < 0
+        is_place[exits[self.event]] = True
         place = np.cumsum(is_place, dtype=np.int32) - 1
-        stop = place[stop]
+        stop = place[exits]
         tied = np.bincount(stop[self.event], minlength=place[-1] + 1).astype(np.int32)
-        start = stop[:0] if start is None else place[start[order]]
+        start = stop[:0] if entries is None else place[entries[order]]
         self._places = _Places(start, stop, self.event, tied)
         self.time = np.repeat(times[is_place], tied)
         """Each event's position in the sample's grid."""

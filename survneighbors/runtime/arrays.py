@@ -43,7 +43,7 @@ def segment_sums(offsets: Offsets, values: Floats) -> Floats:
     return sums
 
 
-def ratio(numerator: Floats, denominator: Floats, otherwise: float) -> Floats:
+def ratio(numerator: Floats, denominator: Floats | Indices, otherwise: float) -> Floats:
     """The quotient, or `otherwise` where the denominator is not above 0."""
     out = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise)
     return np.divide(numerator, denominator, out=out, where=denominator > 0)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any
 
@@ -14,15 +14,16 @@ from survneighbors.curves.ranking import has_heaps
 from survneighbors.errors import InputError, warn, whole_number
 from survneighbors.methods.base import Fitted, Method, plain
 from survneighbors.model.evaluation import evaluation_of
-from survneighbors.model.fitting import checked_method, fit, prepare, train
+from survneighbors.model.fitting import checked_method, checked_training, fit, plan_for, train
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.scores import score_table
 from survneighbors.model.training import Training
 from survneighbors.runtime.arrays import Indices
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan
+from survneighbors.table.columns import Columns
 from survneighbors.table.counts import divisible
-from survneighbors.table.frames import Table, as_frame
+from survneighbors.table.frames import Table
 from survneighbors.table.missing import Unseen, complete, unseen_warning
 from survneighbors.table.sample import Sample
 from survneighbors.table.splitting import held_out_counts, held_out_rows, split_units
@@ -83,16 +84,17 @@ def on_splits(
     """The table of `compare`, after a column `criterion`. With `criteria`, each selects in turn."""
     tasks = [(r, *each) for r in range(whole_number("repeats", repeats)) for each in named.items()]
     seed, first = whole_number("seed", seed, 0), next(iter(named.values()))
-    arguments = inspect.signature(fit).bind(data, first, **options)
-    arguments.apply_defaults()
-    keys = [options.get(role) for role in ("time", "event", "id", "cluster")]
-    frame = arguments.arguments["data"] = as_frame(data, keys)
-    table, plan = prepare(arguments.arguments)
+    inspect.signature(fit).bind(data, **options)
+    settings = dict(options)
+    roles = {f.name: settings.pop(f.name) for f in fields(Columns) if f.name in settings}
+    features, threads = roles.pop("features", None), settings.pop("threads", None)
+    table = checked_training(data, Columns(**roles), features)
+    plan = plan_for(table, first, Workers(threads), **settings)
     # The paper's study applies each method to each table, whether or not it suits.
     for method in () if criteria else named.values():
         for doubt in method._doubts(method._rows(table.sample.imputed(table.sample))):
             warn(doubt)
-    units = split_units(frame, table.columns.id, table.columns.cluster)[1]
+    units = split_units(table.frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
     work = partial(_score_split, plan, partial(_parts, table, units, test), criteria)
     lines, labels = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)

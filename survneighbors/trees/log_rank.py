@@ -21,7 +21,7 @@ from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.jit import helper
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.randomness import below, draw
-from survneighbors.trees.nodes import Endpoints, Node, Rules, ScanBuffers, SplitBuffers
+from survneighbors.trees.nodes import Batch, Endpoints, Node, Rules, ScanBuffers, SplitBuffers
 
 TIE = 1 + 1e-10
 """A statistic must exceed the best by this factor, so that round-off never breaks a tie."""
@@ -147,54 +147,53 @@ def _allowed(node: Node, rules: Rules, left_size: float) -> bool:
 @helper
 def best_sampled(buffers: SplitBuffers, node: Node, rules: Rules, key: Any) -> tuple[float, float]:
     """Thresholds are the values of random endpoints, scored a batch to a pass."""
-    best, threshold, sums = 0.0, 0.0, buffers.sums
+    best, threshold, batch = 0.0, 0.0, buffers.batch
     for first in range(0, rules.thresholds, BATCH):
         for lane in range(BATCH):
             turn = np.uint64((first + lane) % rules.thresholds)
-            sums[lane] = buffers.value[below(draw(key, turn), node.length)]
+            batch.threshold[lane] = buffers.value[below(draw(key, turn), node.length)]
         for attempt in range(2):
             _score_batch(buffers, node.length)
-            if attempt or first or not _all_left(sums, node):
+            if attempt or first or not _all_left(batch, node):
                 break
             # A rare flag's common value is all that was drawn; the other end splits it off.
             for i in range(node.length):
-                sums[0] = buffers.value[i] if buffers.value[i] < sums[0] else sums[0]
+                batch.threshold[0] = min(buffers.value[i], batch.threshold[0])
         for lane in range(BATCH):
-            statistic = sums[4 * BATCH + lane] * _allowed(node, rules, sums[3 * BATCH + lane])
+            statistic = batch.statistic[lane] * _allowed(node, rules, batch.left_size[lane])
             if statistic > best * TIE:
-                best, threshold = statistic, sums[lane]
+                best, threshold = statistic, batch.threshold[lane]
     return best, threshold
 
 
 @helper
-def _all_left(sums: Floats, node: Node) -> bool:
+def _all_left(batch: Batch, node: Node) -> bool:
     every = True
     for lane in range(BATCH):
-        every &= sums[3 * BATCH + lane] > node.size - SLACK
+        every &= batch.left_size[lane] > node.size - SLACK
     return every
 
 
 @helper
 def _score_batch(buffers: SplitBuffers, count: int) -> None:
-    """After the thresholds in `sums`, put each one's U, V, left size and statistic."""
-    sums = buffers.sums
-    thresholds = lanes.load(sums, 0)
-    lanes.store(sums, 4 * BATCH, lanes.zeros(sums))
+    batch = buffers.batch
+    thresholds = lanes.load(batch.threshold, 0)
+    lanes.store(batch.statistic, 0, lanes.zeros(batch.statistic))
     for cause in range(len(buffers.score)):
         scores, spreads = buffers.score[cause], buffers.spread[cause]
-        left = score = variance = size = lanes.zeros(sums)
+        left = score = variance = size = lanes.zeros(batch.score)
         for i in range(count):
             value = buffers.value[i]
             left = left + lanes.where_at_least(thresholds, value, buffers.weight[i])
             score = score + lanes.where_at_least(thresholds, value, scores[i])
             size = size + lanes.where_at_least(thresholds, value, buffers.size[i])
             variance = variance - left * (left - buffers.at_risk[i]) * spreads[i]
-        lanes.store(sums, BATCH, score)
-        lanes.store(sums, 2 * BATCH, variance)
-        lanes.store(sums, 3 * BATCH, size)
+        lanes.store(batch.score, 0, score)
+        lanes.store(batch.variance, 0, variance)
+        lanes.store(batch.left_size, 0, size)
+        least = buffers.least_variance[cause]
         for lane in range(BATCH):
-            least = buffers.least_variance[cause]
-            sums[4 * BATCH + lane] += _statistic(sums[BATCH + lane], sums[2 * BATCH + lane], least)
+            batch.statistic[lane] += _statistic(batch.score[lane], batch.variance[lane], least)
 
 
 @helper

@@ -42,6 +42,16 @@ class Nodes(NamedTuple):
     left_levels: Offsets
 
 
+class Batch(NamedTuple):
+    """The thresholds that one pass scores, a lane each."""
+
+    threshold: Floats
+    score: Floats
+    variance: Floats
+    left_size: Floats
+    statistic: Floats
+
+
 class SplitBuffers(NamedTuple):
     """Working space. The arrays down to `spread` describe the current node's endpoints."""
 
@@ -56,7 +66,7 @@ class SplitBuffers(NamedTuple):
     least_variance: Floats
     """For each cause, below which V is round-off."""
     level_keys: Floats
-    sums: Floats
+    batch: Batch
     features: Offsets
     spare: Indices
     pending: Offsets

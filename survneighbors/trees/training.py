@@ -17,7 +17,15 @@ from survneighbors.table.sample import Sample
 from survneighbors.table.sampling import row_sizes
 from survneighbors.trees.ensemble import Trees, level_words
 from survneighbors.trees.growth import grow
-from survneighbors.trees.nodes import LEAF, Endpoints, Nodes, Rules, ScanBuffers, SplitBuffers
+from survneighbors.trees.nodes import (
+    LEAF,
+    Batch,
+    Endpoints,
+    Nodes,
+    Rules,
+    ScanBuffers,
+    SplitBuffers,
+)
 
 ALL_THRESHOLDS = 0
 UNLIMITED_DEPTH = sys.maxsize
@@ -104,7 +112,7 @@ def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Cou
             *np.empty((2, causes, size)),
             np.empty(causes),
             np.empty((3, endpoints.levels.max())),
-            np.empty(5 * BATCH),
+            Batch(*np.empty((5, BATCH))),
             np.empty(len(endpoints.levels), np.int64),
             np.empty(size, np.int32),
             np.empty((size + 1, 4), np.int64),

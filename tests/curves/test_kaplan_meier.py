@@ -104,6 +104,7 @@ def test_errors_survive_weights_of_very_different_sizes():
     )
 
 
+@pytest.mark.filterwarnings("ignore:A curve falls to 0")
 @given(SEEDS, KINDS)
 def test_curves_and_errors_follow_from_the_neighbors(seed, kind):
     table, times = random_table(seed, **kind), [0, 2, 4.5, 7, 20]
