@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from survneighbors.analysis.recalibration import CALIBRATIONS
-from survneighbors.cli import commands
+from survneighbors.cli import commands, warm_up
 from survneighbors.cli.demo import demo
 from survneighbors.methods.base import METHODS
 from survneighbors.metrics.ipcw import CENSORING_MODELS
@@ -96,6 +96,7 @@ def build_parser() -> ArgumentParser:
             "--level", type=float, default=0.95, help="of the intervals (default: 0.95)"
         )
     command(demo, "")
+    command(warm_up.compile, "")
     study = command(commands.study, "--out study")
     study.add_argument("--out", default="study", metavar="FOLDER", help="default: study")
     study.add_argument("--tables", nargs="+", choices=list(SEEDS), default=list(SEEDS))
@@ -186,7 +187,7 @@ def _model_arguments(parser: ArgumentParser, output: str = "CSV") -> None:
 
 
 def _shared_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--threads", type=int, help="default: all cores")
+    parser.add_argument("--threads", type=int, help="default: all cores that are allowed")
     add = parser.add_argument_group("reading", "These are detected, unless given.").add_argument
     add("--separator", metavar="CHARACTER", help="between cells")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")

@@ -82,7 +82,8 @@ def fit(
         censoring_floor: The paper's θ_LB: the least that a conditional estimate counts as.
         horizon: The end of the IBS integral; by default the 75th percentile of the times.
         seed: Fixes folds, trees and the breaking of ties.
-        threads: By default all cores. No result depends on it.
+        threads: By default all cores, within a container's quota and `OMP_NUM_THREADS` and the
+            like. No result depends on it.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
         executor: Any `concurrent.futures` executor, to spread folds and trees over.
         cluster: The column that names rows which belong together: two eyes, a family, a clinic.

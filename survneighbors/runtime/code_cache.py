@@ -1,12 +1,12 @@
 """Machine code on disk, used only if it is whole and was compiled from the present source.
 
-numba's own cache looks at the function's file alone. It also writes its index before the code, so
-after a failed write, or a race between processes, the index can point to other code. Here each
-entry carries a checksum of its key and its code.
+numba's own cache looks at the function's file alone, and cannot be read from a folder that is not
+writable. It also writes its index before the code, so after a failed write, or a race between
+processes, the index can point to other code. Here an entry is one file, with a checksum.
 """
 
 import hashlib
-import pickle
+import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,19 +16,20 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, serialize
 
+from survneighbors.runtime.files import replacing
 from survneighbors.runtime.fingerprint import fingerprint
-from survneighbors.runtime.lazy import lazy
 from survneighbors.version import __version__
 
 _SETTINGS = ("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "LOOP_VECTORIZE", "OPT", "SLP_VECTORIZE")
+_COMPILER_FILES = ("jit.py", "lanes.py", "numba_internals.py")
+_CHECKSUM_BYTES = 32
 
 
 def _compiler_source() -> str:
     """The options and operators that reach compiled code without being named in it."""
     try:
-        sources = [Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "lanes.py")]
+        sources = [Path(__file__).with_name(name).read_bytes() for name in _COMPILER_FILES]
     except OSError:
         # A zipped or frozen package changes only with its version.
         return __version__
@@ -38,55 +39,62 @@ def _compiler_source() -> str:
 _COMPILER_SOURCE = _compiler_source()
 
 
-class CodeCache(caching.NullCache):
-    """Takes the place of a dispatcher's cache. It does nothing until the function's first call.
+def cache_folders() -> list[Path]:
+    """Where code is looked for. It is written to the first that allows it."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    own = f"survneighbors-{__version__}"
+    usual = [Path(__file__).parents[1] / "__pycache__", Path(os.path.expanduser(home), own)]
+    usual = [folder for folder in usual if folder.is_absolute()]
+    if not (chosen := getattr(numba.config, "CACHE_DIR", "")):
+        return usual
+    return [Path(chosen, own), *([] if _is_writable(Path(chosen, own)) else usual)]
 
-    Whatever goes wrong in reading or writing, the remedy is to compile, so no error escapes.
-    """
+
+def writable_folder() -> Path | None:
+    return next(filter(_is_writable, cache_folders()), None)
+
+
+def _is_writable(folder: Path) -> bool:
+    with suppress(OSError):
+        # Inside a zip file, no folder can be made.
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.access(folder, os.W_OK)
+    return False
+
+
+class CodeCache:
+    """One function's entries. It does nothing until that function's first call."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Environments that share a checkout keep their own entries.
+        where = sys.implementation.cache_tag, f"numba-{numba.__version__}"
+        self._stem = ".".join([function.__module__, function.__name__, *where])
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        with suppress(Exception):
-            files, key = self._locate(signature, context.codegen())
-            checksum, code = files.load(key)
-            if checksum == _checksum(key, code):
-                return self._format.rebuild(context, pickle.loads(code))
+    def load(self, signature: Any, processor: Any) -> bytes | None:
+        name = self._name(signature, processor)
+        for folder in cache_folders():
+            with suppress(OSError):
+                content = (folder / name).read_bytes()
+                if content[:_CHECKSUM_BYTES] == _checksum(name, code := content[_CHECKSUM_BYTES:]):
+                    return code
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            if not self._format.check_cachable(compiled):
-                return
-            files, key = self._locate(signature, compiled.codegen)
-            code = serialize.dumps(self._format.reduce(compiled))
-            entry = _checksum(key, code), code
-            self._format.locator.ensure_cache_path()
-            try:
-                files.save(key, entry)
-            except Exception:
-                # The index may be damaged, so start an empty one.
-                files.flush()
-                files.save(key, entry)
+    def save(self, signature: Any, processor: Any, code: bytes) -> None:
+        if (folder := writable_folder()) is None:
+            return
+        with replacing(folder / (name := self._name(signature, processor))) as file:
+            file.write(_checksum(name, code) + code)
+        present_source = name.rsplit(".", 2)[0]
+        for path in folder.glob(f"{self._stem}.*.code"):
+            if not path.name.startswith(present_source):
+                path.unlink(missing_ok=True)
 
-    def _locate(self, signature: Any, codegen: Any) -> tuple[Any, str]:
-        """The function's files, whose index lapses when its source changes, and the entry's key."""
-        versions = numba.__version__, llvmlite.__version__, np.__version__
-        source = fingerprint(self._function, _COMPILER_SOURCE, versions)
+    def _name(self, signature: Any, processor: Any) -> str:
+        source = fingerprint(self._function, _COMPILER_SOURCE, llvmlite.__version__, np.__version__)
         settings = [getattr(numba.config, name, None) for name in _SETTINGS]
-        # numba's names hold a line number, which would leave files behind at every edit.
-        module = self._function.__module__.rpartition(".")[2]
-        name = f"{module}.{self._function.__name__}.{sys.implementation.cache_tag}"
-        files = caching.IndexDataCacheFile(self._format.locator.get_cache_path(), name, source)
-        return files, fingerprint(source, signature, codegen.magic_tuple(), settings)
-
-    @lazy
-    def _format(self) -> Any:
-        """Raises where no folder is writable."""
-        return caching.CompileResultCacheImpl(self._function)
+        return f"{self._stem}.{source[:16]}.{fingerprint(signature, processor, settings)[:16]}.code"
 
 
-def _checksum(key: str, code: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + code).digest()
+def _checksum(name: str, code: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + code).digest()

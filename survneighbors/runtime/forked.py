@@ -32,9 +32,10 @@ _interpreters: dict[tuple[int, int], tuple[subprocess.Popen[bytes], Connection]]
 
 def is_forked() -> bool:
     # A worker that was forked before this module was imported has imported it for itself.
+    # A fork server's workers inherit whatever its preloaded modules did with polars.
     return os.getpid() != _IMPORTED_BY or (
         multiprocessing.parent_process() is not None
-        and multiprocessing.get_start_method(allow_none=True) == "fork"
+        and multiprocessing.get_start_method(allow_none=True) in ("fork", "forkserver")
     )
 
 

@@ -7,44 +7,67 @@ Hot loops index with unsigned integers, which spares numba's test for negative p
 """
 
 import gc
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from survneighbors.errors import InputError
-from survneighbors.runtime.code_cache import CodeCache
+from survneighbors.runtime import numba_internals
+from survneighbors.runtime.code_cache import CodeCache, writable_folder
+from survneighbors.runtime.progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+class _Compiling:
+    """What is done around the compiling of our own functions, which numba does one at a time."""
+
+    def __init__(self) -> None:
+        self.functions: set[Any] = set()
+        self._was_collecting: list[bool] = []
+        self._announced = False
+
+    def begin(self, function: Any) -> None:
+        if function not in self.functions:
+            return
+        # Looking for garbage among the compiler's objects would take a tenth of its time.
+        self._was_collecting.append(gc.isenabled())
+        gc.disable()
+        if not self._announced and is_watched():
+            self._announced = True
+            print(_notice(), file=sys.stderr, flush=True)
+
+    def end(self, function: Any) -> None:
+        if function in self.functions and self._was_collecting.pop():
+            gc.enable()
+
+
+def _notice() -> str:
+    later = (
+        "Later runs reuse the result."
+        if writable_folder()
+        else "No folder is writable, so every run must. Set NUMBA_CACHE_DIR to one that is."
+    )
+    return f"survneighbors is compiling its loops, which can take half a minute. {later}"
+
+
+_compiling = _Compiling()
+numba_internals.on_compiling(_compiling.begin, _compiling.end)
 
 
 def jit(function: Function) -> Function:
     """Compile on first call, and keep the result on disk where any folder is writable."""
     if numba.config.DISABLE_JIT:
         return _refusing(function)
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    dispatcher._cache = CodeCache(function)
-    dispatcher.compile = _without_collection()(dispatcher.compile)
+    options = numba_internals.FUNCTION_OPTIONS
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    numba_internals.install_cache(dispatcher, CodeCache(function))
+    _compiling.functions.add(function)
     return cast(Function, dispatcher)
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Looking for garbage among the compiler's objects would take a tenth of its time."""
-    with global_compiler_lock:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            yield
-        finally:
-            if collecting:
-                gc.enable()
 
 
 def _refusing(function: Function) -> Function:
@@ -62,4 +85,5 @@ def _refusing(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """For a step of a compiled function."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    options = numba_internals.HELPER_OPTIONS
+    return cast(Function, register_jitable(error_model="numpy", **options)(function))

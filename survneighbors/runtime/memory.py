@@ -1,15 +1,15 @@
 """Refusing, before any work is done, what cannot fit in memory."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from functools import cache
+
+import numpy as np
 
 from survneighbors.errors import InputError
+from survneighbors.runtime.cgroups import memory_limits
 
 _ALWAYS_FITS = 2**26
-_MEMBERSHIPS = Path("/proc/self/cgroup")
-_CGROUPS = Path("/sys/fs/cgroup")
 
 
 class TooLarge(InputError):
@@ -21,27 +21,7 @@ def machine_memory() -> float:
     limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _limit_files():
-        with suppress(OSError, ValueError):
-            limits.append(int(path.read_text()))
-    return min(limits)
-
-
-def _limit_files() -> Iterator[Path]:
-    """Those of this process's cgroup and of each above it, since all of their limits apply.
-
-    Slurm and systemd limit a nested group. A container sees its own group as the root.
-    """
-    groups = {"": "/", "memory": "/"}
-    with suppress(OSError, ValueError):
-        for line in _MEMBERSHIPS.read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            groups.update(dict.fromkeys(controllers.split(","), path))
-    # Version 2 of cgroups names no controller, and version 1 has a folder for each.
-    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        group = PurePosixPath(groups[controller].lstrip("/"))
-        for folder in (group, *group.parents):
-            yield _CGROUPS / controller / folder / name
+    return min([*limits, *memory_limits()])
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
@@ -50,3 +30,10 @@ def require_memory(size: float, what: str, remedy: str) -> None:
             f"{what} would take about {size / 1e9:,.1f} GB, "
             f"and this machine has {total / 1e9:,.1f} GB in all. {remedy}"
         )
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands freed memory back to the system, to be faulted in again for the next block,
+    unless it has seen a larger allocation freed. This one is never touched, and costs nothing."""
+    np.empty(2**25 - 2**16, np.uint8)

@@ -1,5 +1,6 @@
 """Spreading work over threads or a user's executor. Results always come back in order."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -7,11 +8,11 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TypeVar
 
-import numpy as np
-
 from survneighbors.errors import InputError, whole_number
 from survneighbors.runtime.blas import one_blas_thread
+from survneighbors.runtime.cgroups import cpu_quotas
 from survneighbors.runtime.executors import in_order, run_on
+from survneighbors.runtime.memory import keep_freed_memory
 from survneighbors.runtime.progress import tracked
 
 Task = TypeVar("Task")
@@ -21,6 +22,7 @@ BLOCK_ENTRIES = 2**18
 """The neighbors or curve steps that a block of queries aims at: a few megabytes."""
 MOST_ENTRIES = 2**22
 _MOST_QUERIES = 8192
+_THREAD_VARIABLES = ("POLARS_MAX_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS")
 
 
 class BlockTooLarge(Exception):
@@ -30,6 +32,20 @@ class BlockTooLarge(Exception):
 def check_block(queries: int, entries: int) -> None:
     if queries > 1 and entries > MOST_ENTRIES:
         raise BlockTooLarge
+
+
+def default_threads() -> int:
+    """All cores, within the limits that the container and the other libraries were given."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    # OpenMP takes a list, whose first number is for the outermost level.
+    given = (os.environ.get(name, "").partition(",")[0].strip() for name in _THREAD_VARIABLES)
+    limits = [int(text) for text in given if text.isdecimal() and int(text)]
+    return min([cores or 1, *limits, *_quotas()])
+
+
+@cache
+def _quotas() -> list[int]:
+    return [math.ceil(cores) for cores in cpu_quotas()]
 
 
 @dataclass(frozen=True)
@@ -54,11 +70,7 @@ class Workers:
 
     @property
     def thread_count(self) -> int:
-        if self.threads is not None:
-            return self.threads
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return default_threads() if self.threads is None else self.threads
 
     def within_task(self) -> "Workers":
         """For work inside a task: an executor cannot be sent to its own workers."""
@@ -83,7 +95,7 @@ class Workers:
         self, work: Callable[[slice], Result], count: int, width: float, label: str = "Predicting"
     ) -> Iterator[Result]:
         """`work` on slices of `count` queries of about `width` entries each; once, if none."""
-        _keep_freed_memory()
+        keep_freed_memory()
         size = int(min(BLOCK_ENTRIES / max(width, 1), _MOST_QUERIES, count / self.thread_count + 8))
         size = max(size, 1)
         slices = [slice(start, min(start + size, count)) for start in range(0, count or 1, size)]
@@ -106,17 +118,10 @@ def _with_one_blas_thread(work: Callable[[Task], Result], task: Task) -> Result:
         return work(task)
 
 
-@cache
-def _keep_freed_memory() -> None:
-    """glibc hands freed memory back to the system, to be faulted in again for the next block,
-    unless it has seen a larger allocation freed. This one is never touched, and costs nothing."""
-    np.empty(2**25 - 2**16, np.uint8)
-
-
 def _threaded(
     work: Callable[[Task], Result], tasks: Sequence[Task], threads: int
 ) -> Iterator[Result]:
-    if threads == 1 or len(tasks) == 1:
+    if threads == 1 or len(tasks) < 2:
         yield from map(work, tasks)
         return
     pool = ThreadPoolExecutor(threads)

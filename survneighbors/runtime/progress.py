@@ -9,12 +9,16 @@ Item = TypeVar("Item")
 _QUIET_SECONDS = 1.5
 
 
+def is_watched() -> bool:
+    """On a terminal, or in a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 def tracked(
     items: Iterable[Item], total: int | None, label: str, show: bool | None
 ) -> Iterable[Item]:
     """`show=None` shows the bar on a terminal or in a notebook, once the work proves long."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if show is False or (show is None and not watched):
+    if show is False or (show is None and not is_watched()):
         return items
     from tqdm import tqdm
 

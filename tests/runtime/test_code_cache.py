@@ -1,4 +1,5 @@
 import errno
+import gc
 import importlib
 import os
 import re
@@ -8,9 +9,10 @@ from pathlib import Path
 
 import numba
 import pytest
-from numba.core import caching
+from numba.core.compiler import CompileResult
 
 import survneighbors as sn
+from survneighbors.runtime import jit
 
 SOURCES = {
     "sizes": """
@@ -73,8 +75,8 @@ class Project:
         for name in SOURCES:
             sys.modules.pop(f"cached_{name}", None)
 
-    def files(self, suffix):
-        found = sorted(self.folder.rglob(f"*{suffix}"))
+    def files(self):
+        found = sorted(self.folder.rglob("*.code"))
         assert found
         return found
 
@@ -83,7 +85,7 @@ class Project:
 def project(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     project = Project(tmp_path)
     assert project.run() == (120.5, False)
     yield project
@@ -126,28 +128,78 @@ def one_bit_flipped(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
-@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
 @pytest.mark.parametrize("damage", [lambda _: b"", lambda content: content[:-9], one_bit_flipped])
-def test_a_damaged_file_is_compiled_again(project, suffix, damage):
-    for path in project.files(suffix):
+def test_a_damaged_file_is_compiled_again(project, damage):
+    for path in project.files():
         path.write_bytes(damage(path.read_bytes()))
     assert project.run() == (120.5, False)
     assert project.run() == (120.5, True)
 
 
-@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
-def test_a_full_disk_leaves_no_stale_code(project, monkeypatch, suffix):
-    def no_space(path, mode):
-        if "w" in mode and suffix in path:
-            raise OSError(errno.ENOSPC, "No space left on device")
-        return open(path, mode)
+def test_a_full_disk_leaves_no_stale_code(project, monkeypatch):
+    def no_space(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
 
     project.edit("sizes", "SCALE = 10", "SCALE = 20")
     with monkeypatch.context() as patch:
-        patch.setattr(caching, "open", no_space, raising=False)
+        patch.setattr(os, "fsync", no_space)
         assert project.run() == (140.5, False)
     assert project.run() == (140.5, False)
     assert project.run() == (140.5, True)
+    assert len(project.files()) == 2
+
+
+def test_a_folder_that_is_not_writable_is_still_read(project, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert project.run() == (120.5, True)
+
+
+@pytest.mark.parametrize("name", ["_reduce", "_rebuild"])
+def test_without_numbas_way_to_store_code_each_process_compiles(project, monkeypatch, name):
+    monkeypatch.delattr(CompileResult, name)
+    project.edit("sizes", "SCALE = 10", "SCALE = 20")
+    assert project.run() == project.run() == (140.5, False)
+
+
+@pytest.mark.parametrize("watched", [False, True])
+def test_a_person_is_told_of_compiling_once(project, monkeypatch, capsys, watched):
+    monkeypatch.setattr(jit._compiling, "_announced", False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: watched)
+    assert project.run() == (120.5, True)
+    numba.njit(lambda: 1)()
+    assert capsys.readouterr().err == ""
+    project.edit("steps", "by=100", "by=200")
+    project.run()
+    assert capsys.readouterr().err.count("is compiling") == watched
+    assert gc.isenabled()
+
+
+def test_private_names_are_only_in_one_file():
+    pattern = re.compile(r"numba\.(core|_[a-z])|from numba import .*core")
+    sources = Path(sn.__file__).parent.rglob("*.py")
+    assert [p.name for p in sources if pattern.search(p.read_text("utf-8"))] == [
+        "numba_internals.py"
+    ]
+
+
+def test_it_works_without_any_of_numbas_private_names():
+    script = """
+import sys, numba, numba.core.registry
+from numba.core import compiler, cpu
+for name in ("_nrt", "no_cfunc_wrapper", "forceinline"):
+    delattr(next(each for each in cpu.CPUTargetOptions.__mro__ if name in vars(each)), name)
+del compiler.CompileResult._reduce
+del compiler.CompileResult._rebuild
+# numba itself needs this module, and has its own reference to it.
+numba.core.event = object()
+import survneighbors as sn, polars as pl
+from survneighbors.runtime.numba_internals import FUNCTION_OPTIONS, HELPER_OPTIONS
+table = pl.DataFrame({"t": [1, 2, 3, 4], "e": [1, 0, 1, 0]})
+curve = table.select(sn.kaplan_meier("t", "e")).unnest("kaplan_meier")
+print(FUNCTION_OPTIONS | HELPER_OPTIONS, curve["survival"].min())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == "{} 0.375", done.stderr
 
 
 def test_overloads_are_only_in_the_file_that_every_key_covers():

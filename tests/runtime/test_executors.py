@@ -152,3 +152,20 @@ def test_nothing_writes_to_the_arguments_or_results_of_a_task(gbsg2, method):
 def test_an_executors_class_is_refused(gbsg2):
     with refused(r"Pass ProcessPoolExecutor\(\)"):
         forest_curves(gbsg2, ProcessPoolExecutor)
+
+
+@needs_fork
+def test_a_fork_server_that_has_used_polars(tmp_path):
+    (tmp_path / "study.py").write_text("""
+import concurrent.futures, multiprocessing, survneighbors as sn
+data = sn.datasets.gbsg2().sort("age")
+if __name__ == "__main__":
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["study"])
+    with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
+        table = sn.compare(data, sn.KNN(20), time="time", event="cens", repeats=2, executor=pool)
+    print(len(table))
+""")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    command = ["timeout", "120", sys.executable, tmp_path / "study.py"]
+    assert subprocess.check_output(command, env=environment, text=True).strip() == "2"

@@ -1,12 +1,15 @@
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from survneighbors.runtime import blas, memory
+import survneighbors as sn
+from survneighbors.runtime import blas, cgroups, memory, parallel
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.parallel import Workers
+from tests.support import fit, random_table
 
 
 @pytest.mark.parametrize(
@@ -20,12 +23,40 @@ from survneighbors.runtime.parallel import Workers
     ],
 )
 def test_the_tightest_cgroup_limits_memory(tmp_path, monkeypatch, memberships, limits):
-    for name, content in {"memberships": memberships, **limits}.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content + "\n")
-    monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "memberships")
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    in_cgroups(tmp_path, monkeypatch, memberships, limits)
     assert memory.machine_memory() == 5000
+
+
+def in_cgroups(folder, monkeypatch, memberships, limits):
+    for name, content in {"memberships": memberships, **limits}.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(content + "\n")
+    monkeypatch.setattr(cgroups, "_MEMBERSHIPS", folder / "memberships")
+    monkeypatch.setattr(cgroups, "_CGROUPS", folder)
+
+
+@pytest.mark.parametrize(
+    ("variables", "limits", "threads"),
+    [
+        (
+            {},
+            {"cpu.max": "max 100000", "cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"},
+            8,
+        ),
+        ({}, {"job/cpu.max": "max 100000", "cpu.max": "250000 100000"}, 3),
+        ({}, {"cpu/job/cpu.cfs_quota_us": "5", "cpu/job/cpu.cfs_period_us": "10"}, 1),
+        ({"POLARS_MAX_THREADS": "3", "NUMBA_NUM_THREADS": "5"}, {}, 3),
+        ({"NUMBA_NUM_THREADS": "5", "OMP_NUM_THREADS": "64"}, {}, 5),
+        ({"OMP_NUM_THREADS": "4,2"}, {}, 4),
+        ({"OMP_NUM_THREADS": "0", "POLARS_MAX_THREADS": "many"}, {}, 8),
+    ],
+)
+def test_what_bounds_the_default_of_threads(tmp_path, monkeypatch, variables, limits, threads):
+    in_cgroups(tmp_path, monkeypatch, "0::/job\n3:cpu,cpuacct:/job", limits)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(os, "environ", variables)
+    monkeypatch.setattr(parallel, "_quotas", parallel._quotas.__wrapped__)
+    assert (Workers().thread_count, Workers(16).thread_count) == (threads, 16)
 
 
 def blas_threads(_=None):
@@ -40,15 +71,22 @@ def two_blas_threads():
         yield
 
 
-def test_tasks_have_one_blas_thread_and_the_same_bits(two_blas_threads):
-    x, workers = np.random.default_rng(0).normal(size=(3000, 40)), Workers(2)
+def test_tasks_have_one_blas_thread(two_blas_threads):
+    workers = Workers(2)
     for spread in (workers.tasks, workers.threaded):
         assert list(spread(blas_threads, range(3), "")) == [{1}] * 3
-    with one_blas_thread():
-        product = (x.T * x[:, 0]) @ x
     assert blas_threads() == {2}
-    with threadpool_limits(1, "blas"):
-        assert np.array_equal(product, (x.T * x[:, 0]) @ x)
+
+
+def test_fitting_and_loading_have_one_blas_thread(two_blas_threads, monkeypatch, tmp_path):
+    seen, invert = [], np.linalg.pinv
+    monkeypatch.setattr(
+        np.linalg, "pinv", lambda *a, **k: seen.append(blas_threads()) or invert(*a, **k)
+    )
+    fit(random_table(0), sn.Cox(), features=["x"]).save(tmp_path / "model")
+    in_fit = len(seen)
+    sn.load(tmp_path / "model")
+    assert 0 < in_fit < len(seen) == seen.count({1})
 
 
 def test_the_last_of_overlapping_fits_restores_blas(two_blas_threads):
