@@ -14,6 +14,7 @@ from survneighbors.model.model import Model
 from survneighbors.runtime.arrays import Floats
 from survneighbors.summaries.scores import concordance
 from survneighbors.table.frames import as_frame
+from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import last_at_or_before, time_values
 
 if not TYPE_CHECKING:
@@ -122,6 +123,7 @@ class SurvivalEstimator(BaseEstimator):
         # Here a new label comes from a random split, which must not end a search.
         self._model = Model(self.model_._predictor.imputing_labels())
         self.unique_times_ = np.unique(time_values(table[_TIME]))
+        self._numbered = not any(isinstance(name, str) for name in getattr(X, "columns", ()))
         self.n_features_in_ = features.width
         if hasattr(X, "columns"):
             self.feature_names_in_ = np.array(features.columns, object)
@@ -151,18 +153,31 @@ class SurvivalEstimator(BaseEstimator):
             warn(f"Left out of the score: {counted(unscored, 'row')} without a prediction.")
             table = table.filter(risk.is_not_nan())
         # Without a cause, the risk is that of any event.
+        causes = self.model_.columns.causes
         event = (
-            pl.col(_EVENT).is_in(list(self.causes))
-            if self.causes and self.cause is None
+            pl.lit(pl.Series(event_flags(table[_EVENT], causes, "causes")))
+            if causes and self.cause is None
             else _EVENT
         )
-        named = {} if self.cause is None else {"causes": self.causes, "cause": self.cause}
+        named = {} if self.cause is None else {"causes": causes, "cause": self.cause}
         share = concordance(_TIME, event, "risk", weights=weights, **named)
         return float(table.select(share).to_numpy()[0, 0])
 
     def _table(self, X: Any) -> pl.DataFrame:
         check_is_fitted(self)
-        return _features(X, self.model_.columns.features, named=hasattr(self, "feature_names_in_"))
+        named, estimator = hasattr(self, "feature_names_in_"), type(self).__name__
+        # In scikit-learn's own words, which its users filter by.
+        if named and not hasattr(X, "columns") and not self._numbered:
+            warn(
+                f"X does not have valid feature names, but {estimator} was fitted with feature "
+                "names. Its columns are taken in the order of the fit. Pass a table to match them."
+            )
+        elif not named and any(isinstance(name, str) for name in getattr(X, "columns", ())):
+            warn(
+                f"X has feature names, but {estimator} was fitted without feature names. Its "
+                "columns are taken in the order of the fit. Fit on a table to match them."
+            )
+        return _features(X, self.model_.columns.features, named=named)
 
     def _curves(self, X: Any, column: str, start: float, return_array: bool) -> Any:
         table = self._table(X)
@@ -174,7 +189,7 @@ class SurvivalEstimator(BaseEstimator):
 def _features(X: Any, names: tuple[str, ...] | None, *, named: bool = True) -> pl.DataFrame:
     """A table is matched by name, if the fit had names; anything else by position."""
     if hasattr(X, "columns"):
-        frame = as_frame(X)
+        frame = as_frame(X, names if names and named else ())
         if named:
             return frame
     else:

@@ -12,7 +12,7 @@ from sksurv.util import Surv
 
 import survneighbors as sn
 from survneighbors.sklearn import SurvivalEstimator
-from tests.support import close, fit, refused, warned
+from tests.support import close, competing_table, fit, refused, warned
 
 TABLE = sn.simulate.WeibullRegression((1, -1)).sample(300)
 X, Y = (
@@ -115,3 +115,23 @@ def test_it_takes_causes():
         estimator.score(X, y),
         fit(table, sn.Cox(), causes=[1, 2]).score(table, cause=2)[0, "concordance"],
     )
+
+
+def test_columns_that_cannot_be_matched_draw_scikit_learns_warning():
+    table = competing_table(0)
+    x, y = table.select("x", "count"), np.rec.fromarrays([table["event"] != "none", table["time"]])
+    with pytest.warns(UserWarning, match="X does not have valid feature names, but Survival"):
+        SurvivalEstimator(sn.KNN(5)).fit(x, y).predict(x.to_numpy())
+    with pytest.warns(UserWarning, match="X has feature names, but .* fitted without"):
+        SurvivalEstimator(sn.KNN(5)).fit(x.to_numpy(), y).predict(x)
+
+
+@pytest.mark.parametrize("cause", [None, "death"])
+def test_causes_may_be_an_array(cause):
+    table, causes = competing_table(0), ["death", "relapse"]
+    x, y = table.select("x"), np.rec.fromarrays([table["event"].to_list(), table["time"]])
+    listed, array = (
+        SurvivalEstimator(sn.KNN(9), causes=each, cause=cause).fit(x, y).score(x, y)
+        for each in (causes, np.array(causes))
+    )
+    assert listed == array

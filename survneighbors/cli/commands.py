@@ -16,7 +16,7 @@ from survneighbors.model import fitting
 from survneighbors.model.model import Model, load
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
-from survneighbors.table.frames import column
+from survneighbors.table.frames import column, spellings
 
 _ROLES = ("entry", "id", "weights", "cluster")
 _SETTINGS = (
@@ -39,17 +39,17 @@ def fit(options: Namespace) -> None:
     outcomes = _outcome_columns(options)
 
     def in_use(names: list[str]) -> list[str]:
-        given = [name for name in names if name in roles.values()]
-        return [*(options.features or names), *filter(None, (options.time, options.event)), *given]
+        needed = list(filter(None, (options.time, options.event)))
+        found = spellings(names, [*needed, *roles.values(), *dates_in(options).values()])
+        others = options.features or [name for name in names if name not in found.values()]
+        return [*others, *needed, *(name for name in roles.values() if name in found)]
 
     data = read(options.file, options, in_use, {})
+    text = spellings(data.columns, options.text).values()
     labels = labels_of(data)
     # A declared category draws no warning for looking like numbers or dates.
     data = pl.DataFrame(
-        [
-            s.cast(pl.Categorical) if s.name in options.text and s.dtype == pl.String else s
-            for s in data
-        ]
+        [s.cast(pl.Categorical) if s.name in text and s.dtype == pl.String else s for s in data]
     )
     events = column(data, outcomes["event"], "event")
     model = fitting.fit(

@@ -11,7 +11,7 @@ from survneighbors.model.model import Model, load
 from survneighbors.reading.tables import read_table
 from survneighbors.table.dates import follow_up
 from survneighbors.table.features import is_text
-from survneighbors.table.frames import unnamed
+from survneighbors.table.frames import spellings, unnamed
 
 _READING = ("null_values", "separator", "decimal", "encoding", "header_line", "sheet")
 _DATES = ("start", "end", "until")
@@ -34,7 +34,7 @@ def read(
     dates, reading = dates_in(options), {name: getattr(options, name) for name in _READING}
 
     def in_use(names: list[str]) -> list[str]:
-        last = [dates["until"]] if dates["until"] in names else []
+        last = [dates["until"]] if spellings(names, [dates["until"]]) else []
         return [*only(names), dates["start"], dates["end"], *last]
 
     table = read_table(
@@ -68,6 +68,7 @@ def model_and_table(
 
     def in_use(names: list[str]) -> list[str]:
         needed = [columns.time, columns.event] if outcomes and not dated else []
-        return [*columns.features, *needed, *also, *(n for n in names if n in roles.values())]
+        found = spellings(names, [*columns.names(), *also])
+        return [*columns.features, *needed, *also, *(n for n in roles.values() if n in found)]
 
     return model, read(options.file, options, in_use, labels)

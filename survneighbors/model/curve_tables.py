@@ -25,7 +25,7 @@ from survneighbors.model.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.causes import Cause
-from survneighbors.table.frames import Table, floats, gather, is_pandas, nullable
+from survneighbors.table.frames import Table, floats, gather, is_pandas, nullable, spellings
 from survneighbors.table.times import Time, Times, last_at_or_before
 
 _INTERVAL_COLUMNS = ("std_error", "conf_low", "conf_high")
@@ -99,8 +99,9 @@ def predict(
     if not is_pandas(data):
         return pl.DataFrame([labels, *map(nullable, names, values)])
     wide = import_module("pandas").DataFrame(dict(zip(names, values, strict=True)), data.index)
-    if predictor.columns.id in data.columns:
-        wide.insert(0, predictor.columns.id, data[predictor.columns.id].array)
+    names = [name for name in data.columns if isinstance(name, str)]
+    if own := spellings(names, predictor.columns.names()).get(predictor.columns.id or ""):
+        wide.insert(0, predictor.columns.id, data[own].array)
     return wide
 
 
@@ -215,7 +216,7 @@ def with_refits(
         whole_number("refits", refits, 2),
         _times(predictor, None) if times is None else predictor.times_as_asked(times),
     )
-    data = None if data is None else predictor.training.frame_of(data)
+    data = None if data is None else predictor.training.frame_of(data, given)
     table = table_of(predictor, data, asked, level, given)
     name = "survival" if table_of is curves else "incidence"
     chance, squares = floats(table[name]), np.zeros(len(table))

@@ -23,12 +23,12 @@ class Labeled(NamedTuple):
     """The first column's value for each curve."""
 
 
-def _frame(predictor: Predictor, data: Table | None) -> pl.DataFrame:
-    return predictor.training.frame if data is None else predictor.training.frame_of(data)
+def _frame(predictor: Predictor, data: Table | None, given: Time | str | None) -> pl.DataFrame:
+    return predictor.training.frame_of(predictor.training.frame if data is None else data, given)
 
 
 def by_row(predictor: Predictor, data: Table | None, given: Time | str | None = None) -> Labeled:
-    frame, id_name = _frame(predictor, data), predictor.columns.id
+    frame, id_name = _frame(predictor, data, given), predictor.columns.id
     with naming_summary_rows(frame, predictor.sample.features):
         request = predictor.request(feature_columns(frame, predictor.columns), Notices())
     if isinstance(given, str):
@@ -54,7 +54,7 @@ def by_row(predictor: Predictor, data: Table | None, given: Time | str | None = 
 def by_subject(
     predictor: Predictor, data: Table | None, given: Time | str | None = None
 ) -> Labeled:
-    frame, columns = _frame(predictor, data), predictor.columns
+    frame, columns = _frame(predictor, data, given), predictor.columns
     request, labels = by_row(predictor, None if data is None else frame, given)
     if columns.entry is None or labels.name != columns.id or labels.n_unique() == len(labels):
         return Labeled(request, labels)

@@ -63,8 +63,8 @@ class Training(NamedTuple):
         """With only so many of each usable row's subjects."""
         return self._replace(sample=usable_rows(replace(self.sample, weight=counts), counts == 0))
 
-    def frame_of(self, data: Table) -> pl.DataFrame:
-        return as_frame(data, self.columns.names())
+    def frame_of(self, data: Table, *also: Any) -> pl.DataFrame:
+        return as_frame(data, [*self.columns.names(), *also])
 
     def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
         return extend(self.sample.features, columns)

@@ -8,20 +8,33 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
+
+import polars as pl
 
 from survneighbors.errors import InputError, warn
+from survneighbors.reading.expected_numbers import ExpectedNumbers
 from survneighbors.reading.quoting import (
     closed_comments,
     doubled_quotes,
     one_line_a_row,
     swallows_rows,
 )
+from survneighbors.reading.regular import regular_cells
+from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.memory import keep_freed_memory
+from survneighbors.runtime.parallel import Workers
 
 Line = tuple[int, list[str]]
 """A row's line number, from 1, and its cells."""
+Stretch = pl.DataFrame | Iterator[Line]
+"""Some rows. In a frame, the line numbers come before the cells."""
 
 SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2**22
+_STRETCH_CHARACTERS = 2**21
+"""What one irregular line sends down the slow path."""
+_LINE = re.compile(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n")
 _SEPARATORS = "\t;|,"
 _FIELD_LIMIT_LOCK = threading.Lock()
 _MARKS = (
@@ -75,36 +88,71 @@ def long_cells() -> Iterator[None]:
             csv.field_size_limit(former)
 
 
-def text_lines(text: str, separator: str | None) -> tuple[Iterator[Line], str]:
-    """The rows, and the separator: the one given, the one declared, or the one that fits best."""
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
-        text, separator = text[declared.end() :], separator or declared[1]
-    separator = "\t" if separator == "\\t" else separator
-    if separator and len(separator) != 1:
-        raise InputError(f"separator must be one character, not {separator!r}.")
-    text = doubled_quotes(closed_comments(text), separator or _SEPARATORS)
-    separator = separator or _likeliest_separator(text[:_SAMPLE_CHARACTERS])
-    return _split(text, separator), separator
+class TextLines(Iterator[Line]):
+    """The rows, split by the separator that is given, or declared, or else fits best."""
 
+    def __init__(self, text: str, separator: str | None) -> None:
+        if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+            text, separator = text[declared.end() :], separator or declared[1]
+        separator = "\t" if separator == "\\t" else separator
+        if separator and len(separator) != 1:
+            raise InputError(f"separator must be one character, not {separator!r}.")
+        self._text = doubled_quotes(closed_comments(text), separator or _SEPARATORS)
+        self.separator = separator or _likeliest_separator(self._text)
+        self._offset, self._lines_read = 0, 0
+        self._reader = csv.reader(self._lines(), delimiter=self.separator, skipinitialspace=True)
 
-def _split(text: str, separator: str) -> Iterator[Line]:
-    source = io.StringIO(text, newline="")
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    start, offset, unpaired = 1, 0, text.count('"') % 2 == 1
-    try:
-        for cells in reader:
-            end = source.tell()
-            if reader.line_num > start and swallows_rows(
-                text[offset:end], cells, separator, unpaired
+    def _lines(self) -> Iterator[str]:
+        while line := _LINE.match(self._text, self._offset):
+            self._offset, self._lines_read = line.end(), self._lines_read + 1
+            yield line[0]
+
+    def __next__(self) -> Line:
+        offset, line = self._offset, self._lines_read + 1
+        try:
+            cells = next(self._reader)
+            if self._lines_read > line and swallows_rows(
+                self._text[offset : self._offset], cells, self.separator, self._unpaired
             ):
                 raise csv.Error("a quoted cell holds whole rows")
-            yield start, cells
-            start, offset = reader.line_num + 1, end
-    except csv.Error as error:
-        raise InputError(f"Line {start} cannot be split ({error}). Close its quote.") from None
+        except csv.Error as error:
+            raise InputError(f"Line {line} cannot be split ({error}). Close its quote.") from None
+        return line, cells
+
+    @lazy
+    def _unpaired(self) -> bool:
+        return self._text.count('"') % 2 == 1
+
+    def stretches(self, width: int, expected: ExpectedNumbers) -> Iterator[Stretch]:
+        """The remaining rows. Each stretch must be used up before the next is asked for."""
+        keep_freed_memory()
+        text, cuts = self._text, [self._offset]
+        while cuts[-1] < len(text):
+            cuts.append(text.find("\n", cuts[-1] + _STRETCH_CHARACTERS) + 1 or len(text))
+
+        def split(span: tuple[int, int]) -> pl.DataFrame | None:
+            return regular_cells(text[slice(*span)], self.separator, width, expected)
+
+        spans = list(pairwise(cuts))
+        for (start, end), cells in zip(spans, Workers().threaded(split, spans, ""), strict=True):
+            # A quoted cell of several lines may have reached into this stretch.
+            if self._offset > start:
+                cells = split((self._offset, end)) if self._offset < end else None
+            if cells is None:
+                yield self._until(end)
+                continue
+            first = self._lines_read + 1
+            self._offset, self._lines_read = end, self._lines_read + len(cells)
+            yield cells.insert_column(
+                0, pl.int_range(first, first + len(cells), eager=True).alias("line")
+            )
+
+    def _until(self, offset: int) -> Iterator[Line]:
+        while self._offset < offset:
+            yield next(self)
 
 
-def _likeliest_separator(head: str) -> str:
+def _first_lines(head: str) -> list[str]:
     # Comments are prose, whose commas say nothing about the table. The last may be the header.
     comments: list[str] = []
     lines: list[str] = []
@@ -112,7 +160,14 @@ def _likeliest_separator(head: str) -> str:
         (comments if not lines and line.startswith("#") else lines).append(line)
         if len(lines) == SAMPLE_LINES:
             break
-    lines = comments[-1:] + lines
+    return comments[-1:] + lines
+
+
+def _likeliest_separator(text: str) -> str:
+    # A short head will do, unless it has few lines or ends within a quoted cell.
+    head = text[: text.rfind("\n", 0, _SAMPLE_CHARACTERS // 64) + 1]
+    if head.count('"') % 2 or len(lines := _first_lines(head)) < SAMPLE_LINES:
+        lines = _first_lines(text[:_SAMPLE_CHARACTERS])
 
     def agreement(separator: str) -> float:
         """The share of lines that split into the commonest number of cells above 1."""

@@ -4,15 +4,19 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted, listing
-from survneighbors.reading.cells import SAMPLE_LINES, Line
+from survneighbors.reading.cells import SAMPLE_LINES, Line, TextLines
+from survneighbors.reading.expected_numbers import NO_NUMBERS, ExpectedNumbers, Unexpected
+from survneighbors.reading.options import Options
+from survneighbors.reading.plain_numbers import PlainNumbers
+from survneighbors.reading.spelling import SPACE, tidied
 
-_SPACE = " \t\r\n\u00a0\u202f\u2007\u3000\u200b\ufeff"
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _ROWS_A_CHUNK = 2000
 """More would keep Python's garbage collector busy with their lists."""
@@ -21,15 +25,27 @@ _NO_NAME = ("", ".", "NA", "N/A", "#N/A", "NULL", "<NA>", "NAN", "NONE")
 
 class TextTable(NamedTuple):
     columns: list[pl.Series]
-    """Text without stray spaces."""
+    """Text as it stands in the file, to be `tidied`."""
     lines: pl.Series
     positions: dict[str, int]
     """Where each column stands among a row's cells, from 0."""
+    numbers: dict[str, PlainNumbers]
+    """The columns that are parsed already, and so are no text."""
+
+    def only(self, chosen: dict[str, str]) -> "TextTable":
+        """Those columns, under their new names."""
+        columns = [each.alias(chosen[each.name]) for each in self.columns if each.name in chosen]
+        numbers = {name: self.numbers[own] for own, name in chosen.items() if own in self.numbers}
+        positions = {name: self.positions[own] for own, name in chosen.items()}
+        return TextTable(columns, self.lines, positions, numbers)
 
 
-def find_table(lines: Iterator[Line], header_line: int | None) -> TextTable:
-    rows = (row for row in lines if "".join(row[1]).strip(_SPACE) and row[0] >= (header_line or 0))
-    stripped = ((line, [cell.strip(_SPACE) for cell in cells]) for line, cells in rows)
+def find_table(
+    lines: Iterator[Line], header_line: int | None, options: Options | None = None
+) -> TextTable:
+    """With `options`, it expects numbers to go on as they began, and may raise `Unexpected`."""
+    rows = (row for row in _not_blank(lines) if row[0] >= (header_line or 0))
+    stripped = ((line, [cell.strip(SPACE) for cell in cells]) for line, cells in rows)
     sample = []
     # Comments may be more than a sample holds.
     for row in stripped:
@@ -54,11 +70,41 @@ def find_table(lines: Iterator[Line], header_line: int | None) -> TextTable:
     ):
         names = ["", *names]
     names = [unicodedata.normalize("NFC", name) for name in names]
-    columns, numbers = _gather(chain(body, rows), names)
+    head = _gather(iter(body), names)
+    expected = NO_NUMBERS
+    if options and len(sample) >= SAMPLE_LINES:
+        expected = ExpectedNumbers.of(names, head.get_columns()[1:], options)
+    rest = lines.stretches(len(names), expected) if isinstance(lines, TextLines) else [lines]
+    parts = [expected.cast(head)] + [
+        each if isinstance(each, pl.DataFrame) else expected.cast(_gather(_not_blank(each), names))
+        for each in rest
+    ]
+    line_numbers, *columns = _without_blank_rows(pl.concat(parts, rechunk=False)).get_columns()
     named = _named(columns, names, line)
     return TextTable(
-        list(named.values()), numbers, {series.name: at for at, series in named.items()}
+        list(named.values()),
+        line_numbers,
+        {series.name: at for at, series in named.items()},
+        {names[at]: expected.whole(at, named[at]) for at in expected.first},
     )
+
+
+def _not_blank(lines: Iterator[Line]) -> Iterator[Line]:
+    return (row for row in lines if "".join(row[1]).strip(SPACE))
+
+
+def _without_blank_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    blank = np.arange(len(rows))
+    for cells in rows.get_columns()[1:]:
+        cells = cells if len(blank) == len(rows) else cells.gather(blank)
+        empty = cells.str.strip_chars(SPACE) == "" if cells.dtype == pl.String else cells.is_null()
+        blank = blank[empty.fill_null(True).to_numpy()]
+        if not len(blank):
+            return rows
+    # Among parsed numbers, a row of NA cannot be told from an empty one.
+    if set(rows.dtypes[1:]) != {pl.String}:
+        raise Unexpected
+    return rows.filter(pl.repeat(True, len(rows), eager=True).scatter(blank, False))
 
 
 def _filled(cells: list[str]) -> int:
@@ -116,14 +162,14 @@ def _is_comment(row: list[str], data: list[str]) -> bool:
     return row[0].startswith("#") and len(row) != len(data)
 
 
-def _gather(rows: Iterator[Line], names: list[str]) -> tuple[list[pl.Series], pl.Series]:
+def _gather(rows: Iterator[Line], names: list[str]) -> pl.DataFrame:
     width, needed = len(names), max(at for at, name in enumerate(names) if name) + 1
     chunks = [pl.DataFrame(schema={"line": pl.Int64} | {str(at): pl.String for at in range(width)})]
     while chunk := list(islice(rows, _ROWS_A_CHUNK)):
         for line, cells in chunk:
             if len(cells) == width:
                 continue
-            if len(cells) < needed or "".join(cells[width:]).strip(_SPACE):
+            if len(cells) < needed or "".join(cells[width:]).strip(SPACE):
                 raise InputError(
                     f"Line {line} has {counted(len(cells), 'cell')}, but the header has {needed}. "
                     "Mend or delete it; if the file is misread, pass separator= or header_line=."
@@ -133,10 +179,7 @@ def _gather(rows: Iterator[Line], names: list[str]) -> tuple[list[pl.Series], pl
         chunks.append(
             pl.DataFrame([lines, *zip(*table, strict=True)], chunks[0].schema, orient="col")
         )
-    frame = pl.concat(chunks, rechunk=True)
-    # An accent can be spelled in two ways that look the same, which would make two categories.
-    columns = [series.str.strip_chars(_SPACE).str.normalize("NFC") for series in frame.drop("line")]
-    return columns, frame["line"]
+    return pl.concat(chunks, rechunk=True)
 
 
 def _named(columns: list[pl.Series], names: list[str], line: int) -> dict[int, pl.Series]:
@@ -146,7 +189,7 @@ def _named(columns: list[pl.Series], names: list[str], line: int) -> dict[int, p
     for at, (name, series) in enumerate(zip(names, columns, strict=True)):
         if name not in ("", "Unnamed: 0"):
             named[at] = series.alias(name)
-        elif (series == "").all():
+        elif ((series := tidied(series).fill_null("")) == "").all():
             continue
         elif at > 0 or series.is_duplicated().any():
             raise InputError(

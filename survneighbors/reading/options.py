@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from survneighbors.table.frames import column
+from survneighbors.table.frames import column, spellings
 
 ColumnChoice = Iterable[str] | Callable[[list[str]], Iterable[str]]
 
@@ -34,16 +34,31 @@ class Options(NamedTuple):
         labels = self.labels.get(name, labels)
         return ["", *(word for word in _MISSING if word not in labels), *self.null_values]
 
-    def chosen(self, names: list[str], hidden: Iterable[str] = ()) -> list[str]:
-        """The columns to read, in the file's order. A hidden one must be asked for by name."""
+    def chosen(self, names: list[str], hidden: Iterable[str] = ()) -> dict[str, str]:
+        """The columns to read, in the file's order, and the name by which each was asked for.
+
+        A hidden one must be asked for by name.
+        """
         hidden = set(hidden)
         offered = [name for name in names if name not in hidden]
         if self.only is None:
-            return offered
-        header = pl.DataFrame(schema=dict.fromkeys(names, pl.Null))
+            return {name: name for name in offered}
         wanted = as_names(self.only(offered) if callable(self.only) else self.only)
-        found = {column(header, name, "needed").name for name in wanted}
-        return [name for name in names if name in found]
+        spelling, header = (
+            spellings(names, wanted),
+            pl.DataFrame(schema=dict.fromkeys(names, pl.Null)),
+        )
+        found = {spelling.get(name) or column(header, name, "needed").name: name for name in wanted}
+        return {name: found[name] for name in names if name in found}
+
+    def for_columns(self, names: Iterable[str]) -> "Options":
+        """With the columns of `text` and `labels` in the letter case of these."""
+        names = list(names)
+        text, labels = (spellings(names, list(each)) for each in (self.text, self.labels))
+        return self._replace(
+            text=list(text.values()),
+            labels={name: self.labels[asked] for asked, name in labels.items()},
+        )
 
 
 def as_names(given: Iterable[str]) -> list[str]:

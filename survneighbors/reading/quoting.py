@@ -37,7 +37,8 @@ def doubled_quotes(text: str, separators: str) -> str:
 
     R does not escape a backslash, so the csv module's `escapechar` would drop those.
     """
-    if '\\"' not in text:
+    # One character is found far more quickly than two.
+    if "\\" not in text or '\\"' not in text:
         return text
     doubled = _quoted_cell(_DOUBLED, separators)
     escaped = _quoted_cell(_ESCAPED, separators)

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -12,6 +13,7 @@ from survneighbors.reading.compression import check_inflation, check_memory
 from survneighbors.reading.libraries import failures_as, import_reader
 from survneighbors.reading.options import Options
 from survneighbors.reading.r_objects import RValue, frame_variables
+from survneighbors.reading.r_strings import deferred_strings
 from survneighbors.reading.stored import labeled_table
 
 _MARK = re.compile(
@@ -35,7 +37,8 @@ def read_r_file(content: bytes, stored: int, options: Options) -> pl.DataFrame:
             warnings.filterwarnings("ignore", module="rdata")
             parsed = parser.parse_data(
                 content,
-                altrep_constructor_dict=_bounded(parser.DEFAULT_ALTREP_MAP, stored),
+                altrep_constructor_dict=_bounded(parser.DEFAULT_ALTREP_MAP, stored)
+                | {b"deferred_string": partial(deferred_strings, parser)},
                 extension=".rda" if content.startswith(b"RD") else ".rds",
             )
         root = RValue(parsed.object, options.encoding or parsed.extra.encoding or "utf-8")

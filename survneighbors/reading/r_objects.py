@@ -13,6 +13,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, warn
 from survneighbors.reading.stored import Variable
+from survneighbors.reading.time_zones import in_zone
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _VECTORS = {"LGL": pl.Boolean, "INT": pl.Int64, "REAL": pl.Float64, "STR": pl.String}
@@ -100,7 +101,7 @@ def _variables(name: str, column: RValue) -> Iterator[tuple[str, Variable]]:
             "To keep it, make it one in R."
         )
         return
-    values, shape = _values(column), column.listed("dim")
+    values, shape = _values(name, column), column.listed("dim")
     if len(shape) != 2 or shape[1] == 1:
         yield "", Variable(values, _value_labels(column))
         return
@@ -113,7 +114,7 @@ def _variables(name: str, column: RValue) -> Iterator[tuple[str, Variable]]:
         yield f".{suffix}", Variable(values.slice(at * shape[0], shape[0]))
 
 
-def _values(column: RValue) -> pl.Series:
+def _values(name: str, column: RValue) -> pl.Series:
     classes, values = column.classes(), column.vector()
     if "factor" in classes:
         levels = pl.Series(column.listed("levels"), dtype=pl.String)
@@ -124,9 +125,7 @@ def _values(column: RValue) -> pl.Series:
         return values.floor().cast(pl.Int32, strict=False).cast(pl.Date)
     if "POSIXct" in classes:
         moments = _microseconds(values).cast(pl.Datetime("us", "UTC"))
-        with suppress(pl.exceptions.PolarsError, IndexError):
-            return moments.dt.convert_time_zone(column.listed("tzone")[0] or "UTC")
-        return moments
+        return in_zone(name, moments, next(iter(column.listed("tzone")), None))
     if "difftime" in classes:
         seconds = values.cast(pl.Float64) * _SECONDS[column.listed("units")[0]]
         return _microseconds(seconds).cast(pl.Duration("us"))

@@ -6,6 +6,20 @@ import pickle
 import sys
 import warnings
 from importlib import import_module
+from typing import Any
+
+
+def answer(name: str, content: bytes, settings: dict[str, Any]) -> tuple[Any, list[str]]:
+    """What the reader of that name returns or raises, and its warnings."""
+    reader = getattr(import_module("pyreadstat"), name)
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            result = reader(io.BytesIO(content), output_format="dict", **settings)
+        except MemoryError:
+            result = MemoryError()
+        except Exception as error:
+            result = ValueError(str(error))
+    return result, [str(each.message) for each in caught if each.category is UserWarning]
 
 
 def serve() -> None:
@@ -14,19 +28,13 @@ def serve() -> None:
     # Whatever the library prints must stay out of the answers.
     os.dup2(2, 1)
     name, content = pickle.load(requests)
-    reader = getattr(import_module("pyreadstat"), name)
-    while requests.peek(1):  # type: ignore[union-attr]
-        settings = pickle.load(requests)
-        with warnings.catch_warnings(record=True) as caught:
-            try:
-                result = reader(io.BytesIO(content), output_format="dict", **settings)
-            except MemoryError:
-                result = MemoryError()
-            except Exception as error:
-                result = ValueError(str(error))
-        notes = [str(each.message) for each in caught if each.category is UserWarning]
-        pickle.dump((result, notes), answers)
+    reply: Any = import_module("pyreadstat").__name__
+    while True:
+        pickle.dump(reply, answers)
         answers.flush()
+        if not requests.peek(1):  # type: ignore[union-attr]
+            return
+        reply = answer(name, content, pickle.load(requests))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from survneighbors.errors import InputError
+from survneighbors.errors import InputError, warn
+from survneighbors.reading.calendars import SAS, SPSS, STATA, Calendar
 from survneighbors.reading.compression import check_inflation, check_memory
 from survneighbors.reading.libraries import failures_as, import_reader
 from survneighbors.reading.options import Options
@@ -20,16 +21,16 @@ class Format(NamedTuple):
     mark: bytes
     """A pattern for the file's first bytes."""
     reader: str
-    ticks_a_second: int = 1
+    calendar: Calendar
 
 
-_TRANSPORT = Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", "read_xport")
+_TRANSPORT = Format("a SAS transport file", rb"HEADER RECORD\*{7}LIB", "read_xport", SAS)
 _FORMATS = (
     # Before Stata 13, a file began with its version, its byte order, a 1 and a 0.
-    Format("a Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", "read_dta", 1000),
-    Format("a SAS file", rb"\x00{12}\xc2\xea\x81\x60", "read_sas7bdat"),
+    Format("a Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", "read_dta", STATA),
+    Format("a SAS file", rb"\x00{12}\xc2\xea\x81\x60", "read_sas7bdat", SAS),
     _TRANSPORT,
-    Format("an SPSS file", rb"\$FL[23]@\(#\)", "read_sav"),
+    Format("an SPSS file", rb"\$FL[23]@\(#\)", "read_sav", SPSS),
 )
 _TYPES = {"string": pl.String, "float": pl.Float64, "double": pl.Float64}
 _TRANSPORT_RECORD = 80
@@ -59,15 +60,17 @@ def _variables(read: Callable[..., Any], stored: int, form: Format) -> dict[str,
     cells = (header.number_rows or 0) * header.number_columns
     check_inflation(cells, stored, "If you trust it, save it without compression.")
     check_memory(cells * _BYTES_A_CELL)
-    columns, metadata = read()
+    columns, metadata = read(disable_datetime_conversion=True)
     variables = {}
     for name, cells in columns.items():
         values = _series(cells, metadata.readstat_variable_types[name])
-        if values.dtype == pl.Time:
-            # As a time of day, 30 hours of follow-up would be 6.
-            ticks = read(usecols=[name], disable_datetime_conversion=True)[0][name]
-            micros = _series(ticks, "double") * (1e6 / form.ticks_a_second)
-            values = micros.round().cast(pl.Int64).cast(pl.Duration("us"))
+        display = metadata.original_variable_types.get(name)
+        if re.match(r"%-?tb", display or ""):
+            warn(
+                f"Column {name!r} has dates of a business calendar, which the file does not hold, "
+                "so it was read as numbers. In Stata, convert it with dofb()."
+            )
+        values = form.calendar.converted(values, display)
         variables[name] = Variable(values, metadata.variable_value_labels.get(name, {}))
     return variables
 

@@ -25,7 +25,10 @@ def spell_number(number: float) -> str:
 
 def labeled_table(variables: dict[str, Variable], options: Options) -> pl.DataFrame:
     chosen = options.chosen(list(variables))
-    return pl.DataFrame({name: _labeled(name, variables[name], options) for name in chosen})
+    options = options.for_columns(chosen.values())
+    return pl.DataFrame(
+        {name: _labeled(name, variables[own], options) for own, name in chosen.items()}
+    )
 
 
 def without_null_values(series: pl.Series, null_values: list[str]) -> pl.Series:

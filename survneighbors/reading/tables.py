@@ -9,10 +9,11 @@ from pathlib import Path
 import polars as pl
 
 from survneighbors.errors import InputError, one_of, whole_number
-from survneighbors.reading.arrow import ARROW_MARKS, read_arrow
-from survneighbors.reading.cells import decode, long_cells, text_lines
-from survneighbors.reading.compression import check_memory, unpack
-from survneighbors.reading.layout import find_table
+from survneighbors.reading.arrow import PARQUET_MARK, is_arrow, read_arrow
+from survneighbors.reading.cells import TextLines, decode, long_cells
+from survneighbors.reading.compression import check_memory, unpack, unzip
+from survneighbors.reading.expected_numbers import Unexpected
+from survneighbors.reading.layout import TextTable, find_table
 from survneighbors.reading.options import ColumnChoice, Options, as_names
 from survneighbors.reading.r_files import is_r_file, read_r_file
 from survneighbors.reading.statistical import read_statistical, statistical_format
@@ -38,8 +39,8 @@ def read_table(
 ) -> pl.DataFrame:
     """Read CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R data, whatever the file's name.
 
-    A file may be packed with gzip, bzip2 or xz. Workbooks need the extra `excel`, and the files
-    of statistical programs the extra `statfiles`. A value that has a type in the file keeps it.
+    A file may be packed with gzip, bzip2, xz or zip. Workbooks need the extra `excel`, and the
+    files of statistical programs the extra `statfiles`. A value with a type in the file keeps it.
 
     The encoding, separator, decimal mark and header are detected; titles above the header,
     empty rows, stray spaces and R's row numbers are passed over. What is ambiguous is refused,
@@ -48,6 +49,7 @@ def read_table(
     Args:
         path: The file.
         only: The columns to read, or a function that picks them from the list of all names.
+            A name may be in another letter case than the file's, and is returned as you spell it.
         text: Columns to read as labels, whatever they hold. `NA` is then a label too.
         labels: Columns that held labels in another table, such as the training rows, and those
             labels. They are read as labels, and `NA` and the like are missing unless listed.
@@ -56,7 +58,8 @@ def read_table(
         decimal: `"."` or `","`. In a workbook it has text cells converted, as a CSV file's are.
         encoding: Such as `"utf-8"` or `"cp1250"`.
         header_line: The line with the columns' names, counting from 1.
-        sheet: The sheet of a workbook that has several with data, or the data frame of an R file.
+        sheet: Where there are several: a workbook's sheet, an R file's data frame, or a file in a
+            zip archive.
     """
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
@@ -77,6 +80,13 @@ def read_table(
     )
     with Path(os.path.expanduser(path)).open("rb") as file:
         try:
+            if (
+                file.seekable()
+                and is_arrow(head := file.peek(1000))
+                and head.startswith(PARQUET_MARK)
+            ):
+                file.seek(0)
+                return read_arrow(file, options)
             check_memory(os.fstat(file.fileno()).st_size)
             return _read(file.read(), options)
         except InputError as error:
@@ -100,8 +110,9 @@ def read_table(
 
 
 def _read(content: bytes, options: Options) -> pl.DataFrame:
-    stored, content = len(content), unpack(content)
-    if content.startswith(ARROW_MARKS) and b"\0" in content[:1000]:
+    stored, (content, sheet) = len(content), unzip(content, options.sheet)
+    content, options = unpack(content, stored), options._replace(sheet=sheet)
+    if is_arrow(content):
         return read_arrow(content, options)
     if content.startswith(WORKBOOK_MARKS):
         return read_workbook(content, stored, options)
@@ -114,9 +125,16 @@ def _read(content: bytes, options: Options) -> pl.DataFrame:
 
 def _read_text(content: bytes, options: Options) -> pl.DataFrame:
     check_memory(len(content) * _BYTES_A_CHARACTER)
+    table, separator = _split(decode(content, options.encoding), options)
+    table = table.only(options.chosen(list(table.positions)))
+    return typed(table, separator, options.for_columns(table.positions))
+
+
+def _split(text: str, options: Options) -> tuple[TextTable, str]:
     with long_cells():
-        lines, separator = text_lines(decode(content, options.encoding), options.separator)
-        grid = find_table(lines, options.header_line)
-    chosen = set(options.chosen(list(grid.positions)))
-    columns = [series for series in grid.columns if series.name in chosen]
-    return typed(grid._replace(columns=columns), separator, options)
+        try:
+            lines = TextLines(text, options.separator)
+            return find_table(lines, options.header_line, options), lines.separator
+        except Unexpected:
+            lines = TextLines(text, options.separator)
+        return find_table(lines, options.header_line), lines.separator

@@ -1,53 +1,76 @@
 """From columns of text to numbers, Booleans, dates and labels."""
 
+from functools import partial
+
 import polars as pl
 
 from survneighbors.errors import InputError, warn
 from survneighbors.reading.layout import TextTable
 from survneighbors.reading.options import Options
+from survneighbors.reading.plain_numbers import PlainNumbers, plain_numbers
+from survneighbors.reading.spelling import (
+    GROUPING,
+    MISSING_NUMBER,
+    OTHER_MARK,
+    number_pattern,
+    tidied,
+)
+from survneighbors.runtime.parallel import Workers
 
-_SPREADSHEET_ERRORS = ["#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"]
-_MISSING_NUMBER = ["na", "n/a", "nan", "null", "none", ".", *_SPREADSHEET_ERRORS]
-"""In any case. Among labels, these may be labels."""
-_OTHER_MARK = {".": ",", ",": "."}
-_GROUPING = r"[ \u00a0\u202f'’]"
+_ROWS_FOR_THREADS = 50_000
 _WITH_UNIT = r"^(\p{Sc}\s?-?[\d.,]+|-?[\d.,]+\s?(%|\p{Sc}|\pL{1,6}))$"
 
 
-def _number_pattern(mark: str) -> str:
-    point, group = rf"\{mark}", rf"(\{_OTHER_MARK[mark]}|{_GROUPING})"
-    whole = rf"([0-9]+|[1-9][0-9]{{0,2}}({group}[0-9]{{3}})+)"
-    return rf"(?i)^[-+−]?(({whole}({point}[0-9]*)?|{point}[0-9]+)(e[-+]?[0-9]+)?|inf)$"
-
-
-def typed(grid: TextTable, separator: str, options: Options) -> pl.DataFrame:
+def typed(table: TextTable, separator: str, options: Options) -> pl.DataFrame:
     """Every cell of a column counts towards its type, not just the first few."""
-    columns = {series.name: without_missing(series, options) for series in grid.columns}
-    numeric = {}
-    for name, series in columns.items():
-        if not options.is_text(name) and (cells := number_cells(series, grid.lines)) is not None:
+    workers = Workers(None if len(table.lines) > _ROWS_FOR_THREADS else 1)
+    looked = workers.threaded(partial(_first_look, table, options), table.columns, "")
+    columns = dict(zip((series.name for series in table.columns), looked, strict=True))
+    numeric, telling = {}, []
+    for name, column in columns.items():
+        if isinstance(column, PlainNumbers):
+            telling += [column.telling_cells()] if column.mark and not options.decimal else []
+        elif not options.is_text(name) and (cells := number_cells(column, table.lines)) is not None:
             numeric[name] = cells
-    mark = options.decimal or decimal_mark(list(numeric.values()), separator, grid.lines)
-    for name, series in columns.items():
+            telling.append(cells)
+    mark = options.decimal or decimal_mark(telling, separator, table.lines)
+
+    def finished(name: str, column: pl.Series | PlainNumbers) -> pl.Series:
+        if isinstance(column, PlainNumbers):
+            agrees = column.mark in (None, mark)
+            return column.values if agrees else parse_numbers(column.cells, mark, table.lines)
         if name in numeric:
-            columns[name] = parse_numbers(numeric[name], mark, grid.lines)
-        elif not options.is_text(name):
-            columns[name] = not_numbers(series)
-    return pl.DataFrame(columns)
+            return parse_numbers(numeric[name], mark, table.lines)
+        return column if options.is_text(name) else not_numbers(column)
+
+    return pl.DataFrame({name: finished(name, each) for name, each in columns.items()})
+
+
+def _first_look(table: TextTable, options: Options, series: pl.Series) -> pl.Series | PlainNumbers:
+    """The numbers, if they are plain; else the cells, tidied."""
+    if parsed := table.numbers.get(series.name):
+        return parsed._replace(cells=parsed.cells.alias(repr(series.name)))
+    if options.is_text(series.name):
+        return without_missing(series, options)
+    missing = options.missing(series.name)
+    if numbers := plain_numbers(series.alias(repr(series.name)), missing):
+        return numbers
+    cells = without_missing(series, options)
+    return plain_numbers(cells, missing) or cells
 
 
 def without_missing(series: pl.Series, options: Options) -> pl.Series:
     # Under its quoted name a series is ready for messages, and never taken for a pattern.
-    quoted = series.alias(repr(series.name))
-    return quoted.set(quoted.is_in(options.missing(series.name)), None)
+    quoted = tidied(series.alias(repr(series.name)))
+    return quoted.set(quoted.is_in(options.missing(series.name)).fill_null(False), None)
 
 
 def without_missing_numbers(series: pl.Series) -> pl.Series:
-    return series.set(series.str.to_lowercase().is_in(_MISSING_NUMBER).fill_null(False), None)
+    return series.set(series.str.to_lowercase().is_in(MISSING_NUMBER).fill_null(False), None)
 
 
 def spells_number(cells: pl.Series) -> pl.Series:
-    return cells.str.contains(_number_pattern(".")) | cells.str.contains(_number_pattern(","))
+    return cells.str.contains(number_pattern(".")) | cells.str.contains(number_pattern(","))
 
 
 def first_cell(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
@@ -57,18 +80,28 @@ def first_cell(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
 
 def number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
     """The cells of a numeric column, or None for another kind."""
+    if series.count() and not spells_number(series.unique()).any():
+        return None
     cells = without_missing_numbers(series)
     fits = spells_number(cells)
     if fits.sum() < cells.count() / 2 or (series.count() and not cells.count()):
         return None
     refuse_words(cells, fits, lines)
-    if cells.str.contains(r"^[0-9]+$").all() and cells.str.contains(r"^(0[0-9]|[0-9]{20})").any():
+    if _are_codes(cells):
         warn(
             f"Column {series.name} has leading zeros or too many digits for a number, "
             f"so it was read as labels. Confirm that with text=[{series.name}]."
         )
         return None
     return cells
+
+
+def _are_codes(cells: pl.Series) -> bool:
+    """Whole numbers that would lose a zero or a digit."""
+    if cells.str.contains(r"^[0-9]+$").all() and cells.str.contains("^0[0-9]").any():
+        return True
+    too_long = cells.cast(pl.Int64, strict=False).null_count() > cells.null_count()
+    return too_long and cells.str.contains(r"^[-+]?[0-9]+$").all()
 
 
 def refuse_words(cells: pl.Series, fits: pl.Series, lines: pl.Series) -> None:
@@ -84,8 +117,8 @@ def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> 
     """One cell that can be read only one way settles it for the whole file."""
     proofs, doubts = {}, []
     for cells in columns:
-        fits = {mark: cells.str.contains(_number_pattern(mark)) for mark in ".,"}
-        for mark, other in _OTHER_MARK.items():
+        fits = {mark: cells.str.contains(number_pattern(mark)) for mark in ".,"}
+        for mark, other in OTHER_MARK.items():
             if (only := fits[mark] & ~fits[other]).any():
                 proofs[mark] = first_cell(cells, only, lines)
         # In a file with semicolons, a point may well group thousands.
@@ -104,26 +137,27 @@ def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> 
 
 
 def parse_numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:
-    if (misfit := ~cells.str.contains(_number_pattern(mark))).any():
+    if (misfit := ~cells.str.contains(number_pattern(mark))).any():
         raise InputError(
             f"{first_cell(cells, misfit, lines)} is no number with the decimal mark {mark!r}. "
             "Correct it, or pass the other mark as decimal=."
         )
-    plain = cells.str.replace_all(rf"\{_OTHER_MARK[mark]}|{_GROUPING}", "")
+    plain = cells.str.replace_all(rf"\{OTHER_MARK[mark]}|{GROUPING}", "")
     plain = plain.str.replace_many([",", "−"], [".", "-"])
     whole = plain.cast(pl.Int64, strict=False)
     return whole if whole.count() == cells.count() > 0 else plain.cast(pl.Float64)
 
 
 def not_numbers(series: pl.Series) -> pl.Series:
-    lower = series.str.to_lowercase()
-    if lower.is_in(["true", "false"]).all():
-        return lower == "true"
-    if series.str.contains(r"^\d{4}-\d\d-\d\d( 00:00:00)?$").all():
+    distinct = series.unique()
+    if distinct.str.contains("^(?i-u:true|false)$").all():
+        return series.str.len_bytes() == len("true")
+    if distinct.str.contains(r"^\d{4}-\d\d-\d\d( 00:00:00)?$").all():
         dates = series.str.head(10).str.to_date("%Y-%m-%d", strict=False)
         if dates.count() == series.count():
             return dates
-    if series.n_unique() > 8 and series.str.contains(_WITH_UNIT).sum() > series.count() / 2:
+    with_unit = len(distinct) > 8 and distinct.str.contains(_WITH_UNIT).any()
+    if with_unit and series.str.contains(_WITH_UNIT).sum() > series.count() / 2:
         warn(
             f"Column {series.name} has numbers with a unit, such as {series.drop_nulls()[0]!r}, "
             "so it was read as labels. Take the unit out to use it as numbers."

@@ -8,13 +8,13 @@ import polars as pl
 
 from survneighbors.errors import InputError, listing, warn
 from survneighbors.reading import values
+from survneighbors.reading.compression import ZIP_MARK
 from survneighbors.reading.layout import find_table
 from survneighbors.reading.libraries import failures_as, import_reader
 from survneighbors.reading.options import Options
 from survneighbors.reading.stored import spell_number
 from survneighbors.reading.workbook_limits import check_workbook
 
-ZIP_MARK = b"PK\x03\x04"
 WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
 
 
@@ -22,16 +22,15 @@ def read_workbook(content: bytes, stored: int, options: Options) -> pl.DataFrame
     rows = _sheet_rows(content, stored, options.sheet)
     # The header is found, and messages are worded, by the cells as text.
     lines = ((at + 1, list(map(_spell, row))) for at, row in enumerate(rows))
-    grid = find_table(lines, options.header_line)
-    chosen = set(options.chosen(list(grid.positions)))
-    body = [rows[line - 1] for line in grid.lines]
+    table = find_table(lines, options.header_line)
+    table = table.only(options.chosen(list(table.positions)))
+    options, body = options.for_columns(table.positions), [rows[line - 1] for line in table.lines]
     columns = {}
-    for series in grid.columns:
-        if (name := series.name) in chosen:
-            spelled = values.without_missing(series, options)
-            cells = [row[grid.positions[name]] for row in body]
-            is_text = options.is_text(name)
-            columns[name] = spelled if is_text else _column(cells, spelled, grid.lines, options)
+    for series, (name, position) in zip(table.columns, table.positions.items(), strict=True):
+        spelled, cells = values.without_missing(series, options), [row[position] for row in body]
+        columns[name] = (
+            spelled if options.is_text(name) else _column(cells, spelled, table.lines, options)
+        )
     return pl.DataFrame(columns)
 
 
@@ -41,13 +40,22 @@ def _sheet_rows(content: bytes, stored: int, sheet: str | None) -> list[list[Any
         if content.startswith(ZIP_MARK):
             check_workbook(content, stored)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [sheet] if sheet in book.sheet_names else book.sheet_names
-        filled = {name: each for name in names if (each := book.get_sheet_by_name(name)).height}
-        if len(filled) != 1 or sheet not in (None, *filled):
-            names = [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
-            if not names:
-                return []
-            raise InputError(f"Its sheets with data are: {listing(names)}. Choose one with sheet=.")
+        shown = [
+            s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible
+        ]
+
+        def with_data(names: list[str]) -> dict[str, Any]:
+            return {name: each for name in names if (each := book.get_sheet_by_name(name)).height}
+
+        # A hidden sheet holds lists for drop-downs and the like, unless it is all there is.
+        first = shown if sheet is None else [sheet] * (sheet in book.sheet_names)
+        filled = with_data(first) or with_data(book.sheet_names)
+        if not filled:
+            return []
+        if len(filled) > 1 or sheet not in (None, *filled):
+            raise InputError(
+                f"Its sheets with data are: {listing(filled)}. Choose one with sheet=."
+            )
         # An error cell, such as #NAME?, arrives as an empty one.
         return filled.popitem()[1].to_python(skip_empty_area=False)
 
@@ -122,8 +130,10 @@ def _with_numbers(
         if numbers.count() + fits.sum() < present.count() / 2:
             return spelled
         values.refuse_words(others, fits, lines)
-        if not options.decimal and (
-            others.count() > numbers.count() or others.str.contains("^0[0-9]").any()
+        # A number cell holds 15 digits, so longer ids are typed as text.
+        if others.str.contains("^[0-9]{16,}$").any() or (
+            not options.decimal
+            and (others.count() > numbers.count() or others.str.contains("^0[0-9]").any())
         ):
             _warn_of_text(others, "numbers")
             return spelled

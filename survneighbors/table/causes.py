@@ -58,7 +58,9 @@ def censoring_doubt(series: pl.Series, causes: Causes | None) -> str | None:
     """More than one value that is no cause may mean that a cause was forgotten."""
     if causes is None:
         return None
-    others = unnamed(series).filter(pl.Series(~event_flags(series, causes))).unique().sort()
+    others = (
+        unnamed(series).filter(pl.Series(~event_flags(series, causes, "causes"))).unique().sort()
+    )
     if len(others) < 2:
         return None
     return (

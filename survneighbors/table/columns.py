@@ -10,7 +10,7 @@ from survneighbors.errors import InputError, listing, one_of, warn
 from survneighbors.runtime.arrays import Flags
 from survneighbors.table import outcomes
 from survneighbors.table.features import Feature, describe, encode, is_text
-from survneighbors.table.frames import UNNAMED_INDEX, column
+from survneighbors.table.frames import UNNAMED_INDEX, column, index_names
 from survneighbors.table.missing import MISSING_RULES
 from survneighbors.table.sample import Sample
 
@@ -56,7 +56,7 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
             f"One column is named for two parts: {columns.roles()}. Give each its own."
         )
     outcomes.require_event_values(frame.get_column(columns.event), columns.event_value)
-    outcomes.require_event_values(frame.get_column(columns.event), columns.causes, "cause")
+    outcomes.require_event_values(frame.get_column(columns.event), columns.causes, "causes")
     names = _feature_names(frame, features, named)
     if not names:
         raise InputError(
@@ -68,7 +68,7 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
 
 def _feature_names(frame: pl.DataFrame, features: Any, named: list[str]) -> list[str]:
     if features is None:
-        names = _unnamed_columns(frame.columns, named)
+        names = _unnamed_columns(frame.columns, [*named, *index_names(frame)])
         for name in names:
             _check_not_a_label(frame.get_column(name))
         return names

@@ -1,5 +1,6 @@
 """From dates to lengths of follow-up."""
 
+import re
 from datetime import date, datetime, timezone
 from typing import Any
 
@@ -8,11 +9,39 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, listing, warn
 from survneighbors.runtime.arrays import Floats
-from survneighbors.table.frames import Table, as_frame, column, floats, refuse_rows, unnamed
+from survneighbors.table.frames import (
+    Table,
+    as_frame,
+    column,
+    floats,
+    index_names,
+    noted,
+    refuse_rows,
+    unnamed,
+)
 
 _DAY = 864e8
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?([+-]\d\d:\d\d)?)?$"
 _YEAR_LAST = r"^(\d\d?)[./-](\d\d?)[./-](\d{4})$"
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_PARTS = {
+    "d": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
+    "m": "(?P<month>[a-z]{3,})",
+    "y": r"(?P<year>\d{4})",
+}
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+)?"
+_CLOCK = r"(?:[T:, ]+(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:(?P<half>[ap])m)?)?"
+# Digits that touch, as a day's and a year's could, might be parted in the wrong place.
+_WITH_MONTH_NAME = [
+    re.compile(
+        _WEEKDAY + r"(?:[-./, ]+|(?<!\d)|(?!\d))".join(map(_PARTS.__getitem__, order)) + _CLOCK,
+        re.IGNORECASE,
+    )
+    for order in ("dmy", "mdy", "ymd")
+]
 
 
 def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.DataFrame:
@@ -22,15 +51,16 @@ def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.Dat
     that counts them. The date columns are dropped, since as features they would tell the future.
 
     Args:
-        data: The table. Its dates are Dates, Datetimes, or text such as 2024-12-31. Text with
-            an offset is converted to UTC.
+        data: The table. Its dates are Dates, Datetimes, or text such as 2024-12-31 or
+            31 Dec 2024. Text with an offset is converted to UTC. A named pandas index becomes a
+            column.
         start: The column of dates on which follow-up began.
         end: The column of event dates, null while a subject is event-free.
         until: The last day of observation: a date, or a column with each subject's own.
     """
-    frame = as_frame(data, [start, end, until])
+    frame = as_frame(data, [start, end, until], keep_index=True)
     used = {"start": column(frame, start, "start"), "end": column(frame, end, "end")}
-    if isinstance(until, str) and (until in frame.columns or not until[:1].isdigit()):
+    if isinstance(until, str) and (until in frame.columns or not _is_typed_date(until)):
         used["until"] = column(frame, until, "until")
     elif not isinstance(until, date | str | np.datetime64):
         raise InputError(f"until must be a date or the name of a column, not {until!r}.")
@@ -55,7 +85,7 @@ def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.Dat
         warn(f"Left out {counted(late, 'row')} that start after the end of observation.")
     time, event = np.fmin(ends, stops) - begins, ~np.isnan(ends) & ~(ends > stops)
     table = pl.DataFrame([*others, pl.Series("time", time / _DAY), pl.Series("event", event)])
-    return table.filter(pl.Series(~(begins > stops)))
+    return noted(table.filter(pl.Series(~(begins > stops))), index=index_names(data))
 
 
 def _ticks(columns: list[pl.Series]) -> list[Floats]:
@@ -82,6 +112,9 @@ def as_dates(series: pl.Series) -> pl.Series:
             f"Column {series.name!r} is {series.dtype}. Give it dates, such as 2024-12-31."
         )
     text: Any = unnamed(series).cast(pl.String).str.strip_chars().replace("", None)
+    if text.str.contains("[A-Za-z]{3}").any():
+        spelled = text.unique().drop_nulls()
+        text = text.replace(spelled, pl.Series(list(map(_with_month_number, spelled))))
     text = text.str.replace(r"^(\d{4})/(\d\d)/", "${1}-${2}-").str.replace("Z$", "+00:00")
     if text.str.contains(_YEAR_LAST).any():
         text = text.str.replace(_YEAR_LAST, _iso_order(series.name, text))
@@ -91,6 +124,28 @@ def as_dates(series: pl.Series) -> pl.Series:
     unread = (unnamed(parsed).is_null() & text.is_not_null()).to_numpy()
     refuse_rows(series, unread, "is no date", "Write dates as year-month-day, such as 2024-12-31.")
     return parsed
+
+
+def _is_typed_date(text: str) -> bool:
+    return _with_month_number(text.strip())[:1].isdigit()
+
+
+def _with_month_number(text: str) -> str:
+    """Year-month-day, from a date with an English month's name; any other text as it is."""
+    found = next(filter(None, (pattern.fullmatch(text) for pattern in _WITH_MONTH_NAME)), None)
+    name = found["month"].lower() if found else ""
+    month = next((at for at, each in enumerate(_MONTHS, 1) if each.startswith(name)), None)
+    if found is None or month is None:
+        return text
+    day = f"{found['year']}-{month:02}-{int(found['day']):02}"
+    if found["hour"] is None or (found["half"] and not 1 <= int(found["hour"]) <= 12):
+        return day if found["hour"] is None else text
+    hour = (
+        int(found["hour"]) % 12 + 12 * (found["half"].lower() == "p")
+        if found["half"]
+        else int(found["hour"])
+    )
+    return f"{day} {hour:02}{found['rest']}"
 
 
 def _parsed(text: str | None) -> datetime | None:

@@ -12,6 +12,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.table.pandas_columns import from_pandas
 
 _NOTES = "_survneighbors_notes"
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
@@ -21,20 +22,51 @@ Table = Any
 """A polars DataFrame or LazyFrame, a pandas DataFrame or an Arrow table."""
 
 
-def as_frame(data: Table, named: Sequence[Any] = ()) -> pl.DataFrame:
-    """A level of a pandas index becomes a column only if it is among the `named`."""
+def as_frame(data: Table, named: Sequence[Any] = (), *, keep_index: bool = False) -> pl.DataFrame:
+    """With the `named` columns in that letter case.
+
+    A level of a pandas index becomes a column only if it is among them, or has a name and
+    `keep_index` is set.
+    """
+    frame = _as_polars(data, named, keep_index)
+    renamed = {own: name for name, own in spellings(frame.columns, named).items() if own != name}
+    if not renamed:
+        return frame
+    columns = [each.alias(renamed.get(each.name, each.name)) for each in frame]
+    return noted(pl.DataFrame(columns), **notes_of(frame))
+
+
+def spellings(columns: Sequence[str], named: Sequence[Any]) -> dict[str, str]:
+    """For each name that a column has, its spelling there.
+
+    It may be in another letter case, as after a trip through SAS, if just one column fits it and
+    no other name fits that column.
+    """
+    wanted, present = {name for name in named if isinstance(name, str)}, set(columns)
+    found, absent = {name: name for name in wanted & present}, wanted - present
+    if not absent:
+        return found
+    free, asked = ([name.casefold() for name in each] for each in (present - wanted, absent))
+    own = {name.casefold(): name for name in present - wanted}
+    alone = {key for key, count in Counter(free).items() if count == 1}
+    alone &= {key for key, count in Counter(asked).items() if count == 1}
+    return found | {name: own[name.casefold()] for name in absent if name.casefold() in alone}
+
+
+def _as_polars(data: Table, named: Sequence[Any], keep_index: bool) -> pl.DataFrame:
     if isinstance(data, pl.DataFrame):
         return data
     if isinstance(data, pl.LazyFrame):
         return data.collect()
     if is_pandas(data):
-        wanted = {name for name in named if isinstance(name, str)} - set(data.columns)
-        levels = [
-            (n, data.index.get_level_values(n).to_series()) for n in data.index.names if n in wanted
-        ]
-        columns = [(str(name), values) for name, values in (*levels, *data.items())]
+        levels = index_names(data)
+        if not keep_index:
+            wanted = spellings([*levels, *map(str, data.columns)], named).values()
+            levels = [name for name in levels if name in wanted]
+        columns = [(name, data.index.get_level_values(name).to_series()) for name in levels]
+        columns += [(str(name), values) for name, values in data.items()]
         _refuse_repeated([name for name, _ in columns])
-        return pl.DataFrame([_from_pandas(*each) for each in columns])
+        return pl.DataFrame([from_pandas(*each) for each in columns])
     if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
         _refuse_repeated(getattr(data.schema, "names", []))
         return pl.DataFrame(data)
@@ -42,6 +74,13 @@ def as_frame(data: Table, named: Sequence[Any] = ()) -> pl.DataFrame:
         f"Expected a table, not a {type(data).__name__}. Pass a polars DataFrame or LazyFrame, "
         "a pandas DataFrame or an Arrow table; sn.read_table reads a file."
     )
+
+
+def index_names(data: Table) -> list[str]:
+    """The named levels of a pandas index, or the columns that a result has made of such."""
+    if not is_pandas(data):
+        return list(notes_of(data).get("index", []))
+    return [name for name in data.index.names if isinstance(name, str) and name not in data.columns]
 
 
 def is_pandas(data: Table) -> bool:
@@ -52,19 +91,6 @@ def is_pandas(data: Table) -> bool:
 def _refuse_repeated(names: list[str]) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"The table has more than one column {listing(repeated)}. Rename them.")
-
-
-def _from_pandas(name: str, values: Any) -> pl.Series:
-    if values.dtype.name == "category":
-        # polars would take levels that are numbers for numbers, and would lose their order.
-        levels = pl.Series(name, [str(level) for level in values.cat.categories], pl.String)
-        codes = pl.Series(values.cat.codes.to_numpy(), dtype=pl.Int64).replace(-1, None)
-        return gather(levels, codes).cast(pl.Enum(list(dict.fromkeys(levels))))
-    try:
-        return pl.Series(name, values)
-    except (TypeError, ValueError, OverflowError, NotImplementedError, pl.exceptions.PolarsError):
-        # It is refused only if it is used.
-        return pl.Series(name, values.tolist(), pl.Object)
 
 
 def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
@@ -127,7 +153,7 @@ def category_numbers(series: pl.Series) -> pl.Series:
 
 
 def noted(table: pl.DataFrame, **notes: Any) -> pl.DataFrame:
-    """With what its plot needs beyond its fixed columns. A derived table has no notes."""
+    """With what a plot or a fit needs beyond its columns. A derived table has no notes."""
     vars(table)[_NOTES] = notes
     return table
 

@@ -21,6 +21,7 @@ from survneighbors.table.frames import (
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import merge_near_ties, time_values
 
+_NOUNS = {"causes": "cause", "event_value": "event_value"}
 _MEND = "Correct those rows or filter them out."
 
 
@@ -34,7 +35,9 @@ def read_outcomes(
 ) -> Sample:
     """Rows without features, from their columns by role."""
     time, entry = intervals(named["time"], named.get("entry"), durations=durations)
-    event = event_flags(named["event"], causes or event_value)
+    event = event_flags(
+        named["event"], causes or event_value, "causes" if causes else "event_value"
+    )
     weight = case_weights(named["weights"]) if "weights" in named else np.ones(len(time))
     sample = Sample.of_outcomes(time, entry, event, weight)
     for number, value in enumerate(causes or ()):
@@ -74,14 +77,17 @@ def intervals(
     return exits, entries
 
 
-def event_flags(series: pl.Series, event_value: tuple[Any, ...] | None = None) -> Flags:
+def event_flags(
+    series: pl.Series, event_value: tuple[Any, ...] | None = None, what: str = "event_value"
+) -> Flags:
+    """`what` is the argument that gave the values."""
     refuse_rows(series, is_missing(series), "is missing", _MEND)
     if not any(isinstance(value, str) for value in event_value or ()):
         series = category_numbers(series)
     coded_as_numbers = series.dtype.is_numeric() or series.dtype in (pl.Boolean, pl.Null)
     if event_value is not None:
         if any(isinstance(value, str) == coded_as_numbers for value in event_value):
-            raise _unknown_event_value(series, event_value)
+            raise _unknown_event_value(series, event_value, what)
         if coded_as_numbers:
             return np.isin(floats(series), np.array(event_value, np.float64))
         return np.array(unnamed(series).cast(pl.String).is_in(list(event_value)).to_numpy())
@@ -100,7 +106,7 @@ def require_event_values(
     series: pl.Series, event_value: tuple[Any, ...] | None, what: str = "event_value"
 ) -> None:
     for value in event_value or ():
-        if not event_flags(series, (value,)).any():
+        if not event_flags(series, (value,), what).any():
             raise _unknown_event_value(series, (value,), what)
 
 
@@ -111,10 +117,10 @@ def require_some_event(
 
     A misspelled cause leaves a second value for censoring, which has its own warning.
     """
-    values = causes or event_value or ()
-    absent = [value for value in values if not event_flags(series, (value,)).any()]
+    values, what = causes or event_value or (), "causes" if causes else "event_value"
+    absent = [value for value in values if not event_flags(series, (value,), what).any()]
     if absent and len(absent) == len(values):
-        raise _unknown_event_value(series, values, "cause" if causes else "event_value")
+        raise _unknown_event_value(series, values, what)
     if absent and not causes:
         warn(str(_unknown_event_value(series, tuple(absent))))
 
@@ -123,8 +129,8 @@ def _unknown_event_value(
     series: pl.Series, event_value: tuple[Any, ...], what: str = "event_value"
 ) -> InputError:
     return InputError(
-        f"No row of column {series.name!r} has the {what} {listing(event_value)}. "
-        f"Choose among its values: {_codes(series)}."
+        f"No row of column {series.name!r} has the {_NOUNS[what]} {listing(event_value)}. "
+        f"Choose {what}= among its values: {_codes(series)}."
     )
 
 

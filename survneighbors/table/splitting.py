@@ -8,7 +8,16 @@ import polars as pl
 from survneighbors.errors import InputError, counted, fraction, warn, whole_number
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.table.clusters import cluster_codes, cluster_doubt
-from survneighbors.table.frames import Table, as_frame, column, refuse_rows, subject_codes
+from survneighbors.table.frames import (
+    Table,
+    as_frame,
+    column,
+    index_names,
+    noted,
+    refuse_rows,
+    spellings,
+    subject_codes,
+)
 from survneighbors.table.outcomes import case_weights
 
 
@@ -36,9 +45,24 @@ def split(
             then a test subject with the chance `test`, and both tables get their part of the count.
 
     Returns:
-        The training table and the test table, as polars DataFrames.
+        The training table and the test table, as polars DataFrames. A named pandas index becomes
+        a column.
     """
-    frame = as_frame(data, [id, cluster, counts])
+    frame, names = as_frame(data, keep_index=True), (id, cluster, counts)
+    spelled = spellings(frame.columns, names)
+    id, cluster, counts = (spelled.get(n, n) if isinstance(n, str) else n for n in names)
+    train, other = _split(frame, test, seed, id, cluster, counts)
+    return noted(train, index=index_names(data)), noted(other, index=index_names(data))
+
+
+def _split(
+    frame: pl.DataFrame,
+    test: float,
+    seed: int,
+    id: str | None,
+    cluster: str | None,
+    counts: str | None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     subject, unit = split_units(frame, id, cluster)
     if counts is not None:
         if cluster is not None:

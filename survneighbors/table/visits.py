@@ -5,7 +5,16 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, listing, warn
 from survneighbors.table.causes import Causes, cause_column, checked_causes, event_values
-from survneighbors.table.frames import Table, as_frame, column, gather, refuse_rows, subject_codes
+from survneighbors.table.frames import (
+    Table,
+    as_frame,
+    column,
+    gather,
+    index_names,
+    noted,
+    refuse_rows,
+    subject_codes,
+)
 from survneighbors.table.outcomes import checked_times, event_flags, require_some_event
 
 
@@ -38,7 +47,7 @@ def start_stop(
         and the other columns. `visit`, `time` and `event` are used up: as features they would
         tell the future. Fit with `entry="start", time="stop", event="event"` and the `id`.
     """
-    frame = as_frame(data, [id, visit, time, event])
+    frame = as_frame(data, [id, visit, time, event], keep_index=True)
     roles = {"id": id, "visit": visit, "time": time, "event": event}
     ids, visits, ends, events = (column(frame, name, role) for role, name in roles.items())
     others = [series for series in frame if series.name not in roles.values()]
@@ -49,7 +58,7 @@ def start_stop(
     require_some_event(events, kinds, marks)
     subject, end = subject_codes(ids), checked_times(ends)
     start = checked_times(visits, durations=ends.dtype == pl.Duration)
-    happened = event_flags(events, marks)
+    happened = event_flags(events, marks, "causes" if kinds else "event_value")
     ending = happened * 1 + sum(
         at * event_flags(events, (kind,)) for at, kind in enumerate(kinds or ())
     )
@@ -70,7 +79,7 @@ def start_stop(
     last = np.diff(subject[order], append=-1) != 0
     starts, next_starts = gather(visits, order), gather(visits, np.roll(order, -1))
     stops = pl.select(pl.when(pl.Series(last)).then(gather(ends, order)).otherwise(next_starts))
-    return pl.DataFrame(
+    rows = pl.DataFrame(
         [
             gather(ids, order),
             starts.alias("start"),
@@ -79,6 +88,7 @@ def start_stop(
             *(gather(series, order) for series in others),
         ]
     )
+    return noted(rows, index=index_names(data))
 
 
 def _event_column(causes: Causes | None, ending: np.ndarray) -> pl.Series:

@@ -6,6 +6,7 @@ import struct
 import tracemalloc
 import zipfile
 
+import numpy as np
 import polars as pl
 import pytest
 import xlsxwriter
@@ -87,4 +88,14 @@ def test_a_parquet_file_too_large_for_the_machine(read, monkeypatch):
     file = io.BytesIO()
     pl.select(a=pl.repeat(0.0, 10_000_000)).write_parquet(file)
     with refused("Reading it would take.*Split it"):
+        read(file.getvalue())
+
+
+def test_only_the_chosen_columns_of_parquet_count(read, monkeypatch):
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "machine_memory", lambda: 40_000)
+    table = pl.DataFrame(np.random.default_rng(0).normal(size=(1000, 20)))
+    table.write_parquet(file := io.BytesIO())
+    assert read(file.getvalue(), only=["column_3"]).equals(table.select("column_3"))
+    with refused("Reading it would take"):
         read(file.getvalue())

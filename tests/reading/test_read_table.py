@@ -1,8 +1,10 @@
 import bz2
 import csv
 import gzip
+import io
 import lzma
 import unicodedata
+import zipfile
 
 import pandas as pd
 import polars as pl
@@ -73,8 +75,51 @@ def test_windows_1252_is_read_and_said(read):
 def test_only_some_columns(read):
     assert read(CLEAN, only=["kind", "time"]).equals(EXPECTED.select("time", "kind"))
     assert read(CLEAN, only=lambda names: names[1:]).equals(EXPECTED.drop("time"))
-    with refused("'TIME'. Did you mean 'time'"):
-        read(CLEAN, only=["TIME"])
+    with refused("'tim'. Did you mean 'time'"):
+        read(CLEAN, only=["tim"])
+
+
+@pytest.mark.parametrize("big", ["9300000000000000001", "-9300000000000000001", "1" * 25])
+def test_whole_numbers_too_long_to_hold_are_labels(read, big):
+    with warned("too many digits"):
+        assert read(f"id,b\n{big},1\n{big[:-1]}2,2\n7,3\n")["id"].to_list() == [
+            big,
+            f"{big[:-1]}2",
+            "7",
+        ]
+    assert read("id,b\n9200000000000000001,1\n")["id"].item() == 9200000000000000001
+
+
+def zipped(members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def test_a_zip_archive(read):
+    by_a_mac = {"study/": "", "study/trial.csv": CLEAN, "__MACOSX/study/._trial.csv": "\0"}
+    assert read(zipped(by_a_mac)).equals(EXPECTED)
+    EXPECTED.write_excel(book := io.BytesIO(), worksheet="rows")
+    assert read(zipped({"trial.xlsx": book.getvalue()}), sheet="rows").equals(EXPECTED)
+    several = zipped({"README": "About", "trial.csv.gz": gzip.compress(CLEAN.encode())})
+    with refused("'README', 'trial.csv.gz'.*sheet="):
+        read(several)
+    assert read(several, sheet="trial.csv.gz").equals(EXPECTED)
+    with refused("inflate"):
+        read(zipped({"zeros.csv": bytes(110_000_000)}))
+
+
+@pytest.mark.parametrize("hide", ["hide", "very_hidden"])
+def test_a_hidden_sheet_is_passed_over(read, hide):
+    with xlsxwriter.Workbook(file := io.BytesIO()) as book:
+        book.add_worksheet("rows").write_column(0, 0, ["time", 3])
+        (lists := book.add_worksheet("lists")).write_column(0, 0, ["stage", "low"])
+        getattr(lists, hide)()
+    assert read(file.getvalue()).rows() == [(3,)]
+    assert read(file.getvalue(), sheet="lists").rows() == [("low",)]
+    with refused("'rows', 'lists'"):
+        read(file.getvalue(), sheet="other")
 
 
 def test_a_label_is_one_however_its_accents_are_spelled(read):

@@ -1,10 +1,13 @@
 import gzip
+import subprocess
 import sys
+import zipfile
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 import polars as pl
+import pyreadstat
 import pytest
 
 import survneighbors as sn
@@ -131,3 +134,87 @@ def test_a_file_that_crashes_the_library(read):
     content[514], content[662] = 0o377, 0o235
     with refused("SPSS file that cannot be read"):
         read(bytes(content))
+
+
+MOMENT, DAY, SPAN = datetime(2023, 12, 7, 10, 30), date(2023, 12, 7), timedelta(hours=30)
+DAYS, SECONDS = (DAY - date(1960, 1, 1)).days, (MOMENT - datetime(1960, 1, 1)).total_seconds()
+SPSS_SECONDS = (MOMENT - datetime(1582, 10, 14)).total_seconds()
+DISPLAYS = {
+    "dta": [
+        ("%tdDD/NN/CCYY %dD_m_Y %-td %d", DAYS, DAY),
+        ("%tcCCYY-NN-DD_HH:MM %tc", SECONDS * 1000, MOMENT),
+        ("%tC", (SECONDS + 27) * 1000, MOMENT),
+        ("%tcHH:MM %tchh:MM:SS.sss", 30 * 3.6e6, SPAN),
+        ("%tm %tmCCYY-NN", 63 * 12 + 11, date(2023, 12, 1)),
+        ("%tq", -1, date(1959, 10, 1)),
+        ("%th", 127, date(2023, 7, 1)),
+        ("%tw", 63 * 52 + 1, date(2023, 1, 8)),
+        ("%ty %9.0g %tg", 2023, 2023),
+    ],
+    "xport": [
+        ("MONYY7. YYMMDD10. DDMMYYP10. WORDDATE. E8601DA. YYQ6.", DAYS, DAY),
+        ("E8601DN. DATETIME20. DTMONYY7. DATEAMPM.", SECONDS, MOMENT),
+        ("TIME8. HHMM5.", 30 * 3600, SPAN),
+        ("BEST12. DAYFMT. YEARGRP.", 5, 5),
+    ],
+    "sav": [
+        ("MOYR8 QYR8 WKYR10 ADATE10 EDATE8", SPSS_SECONDS, DAY),
+        ("DATETIME20", SPSS_SECONDS, MOMENT),
+        ("DTIME11 TIME8", 30 * 3600, SPAN),
+        ("WKDAY9 MONTH9", 5, 5),
+    ],
+}
+
+
+@pytest.mark.parametrize("kind", DISPLAYS)
+def test_dates_are_known_by_the_family_of_their_format(tmp_path, kind):
+    cases = [(each, *rest) for displays, *rest in DISPLAYS[kind] for each in displays.split()]
+    frame = pd.DataFrame({f"v{at}": [float(case[1]), None] for at, case in enumerate(cases)})
+    frame["row"] = [1.0, 2.0]
+    formats = {f"v{at}": case[0] for at, case in enumerate(cases)}
+    getattr(pyreadstat, f"write_{kind}")(frame, tmp_path / "file", variable_format=formats)
+    first, second = sn.read_table(tmp_path / "file").drop("row").rows()
+    assert dict(zip(formats.values(), first, strict=True)) == {case[0]: case[2] for case in cases}
+    assert set(second) == {None}
+
+
+def test_deferred_strings_are_spelled_as_r_does():
+    table = sn.read_table(FILES / "deferred.rds")
+    assert table["whole"].to_list()[:3] == ["100000", None, "-3"]
+    assert table["real"].to_list() == [
+        *("1", None, "1e+05", "123456.7", "1e-04", "0.00012", "0.333333333333333"),
+        *("NaN", "-Inf", "1e+15", "0.3"),
+    ]
+
+
+def test_times_without_a_zone_are_local(monkeypatch):
+    monkeypatch.setenv("TZ", "Europe/Berlin")
+    left = sn.read_table(FILES / "no_zone.rds")["left"].dt.replace_time_zone(None)
+    assert left.to_list() == [datetime(2023, 7, 1), datetime(2023, 12, 1), None]
+    for zone, message in (("UTC", "look like midnights in another"), ("Nowhere", "given in UTC")):
+        monkeypatch.setenv("TZ", zone)
+        with warned(f"{message}.*tzone"):
+            assert sn.read_table(FILES / "no_zone.rds")["left"][0].hour == 22
+
+
+def test_a_zipped_package_reads_them_too(tmp_path):
+    archive = str(tmp_path / "package.zip")
+    with zipfile.ZipFile(archive, "w") as packed:
+        for path in (DATA.parents[1] / "survneighbors").rglob("*.py"):
+            packed.write(path, path.relative_to(DATA.parents[1]))
+    script = f"""
+import sys; sys.path.insert(0, {archive!r})
+import survneighbors as sn
+print(".zip" in sn.__file__, sn.read_table({str(FILES / "trial.dta")!r}).shape)
+"""
+    assert (
+        subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "True (4, 5)"
+    )
+
+
+def test_without_a_second_interpreter(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
+    with refused("second process, which .* could not start"):
+        sn.read_table(FILES / "trial.dta")
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    assert sn.read_table(FILES / "trial.dta").to_dict(as_series=False) == TRIAL

@@ -99,3 +99,9 @@ def test_without_the_extra(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match=r"Excel workbook.*pip install.*\[excel\]"):
         sn.read_table(workbook(x=[1]))
+
+
+def test_a_long_id_among_numbers_keeps_its_digits(workbook):
+    with warned("stored as text"):
+        table = sn.read_table(workbook(id=[1, 2, "12345678901234567"]))
+    assert table["id"].to_list() == ["1", "2", "12345678901234567"]

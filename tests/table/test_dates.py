@@ -66,3 +66,31 @@ def test_no_column_is_overwritten():
 def test_other_spellings_with_the_year_first():
     starts, ends = ["2024/01/02", "2024-01-02T12:00:00Z"], ["2024-01-03", "2024-01-03T02:00+02:00"]
     assert follow_up(starts, ends)["time"].to_list() == [1, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("typed", "days"),
+    [
+        *((text, 6) for text in ("7 Dec 2023", "07DEC2023", "December 7, 2023", "7-dec-2023")),
+        *((text, 6) for text in ("Thu, 7th December 2023", "Dec. 7 2023", "2023-Dec-07")),
+        ("07DEC2023:06:00:00", 6.25),
+        ("Dec 7, 2023 6:00 PM", 6.75),
+    ],
+)
+def test_a_month_may_be_named(typed, days):
+    table = pl.DataFrame({"from": ["2023-12-01", "1 Sept 2023"], "to": [typed, None]})
+    found = sn.follow_up(table, start="from", end="to", until="Dec 31, 2023")["time"]
+    assert (found[0], int(found[1])) == (days, 121)
+
+
+@pytest.mark.parametrize(
+    "typed", ["7 Dec 23", "Dec 2023", "31 Nov 2023", "7 Decade 2023", "Dec72023"]
+)
+def test_a_named_month_leaves_nothing_to_guess(typed):
+    with refused("is no date"):
+        sn.follow_up(
+            pl.DataFrame({"a": ["2020-01-01"], "b": [typed]}),
+            start="a",
+            end="b",
+            until="2024-01-01",
+        )

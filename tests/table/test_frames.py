@@ -1,12 +1,15 @@
 """Lazy queries, narrow types and pandas' ways."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 
 import survneighbors as sn
-from tests.support import close, curve, fit, outcomes, overall, refused
+from tests.support import close, competing_table, curve, fit, outcomes, overall, refused
 
 LUNG = sn.datasets.lung().with_columns(event=pl.col("status") - 1).drop("status")
 
@@ -90,3 +93,58 @@ def test_one_and_one_point_zero_are_one_level(gbsg2, trained, asked):
     model = fit(first, sn.Cox())
     for rows in (second, train.astype({"stage": asked})):
         assert model.curves(rows, [900]).equals(model.curves(first, [900]))
+
+
+def test_a_named_index_is_kept_and_is_no_feature():
+    frame = pd.DataFrame(
+        {"from": "2020-01-01", "to": [f"2020-02-{day:02}" for day in range(1, 13)]}
+    )
+    frame = frame.assign(x=[0, 1, 2] * 4).set_axis(pd.Index(list("abcdefghijkl"), name="account"))
+    table = sn.follow_up(frame, start="from", end="to", until="2020-02-10")
+    assert table["account"].to_list() == list(frame.index)
+    indexed = table.to_pandas().set_index("account")
+    visits = indexed.assign(id=range(12), day=0)
+    visits = sn.start_stop(visits, id="id", visit="day", time="time", event="event")
+    assert "account" in visits.columns
+    for rows in (table, sn.split(table)[0], sn.split(indexed)[0]):
+        assert "account" in rows.columns
+        assert fit(rows, sn.KNN(3)).columns.features == ("x",)
+
+
+def test_pandas_needs_no_pyarrow():
+    script = """
+import sys; sys.modules["pyarrow"] = None
+import pandas as pd, survneighbors as sn
+frame = pd.DataFrame({
+    "text": ["a", None], "string": pd.array(["a", None], "string"),
+    "object": pd.Series(["a", float("nan")], dtype=object),
+    "numbers": pd.Series([1, 2.5], dtype=object),
+    "whole": pd.array([2**60 + 1, None], "Int64"), "real": pd.array([1.5, None], "Float64"),
+    "flag": pd.array([True, None], "boolean"), "kind": pd.Categorical(["a", None]),
+    "zoned": pd.to_datetime(["2020-01-01", None]).tz_localize("Europe/Berlin"),
+    "span": pd.Series([1, None], dtype="timedelta64[s]"),
+    "mixed": pd.Series([1, "a"], dtype=object),
+})
+print(list(map(str, sum(sn.table.frames.as_frame(frame).rows(), ()))))
+"""
+    first = ["a", "a", "a", "1.0", str(2**60 + 1), "1.5", "True", "a", "2020-01-01 00:00:00+01:00"]
+    expected = [*first, "0:00:01", "1", *["None"] * 3, "2.5", *["None"] * 6, "a"]
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == str(
+        expected
+    )
+
+
+def test_causes_of_the_wrong_type_are_called_causes():
+    table = competing_table(0).with_columns(risk=0.5)
+    for call in (
+        lambda: fit(table, sn.KNN(), causes=[1, 2]),
+        lambda: table.select(sn.aalen_johansen("time", "event", [1, 2])),
+        lambda: sn.validate(
+            table, time="time", event="event", risk="risk", t=5, causes=[1, 2], cause=1
+        ),
+        lambda: sn.start_stop(
+            table, id="id", visit="start", time="time", event="event", causes=[1, 2]
+        ),
+    ):
+        with refused("has the cause 1.* Choose causes= among its values: 'death'"):
+            call()

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from importlib.metadata import version
+from importlib import import_module
 
 import numpy as np
 import polars as pl
@@ -78,7 +78,7 @@ def write_report(
             ),
         ]
         versions = {"survneighbors": __version__, "Python": platform.python_version()}
-        versions |= {name: version(name) for name in ("polars", "numpy", "numba")}
+        versions |= {name: import_module(name).__version__ for name in ("polars", "numpy", "numba")}
         parts += [html.tag("h2", "Versions"), html.table([], versions.items())]
         file.write(html.page("Validation of a survival model", parts).encode())
     for text in new:

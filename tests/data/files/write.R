@@ -46,3 +46,12 @@ write_sav(data.frame(
 write_dta(data.frame(
   answer = labelled(c(2, 1, tagged_na("a")), c(yes = 1, no = 2, refused = tagged_na("a")))
 ), "tagged.dta")
+
+numbers <- c(1, NA, 1e5, 123456.7, 1e-4, 0.00012, 1 / 3, NaN, -Inf, 1e15, 0.1 + 0.2)
+deferred <- data.frame(row = seq_along(numbers))
+deferred$real <- as.character(numbers)
+deferred$whole <- as.character(c(100000L, NA, -3:5))
+saveRDS(deferred, "deferred.rds")
+
+Sys.setenv(TZ = "Europe/Berlin")
+saveRDS(data.frame(left = as.POSIXct(c("2023-07-01", "2023-12-01", NA))), "no_zone.rds")
