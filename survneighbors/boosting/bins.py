@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Flags, Floats, Offsets, offsets_of
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
-from survneighbors.runtime.ordering import last_below
+from survneighbors.runtime.ordering import SEARCHES_A_STEP, count_below
 from survneighbors.table.sample import Sample
 
 _MOST_BINS = 1024
@@ -46,17 +46,25 @@ class Bins(NamedTuple):
 
     def codes(self, values: Floats) -> NDArray[np.uint16]:
         """Each value's bin within its feature."""
-        return _assign(self, np.ascontiguousarray(values), np.empty(values.shape, np.uint16))
+        codes, counts = np.empty(values.shape, np.uint16), np.empty(SEARCHES_A_STEP, np.int32)
+        return _assign(self, np.ascontiguousarray(values), counts, codes)
 
 
 @jit
-def _assign(bins: Bins, values: Floats, codes: NDArray[np.uint16]) -> NDArray[np.uint16]:
-    for row in range(len(values)):
+def _assign(
+    bins: Bins, values: Floats, counts: Indices, codes: NDArray[np.uint16]
+) -> NDArray[np.uint16]:
+    for first in range(0, len(values), len(counts)):
         for feature in range(values.shape[1]):
-            first, last = bins.offsets[feature], bins.offsets[feature + 1] - 1
-            value = values[row, feature]
-            if bins.is_category[feature]:
-                codes[row, feature] = min(int(value), last - first)
-            else:
-                codes[row, feature] = last_below(bins.upper, first, last, value, False) + 1 - first
+            cuts = bins.upper[bins.offsets[feature] : bins.offsets[feature + 1] - 1]
+            block, is_category = (
+                values[first : first + len(counts), feature],
+                bins.is_category[feature],
+            )
+            if not is_category:
+                count_below(cuts, block, False, counts)
+            for row in range(len(block)):
+                codes[first + row, feature] = (
+                    min(int(block[row]), len(cuts)) if is_category else counts[row]
+                )
     return codes

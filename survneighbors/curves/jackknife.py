@@ -11,7 +11,7 @@ import numpy as np
 
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, RiskSets, pool_times, risk_sets
-from survneighbors.curves.steps import last_jumps
+from survneighbors.curves.steps import jumps_until
 from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
@@ -98,8 +98,8 @@ def jackknife_errors(
         variance = curves.survival**2 * qq
     else:
         variance = np.where(incidence < 1 - 1e-12, pp - 2 * incidence * pq + incidence**2 * qq, 0)
-    # Before a curve's first jump its error is 0.
-    return np.append(np.sqrt(variance.clip(0)), 0.0)[last_jumps(curves, times)]
+    made, errors = jumps_until(curves, times[None]), np.append(0.0, np.sqrt(variance.clip(0)))
+    return errors[np.where(made > 0, curves.first[:, None] + made, 0)]
 
 
 @jit

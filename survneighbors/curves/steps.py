@@ -6,7 +6,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.jit import jit
-from survneighbors.runtime.ordering import last_below
+from survneighbors.runtime.ordering import count_below
 from survneighbors.table.times import last_at_or_before
 
 FOREVER = np.iinfo(np.int32).max
@@ -131,34 +131,32 @@ def values_at(steps: Steps, times: Indices) -> tuple[Floats, Floats]:
     """S and H as (curves, times), from one row of times for all curves or a row for each."""
     shape = (len(steps.first), times.shape[1])
     survival, hazard = np.empty(shape), np.empty(shape)
-    _look_up(steps, np.ascontiguousarray(times), survival, hazard)
+    _look_up(steps, jumps_until(steps, times), survival, hazard)
     return survival, hazard
 
 
 @jit
-def _look_up(steps: Steps, times: Indices, survival: Floats, hazard: Floats) -> None:
-    for curve in range(len(steps.first)):
-        first, end = steps.first[curve], steps.end[curve]
-        for column in range(times.shape[1]):
-            time = times[curve * (len(times) > 1), column]
-            jump = last_below(steps.time, first, end, time, True)
-            survival[curve, column] = steps.survival[jump] if jump >= first else 1.0
-            hazard[curve, column] = steps.hazard[jump] if jump >= first else 0.0
+def _look_up(steps: Steps, jumps: Indices, survival: Floats, hazard: Floats) -> None:
+    for curve in range(len(jumps)):
+        for column in range(jumps.shape[1]):
+            count = jumps[curve, column]
+            survival[curve, column] = (
+                steps.survival[steps.first[curve] + count - 1] if count else 1.0
+            )
+            hazard[curve, column] = steps.hazard[steps.first[curve] + count - 1] if count else 0.0
 
 
-def last_jumps(steps: Steps, times: Indices) -> Offsets:
-    """(curves, times): each curve's last jump up to each time, or −1."""
-    return _last_jumps(
-        steps, np.ascontiguousarray(times), np.empty((len(steps.first), len(times)), np.int64)
-    )
+def jumps_until(steps: Steps, times: Indices) -> Indices:
+    """How many jumps each curve has made by each time, which are given as for `values_at`."""
+    out = np.empty((len(steps.first), times.shape[1]), np.int32)
+    return _count_jumps(steps, np.ascontiguousarray(times), out)
 
 
 @jit
-def _last_jumps(steps: Steps, times: Indices, out: Offsets) -> Offsets:
+def _count_jumps(steps: Steps, times: Indices, out: Indices) -> Indices:
     for curve in range(len(out)):
-        for column in range(len(times)):
-            jump = last_below(steps.time, steps.first[curve], steps.end[curve], times[column], True)
-            out[curve, column] = jump if jump >= steps.first[curve] else -1
+        own = steps.time[steps.first[curve] : steps.end[curve]]
+        count_below(own, times[curve * (len(times) > 1)], True, out[curve])
     return out
 
 

@@ -142,7 +142,7 @@ class _ForestMethod(Method):
         )
         return Grid([completed])
 
-    def _grow(self: Any, sample: Sample, plan: Plan) -> Trees:
+    def _grow(self: Any, sample: Sample, plan: Plan, share: float = 1.0) -> Trees:
         inbag = None
         if self.inbag is not None:
             inbag = inbag_by_cluster(self.inbag, sample, self.trees)
@@ -155,7 +155,7 @@ class _ForestMethod(Method):
             self.max_features,
             ALL_THRESHOLDS if self.thresholds == "all" else self.thresholds,
         )
-        return grow_forest(sample, self.trees, rules, inbag, plan.seed, plan.workers)
+        return grow_forest(sample, self.trees, rules, inbag, plan.seed, plan.workers, share)
 
     def _reading(self) -> Any:
         return LEAF_MEANS

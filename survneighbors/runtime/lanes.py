@@ -132,17 +132,25 @@ bits_at_most = _lanewise(_bits_at_most, types.int64)
 """One bit for each float32 lane, set where the lane is at most the second operand."""
 
 
+def _one_if_at_least(builder: Any, left: Any, right: Any) -> Any:
+    ones, none = left.type([1.0] * BATCH), ir.Constant(left.type, None)
+    return builder.select(builder.fcmp_ordered(">=", left, right), ones, none)
+
+
+one_if_at_least = _lanewise(_one_if_at_least)
+"""1 in the float64 lanes that are at least the second operand, and 0 in the others."""
+
+
 @intrinsic
-def where_at_least(_: Any, lanes: Any, bound: Any, amount: Any) -> Any:
-    """`amount` in the lanes that are at least `bound`, and 0 in the others."""
+def add_where(_: Any, sums: Any, chosen: Any, amount: Any) -> Any:
+    """sums + chosen × amount. The lanes of `chosen` are 0 or 1, so fusing the two is exact."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bounds = _as_lanes(context, builder, arguments[1], bound, lanes)
-        amounts = _as_lanes(context, builder, arguments[2], amount, lanes)
-        reached = builder.fcmp_ordered(">=", arguments[0], bounds)
-        return builder.select(reached, amounts, ir.Constant(amounts.type, None))
+        amounts = _as_lanes(context, builder, arguments[2], amount, sums)
+        product = builder.fmul(arguments[1], amounts, flags=("contract",))
+        return builder.fadd(arguments[0], product, flags=("contract",))
 
-    return lanes(lanes, bound, amount), emit
+    return sums(sums, chosen, amount), emit
 
 
 @intrinsic

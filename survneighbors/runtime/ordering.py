@@ -4,19 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Offsets
+from survneighbors.runtime.arrays import Indices, Offsets
 from survneighbors.runtime.jit import helper
+
+SEARCHES_A_STEP = 256
+"""Enough to keep the processor busy, and few enough for its cache."""
 
 
 @helper
-def last_below(values: Any, first: int, end: int, bound: Any, or_equal: bool) -> int:
-    """The last place in the ascending `values[first:end]` below `bound`; `first − 1` if none."""
-    at, count = first - 1, end - first + 1
-    while count > 1:
-        half = count >> 1
-        at += half * (values[at + half] <= bound if or_equal else values[at + half] < bound)
-        count -= half
-    return at
+def count_below(values: Any, bounds: Any, or_equal: bool, counts: Indices) -> None:
+    """For each bound, how many of the ascending `values` lie below it.
+
+    The binary searches take each step together, so that none waits for its own last load.
+    """
+    for at in range(len(bounds)):
+        counts[at] = 0
+    remaining = len(values) + 1
+    while remaining > 1:
+        half = np.int32(remaining >> 1)
+        for at in range(len(bounds)):
+            value = values[np.uint32(counts[at] + half - 1)]
+            counts[at] += half * (value <= bounds[at] if or_equal else value < bounds[at])
+        remaining -= remaining >> 1
 
 
 @helper

@@ -54,6 +54,11 @@ def stream(seed: int, purpose: Purpose, count: int, part: int = 0) -> NDArray[np
     return draw(_key(seed, purpose, part), np.arange(count, dtype=np.uint64))
 
 
+def stream_key(seed: int, purpose: Purpose, part: int = 0) -> np.uint64:
+    """From which a compiled loop draws that stream."""
+    return _key(seed, purpose, part)[0]
+
+
 @lru_cache(maxsize=4096)
 def _key(*counters: int) -> NDArray[np.uint64]:
     before = _key(*counters[:-1]) if len(counters) > 1 else np.zeros(1, np.uint64)

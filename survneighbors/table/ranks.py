@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Offsets, offsets_of
+from survneighbors.runtime.arrays import Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
-from survneighbors.runtime.ordering import last_below
+from survneighbors.runtime.ordering import SEARCHES_A_STEP, count_below
 from survneighbors.table.sample import Sample
 
 _EXACT_ROWS, _KEPT_VALUES = 5000, 1000
@@ -43,7 +43,9 @@ class Ranks(NamedTuple):
     def of_numbers(self, values: Floats) -> Floats:
         """The ranks of those features alone, interpolated between the training rows' values."""
         out = np.empty((len(values), len(self.positions)))
-        return _interpolate(self, np.ascontiguousarray(values), out)
+        return _interpolate(
+            self, np.ascontiguousarray(values), np.empty(SEARCHES_A_STEP, np.int32), out
+        )
 
     def in_place(self, values: Floats) -> Floats:
         """All features, with those replaced by their ranks."""
@@ -53,15 +55,20 @@ class Ranks(NamedTuple):
 
 
 @jit
-def _interpolate(table: Ranks, values: Floats, out: Floats) -> Floats:
-    for column in range(len(table.positions)):
-        first, last = table.offsets[column], table.offsets[column + 1] - 1
-        for row in range(len(values)):
-            value = values[row, table.positions[column]]
-            at = last_below(table.values, first + 1, last + 1, value, True)
-            rank = table.ranks[at]
-            if at < last and value > table.values[at]:
-                slope = (table.ranks[at + 1] - rank) / (table.values[at + 1] - table.values[at])
-                rank += slope * (value - table.values[at])
-            out[row, column] = rank
+def _interpolate(table: Ranks, values: Floats, counts: Indices, out: Floats) -> Floats:
+    for first in range(0, len(values), len(counts)):
+        for column in range(len(table.positions)):
+            own = slice(table.offsets[column], table.offsets[column + 1])
+            known, ranks = table.values[own], table.ranks[own]
+            block = values[first : first + len(counts), table.positions[column]]
+            count_below(known[1:], block, True, counts)
+            for row in range(len(block)):
+                at, rank = np.uint32(counts[row]), ranks[np.uint32(counts[row])]
+                if at + 1 < len(known) and block[row] > known[at]:
+                    rank += (
+                        (ranks[at + 1] - rank)
+                        / (known[at + 1] - known[at])
+                        * (block[row] - known[at])
+                    )
+                out[first + row, column] = rank
     return out

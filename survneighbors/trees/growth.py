@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.arrays import Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.ordering import partition, set_pending
 from survneighbors.runtime.randomness import below, draw
@@ -15,11 +15,20 @@ from survneighbors.trees.log_rank import (
     best_of_all,
     best_sampled,
     describe,
-    load_values,
+    node_values,
     prepare_scan,
     sort_by_value,
+    value_at,
 )
-from survneighbors.trees.nodes import LEAF, Endpoints, Nodes, Rules, ScanBuffers, SplitBuffers
+from survneighbors.trees.nodes import (
+    LEAF,
+    Endpoints,
+    Nodes,
+    NodeValues,
+    Rules,
+    ScanBuffers,
+    SplitBuffers,
+)
 
 
 @jit
@@ -55,13 +64,17 @@ def grow(
         best, feature, threshold, tried = SLACK, LEAF, 0.0, 0
         for turn in range(len(buffers.features)):
             candidate = _draw_feature(buffers.features, turn, key)
-            lasting = load_values(endpoints, members, candidate, key, buffers)
+            values = node_values(endpoints, members, candidate, key, buffers)
             if scan is None:
-                statistic, cut = best_sampled(buffers, node, rules, draw(key, np.uint64(~turn)))
+                statistic, cut = best_sampled(
+                    values, buffers, node, rules, draw(key, np.uint64(~turn))
+                )
             else:
+                for i in range(node.length):
+                    buffers.value[i] = value_at(values, i)
                 order = scan.orders[sort_by_value(buffers.value, node.length, scan.orders)]
                 statistic, cut = best_of_all(buffers, node, rules, scan, order)
-            statistic *= lasting
+            statistic *= values.lasting
             if statistic > best * TIE:
                 best, feature, threshold = statistic, candidate, cut
             tried += statistic > 0
@@ -69,9 +82,9 @@ def grow(
                 break
         if feature == LEAF:
             continue
-        load_values(endpoints, members, feature, key, buffers)
+        values = node_values(endpoints, members, feature, key, buffers)
         _record(nodes, place, feature, threshold, used, endpoints.levels[feature], buffers)
-        middle = first + partition(members, buffers.spare, _at_most, (buffers.value, threshold))
+        middle = first + partition(members, buffers.spare, _at_most, (values, threshold))
         set_pending(pending[waiting], used + 1, middle, end, depth + 1)
         set_pending(pending[waiting + 1], used, first, middle, depth + 1)
         keys[waiting], keys[waiting + 1] = draw(key, np.uint64(0)), draw(key, np.uint64(1))
@@ -108,6 +121,6 @@ def _record(
 
 
 @helper
-def _at_most(split: tuple[Floats, float], place: int, _: int) -> bool:
+def _at_most(split: tuple[NodeValues, float], place: int, _: int) -> bool:
     values, threshold = split
-    return values[place] <= threshold
+    return value_at(values, place) <= threshold

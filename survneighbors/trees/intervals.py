@@ -173,7 +173,12 @@ class _IntervalForecast(ProportionalForecast):
             self._factors, self._sums.edges, self._fit.baselines, strict=True
         ):
             _add_hazard(
-                factors, edges, interval, base.hazard[times + 1], np.empty(len(edges)), hazard
+                np.ascontiguousarray(factors),
+                edges,
+                interval,
+                base.hazard[times + 1],
+                np.empty(len(edges)),
+                hazard,
             )
         return np.exp(-hazard), hazard
 

@@ -97,8 +97,9 @@ def _add_leaves(
                 count = _gather(ensemble, rows, tree, node, leaf)
                 _read_curve(leaf, count, times[query * (len(times) > 1)], cause, leaf.values[query])
             for kind in range(2):
-                for column in range(times.shape[1]):
-                    sums[query, kind, column] += leaf.values[source, kind, column]
+                total, values = sums[query, kind], leaf.values[source, kind]
+                for column in range(len(total)):
+                    total[column] += values[column]
 
 
 @helper

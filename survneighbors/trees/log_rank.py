@@ -21,11 +21,25 @@ from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.jit import helper
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.randomness import below, draw
-from survneighbors.trees.nodes import Batch, Endpoints, Node, Rules, ScanBuffers, SplitBuffers
+from survneighbors.trees.nodes import (
+    CAUSE,
+    SIGN,
+    TIME,
+    WEIGHT,
+    Batch,
+    Endpoints,
+    Node,
+    NodeValues,
+    Rules,
+    ScanBuffers,
+    SplitBuffers,
+)
 
 TIE = 1 + 1e-10
 """A statistic must exceed the best by this factor, so that round-off never breaks a tie."""
 SLACK = 1e-9
+_CACHED_ENDPOINTS = 2**15
+"""A longer column is gathered in a loop of its own, which can wait for many loads at once."""
 
 
 @helper
@@ -37,77 +51,95 @@ def describe(
     buffers: SplitBuffers,
 ) -> Node:
     """Fill the buffers with the node's risk sets."""
-    count, size = len(members), 0.0
-    for i in range(count):
+    count, size, splittable = len(members), 0.0, False
+    least = max(rules.min_split, 2 * rules.min_leaf) - SLACK
+    # So many rows, each drawn at least once, need no pass to tell that they are enough.
+    size_is_at_risk = endpoints.sized_by_weight and count >= least
+    for i in range(0 if size_is_at_risk else count):
         endpoint = np.uint32(members[i])
         buffers.size[i] = endpoints.size[endpoint] * copies[endpoint]
         size += buffers.size[i]
-    if size + SLACK < rules.min_split or size + SLACK < 2 * rules.min_leaf:
-        return Node(count, size, False)
-    splittable = False
-    for cause in range(len(endpoints.died)):
-        buffers.least_variance[cause] = 1e-12 * _describe_cause(
-            endpoints, copies, members, cause, buffers
-        )
+    for cause in range(len(buffers.score) if size_is_at_risk or size >= least else 0):
+        _sum_risk_sets(endpoints, copies, members, cause, buffers)
+        buffers.least_variance[cause] = 1e-12 * _score_endpoints(count, cause, buffers)
         splittable |= buffers.least_variance[cause] > 0
-    return Node(count, size, splittable)
+    size = buffers.at_risk[count - 1] if size_is_at_risk else size
+    return Node(count, size, splittable, endpoints.sized_by_weight)
 
 
 @helper
-def _describe_cause(
+def _sum_risk_sets(
     endpoints: Endpoints,
     copies: NDArray[np.uint8],
     members: Indices,
     cause: int,
     buffers: SplitBuffers,
-) -> float:
-    """Fill in the cause's scores and spreads, and return Σ c n²."""
-    count, died, score, spreads = (
-        len(members),
-        endpoints.died[cause],
-        buffers.score[cause],
-        buffers.spread[cause],
-    )
-    at_risk, events, rows, deaths, variance = 0.0, 0.0, 0, 0, 0.0
-    for i in range(count):
+) -> None:
+    """Running sums, of which those of the events begin anew at each time."""
+    sums, own = buffers.sums, cause + 1.0
+    at_risk, rows, events, deaths, time = 0.0, 0.0, 0.0, 0.0, -1.0
+    for i in range(len(members)):
         endpoint = np.uint32(members[i])
-        # numba's int() would leave the count unsigned, and an entry must subtract it.
-        repeats: Any = np.int64(copies[endpoint])
-        weight = endpoints.weight[endpoint] * repeats
-        at_risk, rows = at_risk + weight, rows + (repeats if weight > 0 else -repeats)
-        events, deaths = events + weight * died[endpoint], deaths + repeats * died[endpoint]
-        buffers.weight[i], buffers.value[i], buffers.at_risk[i] = weight, died[endpoint], at_risk
-        score[i], spreads[i] = 0.0, 0.0
-        if i + 1 == count or endpoints.time[np.uint32(members[i + 1])] != endpoints.time[endpoint]:
-            hazard = events / at_risk if rows > 0 else 0.0
-            spread = hazard * (rows - deaths) / (at_risk * (rows - 1)) if rows > 1 else 0.0
-            score[i], spreads[i] = hazard, spread
-            variance += spread * at_risk * at_risk
-            events, deaths = 0.0, 0
-    hazard = 0.0
+        outcome, repeats = endpoints.outcome[endpoint], np.float64(copies[endpoint])
+        weight, died = outcome[WEIGHT] * repeats, 1.0 * (outcome[CAUSE] == own)
+        goes_on, time = 1.0 * (outcome[TIME] == time), outcome[TIME]
+        at_risk, rows = at_risk + weight, rows + outcome[SIGN] * repeats
+        events, deaths = events * goes_on + weight * died, deaths * goes_on + repeats * died
+        buffers.weight[i], buffers.at_risk[i], sums.event[i] = weight, at_risk, weight * died
+        sums.rows[i], sums.events[i], sums.deaths[i], sums.time[i] = rows, events, deaths, time
+    sums.time[len(members)] = -1.0
+
+
+@helper
+def _score_endpoints(count: int, cause: int, buffers: SplitBuffers) -> float:
+    """Fill in the cause's scores and spreads, and return Σ c n²."""
+    sums, score, spreads = buffers.sums, buffers.score[cause], buffers.spread[cause]
+    # Without branches or running sums, this loop takes several endpoints at once.
+    for i in range(count):
+        rows, at_risk, closes = sums.rows[i], buffers.at_risk[i], sums.time[i] != sums.time[i + 1]
+        hazard = sums.events[i] / at_risk
+        spread = hazard * (rows - sums.deaths[i]) / (at_risk * (rows - 1))
+        score[i] = hazard if closes & (rows > 0) else 0.0
+        spreads[i] = spread if closes & (rows > 1) else 0.0
+    hazard, variance = 0.0, 0.0
     for back in range(count):
         at = np.uint64(count - 1 - back)
         hazard += score[at]
-        score[at] = buffers.weight[at] * (buffers.value[at] - hazard)
+        variance += spreads[at] * buffers.at_risk[at] * buffers.at_risk[at]
+        score[at] = sums.event[at] - buffers.weight[at] * hazard
     return variance
 
 
 @helper
-def load_values(
+def node_values(
+    endpoints: Endpoints, members: Indices, feature: int, key: Any, buffers: SplitBuffers
+) -> NodeValues:
+    column, is_category = endpoints.values[feature], endpoints.levels[feature] > 0
+    if not is_category and len(column) <= _CACHED_ENDPOINTS:
+        return NodeValues(column, members, 1.0)
+    for i in range(len(members)):
+        buffers.value[i] = column[np.uint32(members[i])]
+    lasting = _line_up_levels(endpoints, members, feature, key, buffers) if is_category else 1.0
+    return NodeValues(buffers.value, buffers.places[: len(members)], lasting)
+
+
+@helper
+def value_at(values: NodeValues, place: int) -> float:
+    return values.column[np.uint32(values.places[np.uint64(place)])]
+
+
+@helper
+def _line_up_levels(
     endpoints: Endpoints, members: Indices, feature: int, key: Any, buffers: SplitBuffers
 ) -> float:
-    """A category's levels are lined up by (O − E) / (O + E) in this node, not by their codes.
+    """In `buffers.value`, replace each level's code by its (O − E) / (O + E) in this node.
 
     Of several causes, one is drawn for that. It returns the share of a statistic that would last.
     """
-    column, levels = endpoints.values[feature], endpoints.levels[feature]
-    for i in range(len(members)):
-        buffers.value[i] = column[np.uint32(members[i])]
-    if not levels:
-        return 1.0
-    cause = below(draw(~key, np.uint64(feature)), len(endpoints.died))
+    levels, causes = endpoints.levels[feature], len(buffers.score)
+    cause = below(draw(~key, np.uint64(feature)), causes)
     while buffers.least_variance[cause] <= 0:
-        cause = (cause + 1) % len(endpoints.died)
+        cause = (cause + 1) % causes
     excess, total, score = buffers.level_keys[0], buffers.level_keys[1], buffers.score[cause]
     signed, signs = buffers.level_keys[2], draw(~key, ~np.uint64(feature))
     for level in range(levels):
@@ -115,7 +147,8 @@ def load_values(
     for i in range(len(members)):
         level, endpoint = int(buffers.value[i]), np.uint32(members[i])
         excess[level] += score[i]
-        total[level] += 2 * buffers.weight[i] * endpoints.died[cause, endpoint] - score[i]
+        died = endpoints.outcome[endpoint, CAUSE] == cause + 1
+        total[level] += 2 * buffers.weight[i] * died - score[i]
         if levels > FREE_LEVELS:
             signed[level] += score[i] * random_sign(signs, endpoints.cluster[endpoint])
     squares, signed_squares = 0.0, 0.0
@@ -145,20 +178,22 @@ def _allowed(node: Node, rules: Rules, left_size: float) -> bool:
 
 
 @helper
-def best_sampled(buffers: SplitBuffers, node: Node, rules: Rules, key: Any) -> tuple[float, float]:
+def best_sampled(
+    values: NodeValues, buffers: SplitBuffers, node: Node, rules: Rules, key: Any
+) -> tuple[float, float]:
     """Thresholds are the values of random endpoints, scored a batch to a pass."""
     best, threshold, batch = 0.0, 0.0, buffers.batch
     for first in range(0, rules.thresholds, BATCH):
         for lane in range(BATCH):
             turn = np.uint64((first + lane) % rules.thresholds)
-            batch.threshold[lane] = buffers.value[below(draw(key, turn), node.length)]
+            batch.threshold[lane] = value_at(values, below(draw(key, turn), node.length))
         for attempt in range(2):
-            _score_batch(buffers, node.length)
+            _score_batch(values, buffers, node)
             if attempt or first or not _all_left(batch, node):
                 break
             # A rare flag's common value is all that was drawn; the other end splits it off.
             for i in range(node.length):
-                batch.threshold[0] = min(buffers.value[i], batch.threshold[0])
+                batch.threshold[0] = min(value_at(values, i), batch.threshold[0])
         for lane in range(BATCH):
             statistic = batch.statistic[lane] * _allowed(node, rules, batch.left_size[lane])
             if statistic > best * TIE:
@@ -175,25 +210,36 @@ def _all_left(batch: Batch, node: Node) -> bool:
 
 
 @helper
-def _score_batch(buffers: SplitBuffers, count: int) -> None:
+def _score_batch(values: NodeValues, buffers: SplitBuffers, node: Node) -> None:
     batch = buffers.batch
-    thresholds = lanes.load(batch.threshold, 0)
     lanes.store(batch.statistic, 0, lanes.zeros(batch.statistic))
     for cause in range(len(buffers.score)):
-        scores, spreads = buffers.score[cause], buffers.spread[cause]
-        left = score = variance = size = lanes.zeros(batch.score)
-        for i in range(count):
-            value = buffers.value[i]
-            left = left + lanes.where_at_least(thresholds, value, buffers.weight[i])
-            score = score + lanes.where_at_least(thresholds, value, scores[i])
-            size = size + lanes.where_at_least(thresholds, value, buffers.size[i])
-            variance = variance - left * (left - buffers.at_risk[i]) * spreads[i]
-        lanes.store(batch.score, 0, score)
-        lanes.store(batch.variance, 0, variance)
-        lanes.store(batch.left_size, 0, size)
+        _sum_left(values, buffers, cause, node.length)
         least = buffers.least_variance[cause]
         for lane in range(BATCH):
             batch.statistic[lane] += _statistic(batch.score[lane], batch.variance[lane], least)
+    if not node.sized_by_weight:
+        thresholds, size = lanes.load(batch.threshold, 0), lanes.zeros(batch.left_size)
+        for i in range(node.length):
+            is_left = lanes.one_if_at_least(thresholds, value_at(values, i))
+            size = lanes.add_where(size, is_left, buffers.size[i])
+        lanes.store(batch.left_size, 0, size)
+
+
+@helper
+def _sum_left(values: NodeValues, buffers: SplitBuffers, cause: int, count: int) -> None:
+    """Each threshold's U and V, and its left weight in place of its left size."""
+    batch, scores, spreads = buffers.batch, buffers.score[cause], buffers.spread[cause]
+    thresholds = lanes.load(batch.threshold, 0)
+    left = score = variance = lanes.zeros(batch.score)
+    for i in range(count):
+        is_left = lanes.one_if_at_least(thresholds, value_at(values, i))
+        left = lanes.add_where(left, is_left, buffers.weight[i])
+        score = lanes.add_where(score, is_left, scores[i])
+        variance = variance - left * (left - buffers.at_risk[i]) * spreads[i]
+    lanes.store(batch.score, 0, score)
+    lanes.store(batch.variance, 0, variance)
+    lanes.store(batch.left_size, 0, left)
 
 
 @helper
@@ -237,7 +283,7 @@ def best_of_all(
     best, threshold, size = 0.0, 0.0, 0.0
     for step in range(node.length - 1):
         i, statistic = order[step], scan.statistic[step]
-        size += buffers.size[i]
+        size += buffers.weight[i] if node.sized_by_weight else buffers.size[i]
         if (
             statistic > best * TIE
             and buffers.value[order[step + 1]] > buffers.value[i]

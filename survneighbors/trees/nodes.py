@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 
 LEAF = -1
+WEIGHT, SIGN, TIME, CAUSE = range(4)
 
 
 class Endpoints(NamedTuple):
@@ -15,13 +16,14 @@ class Endpoints(NamedTuple):
     """(features, endpoints)"""
     levels: Offsets
     """Each feature's number of levels; 0 if it is numeric."""
-    time: Indices
-    weight: Floats
-    died: NDArray[np.uint8]
-    """(causes, endpoints)"""
+    outcome: Floats
+    """(endpoints, 4), side by side in memory. `SIGN` is −1 for an entry; `CAUSE` counts from 1."""
+    causes: int
     size: Floats
     """What an endpoint adds to a leaf's size: a subject's exits add up to 1."""
     cluster: Indices
+    sized_by_weight: bool
+    """Whether every size and weight is 1, which spares a sum."""
 
 
 class Rules(NamedTuple):
@@ -52,6 +54,17 @@ class Batch(NamedTuple):
     statistic: Floats
 
 
+class RunningSums(NamedTuple):
+    """At each endpoint of a node, for one cause. Rows and deaths are counts, and events weights."""
+
+    time: Floats
+    rows: Floats
+    events: Floats
+    deaths: Floats
+    event: Floats
+    """The endpoint's own weight, if it is an event."""
+
+
 class SplitBuffers(NamedTuple):
     """Working space. The arrays down to `spread` describe the current node's endpoints."""
 
@@ -66,8 +79,11 @@ class SplitBuffers(NamedTuple):
     least_variance: Floats
     """For each cause, below which V is round-off."""
     level_keys: Floats
+    sums: RunningSums
     batch: Batch
     features: Offsets
+    places: Indices
+    """0, 1, …"""
     spare: Indices
     pending: Offsets
     """The stack of nodes still to split: place, first endpoint, end and depth."""
@@ -91,3 +107,13 @@ class Node(NamedTuple):
     length: int
     size: float
     splittable: bool
+    sized_by_weight: bool
+
+
+class NodeValues(NamedTuple):
+    """A feature's value at a node's i-th endpoint is `column[places[i]]`."""
+
+    column: Floats
+    places: Indices
+    lasting: float
+    """The share of a split's statistic that would hold on other rows."""

@@ -3,26 +3,32 @@
 import sys
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Flags, offsets_of
+from survneighbors.runtime.arrays import Flags, Indices, offsets_of
+from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import Workers
-from survneighbors.runtime.randomness import Purpose, below, stream
+from survneighbors.runtime.randomness import Purpose, below, draw, stream, stream_key
 from survneighbors.table.sample import Sample
 from survneighbors.table.sampling import row_sizes
 from survneighbors.trees.ensemble import Trees, level_words
 from survneighbors.trees.growth import grow
 from survneighbors.trees.nodes import (
+    CAUSE,
     LEAF,
+    SIGN,
+    TIME,
+    WEIGHT,
     Batch,
     Endpoints,
     Nodes,
     Rules,
+    RunningSums,
     ScanBuffers,
     SplitBuffers,
 )
@@ -40,12 +46,19 @@ class _Inputs(NamedTuple):
     rules: Rules
     seed: int
     inbag: Counts | None
+    share: float
 
 
 def grow_forest(
-    sample: Sample, trees: int, rules: Rules, inbag: Counts | None, seed: int, workers: Workers
+    sample: Sample,
+    trees: int,
+    rules: Rules,
+    inbag: Counts | None,
+    seed: int,
+    workers: Workers,
+    share: float = 1.0,
 ) -> Trees:
-    """`inbag` is (trees, clusters); without it, each tree draws a bootstrap sample of clusters."""
+    """`inbag` is (trees, clusters). Without it, a tree draws this `share` of the clusters."""
     require_memory(
         (5.0 + 40 / max(rules.min_leaf * sample.subjects / sample.headcount, 1))
         * trees
@@ -53,7 +66,7 @@ def grow_forest(
         f"A forest of {trees:,} trees on {len(sample):,} rows",
         "Use fewer trees or a larger min_leaf=.",
     )
-    inputs = _Inputs(_endpoints(sample), sample.clusters, rules, seed, inbag)
+    inputs = _Inputs(_endpoints(sample), sample.clusters, rules, seed, inbag, share)
     if workers.executor is None:
         grown = _grow_trees(inputs, workers, range(trees))
     else:
@@ -76,14 +89,19 @@ def _endpoints(sample: Sample) -> Endpoints:
     times = sample.stop if sample.start is None else np.concatenate([sample.stop, sample.start])
     order = np.argsort(-times, kind="stable")
     rows, exits = order % len(sample), order < len(sample)
+    sign, size = np.where(exits, 1.0, -1.0), exits * row_sizes(sample)[rows]
+    weight, cause = sample.weight / sample.weight.mean(), (sample.cause + 1) * sample.event
+    outcome = np.empty((len(rows), 4))
+    outcome[:, WEIGHT], outcome[:, SIGN] = sign * weight[rows], sign
+    outcome[:, TIME], outcome[:, CAUSE] = times[order], exits * cause[rows]
     return Endpoints(
         sample.values.T.take(rows, axis=1),
         np.array([len(feature.levels) for feature in sample.features]),
-        times[order],
-        np.where(exits, 1, -1) * (sample.weight / sample.weight.mean())[rows],
-        (sample.cause_events.take(rows, axis=1) & exits).astype(np.uint8),
-        exits * row_sizes(sample)[rows],
+        outcome,
+        sample.causes,
+        size,
         sample.cluster[rows],
+        bool((size == 1).all() and (weight == 1).all()),
     )
 
 
@@ -99,21 +117,22 @@ def _grow_trees(inputs: _Inputs, workers: Workers, trees: range) -> list[tuple[N
 def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Counts]:
     endpoints, clusters = inputs.endpoints, inputs.clusters
     if inputs.inbag is None:
-        draws = below(stream(inputs.seed, Purpose.BOOTSTRAP, clusters, tree), clusters)
-        counts = np.bincount(draws, minlength=clusters).astype(np.uint8)
+        key = stream_key(inputs.seed, Purpose.BOOTSTRAP, tree)
+        counts = _bootstrap(key, round(inputs.share * clusters), np.zeros(clusters, np.uint8))
     else:
         counts = inputs.inbag[tree]
-    copies = counts.take(endpoints.cluster)
-    ids = np.flatnonzero(copies > 0).astype(np.int32)
-    size, causes = len(ids), len(endpoints.died)
+    copies, ids = np.empty(len(endpoints.size), np.uint8), np.empty(len(endpoints.size), np.int32)
+    size, causes = _list_in_bag(endpoints.cluster, counts, copies, ids), endpoints.causes
     buffers = SplitBuffers._make(
         [
             *np.empty((4, size)),
             *np.empty((2, causes, size)),
             np.empty(causes),
             np.empty((3, endpoints.levels.max())),
+            RunningSums(*np.empty((5, size + 1))),
             Batch(*np.empty((5, BATCH))),
             np.empty(len(endpoints.levels), np.int64),
+            np.arange(size, dtype=np.int32),
             np.empty(size, np.int32),
             np.empty((size + 1, 4), np.int64),
             np.empty(size + 1, np.uint64),
@@ -132,5 +151,22 @@ def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Cou
         np.zeros((2 * size, level_words(endpoints.levels.max())), np.int64),
     )
     key = stream(inputs.seed, Purpose.SPLITS, 1, tree)[0]
-    used = grow(endpoints, copies, ids, inputs.rules, key, buffers, scan, nodes)
+    used = grow(endpoints, copies, ids[:size], inputs.rules, key, buffers, scan, nodes)
     return Nodes._make(field[:used].copy() for field in nodes), counts
+
+
+@jit
+def _bootstrap(key: Any, draws: int, counts: Counts) -> Counts:
+    for turn in range(draws):
+        counts[np.uint32(below(draw(key, np.uint64(turn)), len(counts)))] += 1
+    return counts
+
+
+@jit
+def _list_in_bag(cluster: Indices, counts: Counts, copies: Counts, ids: Indices) -> int:
+    """Fill in each endpoint's copies, and those that have some. It returns their number."""
+    size = 0
+    for endpoint in range(len(cluster)):
+        copies[endpoint], ids[np.uint64(size)] = counts[np.uint32(cluster[endpoint])], endpoint
+        size += copies[endpoint] > 0
+    return size
