@@ -27,8 +27,8 @@ _HEAP_SHARE, _HEAP_SUBJECTS = 0.005, 5
 def heaps(sample: Sample) -> Offsets:
     """The times, as places in the grid, at which many subjects have their event."""
     weight, count = (
-        sums_by(sample.stop, each * sample.event, len(sample.grid))
-        for each in (sample.weight, sample.copies)
+        sums_by(sample.stop, sample.weight * sample.event, len(sample.grid)),
+        sample.tied_events,
     )
     return np.flatnonzero((weight >= _HEAP_SHARE * sample.weight.sum()) & (count >= _HEAP_SUBJECTS))
 

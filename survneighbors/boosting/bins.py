@@ -13,7 +13,9 @@ from survneighbors.table.sample import Sample
 _MOST_BINS = 1024
 """A step in the truth can be placed no better than to one bin."""
 _SAMPLED_ROWS = 50_000
+"""That leaves some fifty to place each bin by."""
 _MOST_LEVELS = 2**16
+"""What a code of two bytes can tell apart."""
 
 
 class Bins(NamedTuple):
@@ -31,6 +33,7 @@ class Bins(NamedTuple):
         levels = np.array([len(feature.levels) for feature in sample.features])
         rises = np.diff(ordered, axis=1) > 0
         # Of the gaps between values, the first in each stretch of rows is kept, or all of a few.
+        # More rows can place a step more finely, but a bin of fewer than four is mostly noise.
         count = min(_MOST_BINS, int(6 * rows**0.5), rows // 4 + 2)
         feature, gap = np.nonzero(rises & (levels == 0)[:, None])
         stretch = np.where(rises.sum(axis=1)[feature] < count, gap, gap * (count - 1) // rows)

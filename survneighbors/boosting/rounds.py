@@ -17,7 +17,6 @@ from survneighbors.boosting.trees import (
     BoostedTrees,
     BoostingRules,
     Buffers,
-    Codes,
     Gradients,
     grow,
 )
@@ -52,17 +51,15 @@ class _Booster:
 
     def __init__(
         self,
-        folds: Folds,
         bins: Bins,
-        codes: Codes,
+        rows: Gradients,
         likelihood: HeldOutLikelihood,
         start: Floats,
         key: np.ndarray,
     ) -> None:
-        sample, self._likelihood = folds.sample, likelihood
+        self._likelihood = likelihood
         self._bins, self._key, self._start, self.log_risk = bins, key, start, start.copy()
-        size = (likelihood.training.weight > 0) * row_sizes(sample)[folds.order]
-        self._rows = Gradients(codes, start, start, size, sample.cluster[folds.order])
+        self._rows = rows._replace(size=(likelihood.training.weight > 0) * rows.size)
         self.trees: list[tuple[BoostedTrees, int]] = []
         self._best = 0, start
 
@@ -107,7 +104,14 @@ def boost(
 ) -> BoostedRisks:
     sample, bins = folds.sample, Bins.learn(folds.sample)
     values = sample.values[folds.order]
-    codes, shape = bins.codes(values), (sample.causes, len(sample), folds.count)
+    shape, unset = (sample.causes, len(sample), folds.count), np.empty(0)
+    rows = Gradients(
+        bins.codes(values),
+        unset,
+        unset,
+        row_sizes(sample)[folds.order],
+        sample.cluster[folds.order],
+    )
     starts = np.zeros(shape) if start is None else start.by_fold(values)
     keys = stream(seed, Purpose.BOOSTING, sample.causes * folds.count, start is not None).reshape(
         -1, folds.count, 1
@@ -115,9 +119,7 @@ def boost(
     parts, intercepts = [], []
     for cause, likelihoods in enumerate(folds.likelihoods):
         boosters = [
-            _Booster(
-                folds, bins, codes, likelihood, starts[cause, :, fold].copy(), keys[cause, fold]
-            )
+            _Booster(bins, rows, likelihood, starts[cause, :, fold].copy(), keys[cause, fold])
             for fold, likelihood in enumerate(likelihoods)
         ]
         _run(settings, boosters, folds, workers)

@@ -30,9 +30,9 @@ def coarse_places(sample: Sample) -> Indices:
 
     Where few are at risk a single event is a large step, and more times are kept.
     """
+    if len(sample.event_places) <= MOST_JUMPS:
+        return sample.event_places
     curve, events = overall_curve(sample), sample.weight[sample.event]
-    if len(curve.time) <= MOST_JUMPS:
-        return curve.time
     mass = np.bincount(sample.stop[sample.event], events / events.max())[curve.time]
     step = -(-len(mass) // MOST_JUMPS) * mass.mean()
     from_here_on = np.ceil(np.cumsum(mass[::-1])[::-1] / step - 1e-9)
@@ -49,7 +49,7 @@ class ProportionalHazards(Estimator):
 
     def __init__(self, sample: Sample, baselines: list[Baseline]) -> None:
         self.sample, self.baselines = sample, baselines
-        self.event_places: Indices = np.unique(sample.stop[sample.event])
+        self.event_places: Indices = sample.event_places
 
     @abstractmethod
     def log_risk(self, queries: Queries) -> Floats:
@@ -63,12 +63,12 @@ class ProportionalHazards(Estimator):
     def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
         """The variance that the parameters give to sums of `terms_of` less the baseline's means."""
 
-    def coarsen(self) -> None:
-        """Keep the baselines' values at about `MOST_JUMPS` event times."""
+    def coarsen(self, places: Indices | None = None) -> None:
+        """Keep the baselines' values at `coarse_places`, which a caller may have at hand."""
         if len(self.event_places) > MOST_JUMPS:
-            self.event_places = coarse_places(self.sample)
+            self.event_places = coarse_places(self.sample) if places is None else places
             kept = np.append(0, self.event_places + 1)
-            held = kept[np.searchsorted(kept, np.arange(len(self.sample.grid) + 1), "right") - 1]
+            held = np.repeat(kept, np.diff(kept, append=len(self.sample.grid) + 1))
             vars(self).pop("rises", None)
             self.baselines = [
                 Baseline._make(sums[held] for sums in each) for each in self.baselines

@@ -3,7 +3,7 @@
 import numpy as np
 
 from survneighbors.curves.steps import times_from
-from survneighbors.runtime.arrays import Floats, sums_by
+from survneighbors.runtime.arrays import Floats
 from survneighbors.table.sample import Sample
 
 _HEAP_SHARE, _HEAP_SUBJECTS = 0.05, 30
@@ -31,5 +31,5 @@ def has_heaps(training: Sample) -> bool:
 
 def _further_events(training: Sample) -> Floats:
     """At each time of a large heap, its events beyond the first."""
-    events = sums_by(training.stop, training.copies * training.event, len(training.grid))
+    events = training.tied_events
     return (events - 1) * (events >= max(_HEAP_SUBJECTS, _HEAP_SHARE * events.sum()))

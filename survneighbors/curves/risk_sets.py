@@ -106,7 +106,10 @@ def risk_sets(cohorts: Cohorts, pools: Pools | None = None) -> RiskSets:
         _tally(pools.slots, stride, cohorts.ending, weight, sets, np.zeros((size, 2), np.int32))
         return sets
 
-    sets, exits = tally(cohorts.weight), exit_pools(cohorts, pools)
+    sets = tally(cohorts.weight)
+    if cohorts.cause_events is None and cohorts.relative_risk is None:
+        return sets
+    exits = exit_pools(cohorts, pools)
     if cohorts.cause_events is not None:
         by_cause = [exits.sum(cohorts.weight * each) for each in cohorts.cause_events]
         sets = sets._replace(cause_events=np.array(by_cause))

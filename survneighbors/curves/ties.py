@@ -36,7 +36,7 @@ def coarse_cause_doubts(sample: Sample) -> Iterator[str]:
     if sample.causes == 1:
         return
     curve = overall_curve(sample)
-    tied = sums_by(sample.stop, sample.copies * sample.event, len(sample.grid))[curve.time]
+    tied = sample.tied_events[curve.time]
     drops = -np.diff(curve.survival, prepend=1) * (tied >= _FEWEST_TIED)
     if drops.max(initial=0) > _COARSE_FOR_CAUSES:
         yield (

@@ -10,11 +10,10 @@ from survneighbors.curves.blend import Blend, stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast
+from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast, coarse_places
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
-from survneighbors.methods.knn import neighbor_grid
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
 from survneighbors.methods.relative_risks import (
     PARTS,
@@ -39,16 +38,22 @@ from survneighbors.trees.saving import trees_from_state, trees_state
 
 MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox", "Kaplan-Meier")
 _ADJUSTED, _PLAIN, _KNN, _COX, _OVERALL = range(5)
-_SHARES_WITH_FEW_EVENTS = np.array([0.3, 0.25, 0.15, 0.3])
-_SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.0, 0.6])
+_TRIED = [_ADJUSTED, _PLAIN, _COX]
+"""k-NN added nothing on real tables, and only models from before format 3 have it."""
+# The usual shares of those. Plain neighbors steady a fit to few events, and blur one to many.
+_SHARES_WITH_FEW_EVENTS = np.array([0.35, 0.3, 0.35])
+_SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.6])
 _EVENTS_HALFWAY = 500
 _NEGLIGIBLE_SHARE = 0.05
+"""Half the step in which shares are tried. Such a member would cost more than it changes."""
 _MOST_OVERALL_SHARE = 0.9
 """The rest still ranks the subjects, and names their neighbors."""
 _FEWEST_EVENTS_FOR_PERIODS = 400
-_TREES_ON_LARGE_TABLES = 50
-_MOST_ROWS_FOR_KNN = 5000
-"""On larger tables it adds nothing, and its search would be most of a prediction's cost."""
+"""Halving fewer would leave each period's statistic mostly noise."""
+_FEWEST_TREES, _SUBJECTS_IN_ALL_TREES = 50, 600_000
+"""Larger tables have larger leaves, whose mean settles with fewer trees."""
+_MOST_DRAWS = 200_000
+"""For a tree. With leaves that are smaller in proportion, it parts the features just as finely."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +62,8 @@ class Auto(Method):
 
     A relative risk is learned from all rows, by boosting that starts from a ridge Cox model,
     splines and trees. One curve is that risk with one baseline, and another is that risk as the
-    subject's neighbors in a forest correct it. The other two come from neighbors alone: the same
-    forest's, and the nearest by the features' ranks. Where the features may well be noise, the
-    overall Kaplan-Meier curve gets a share too.
+    subject's neighbors in a forest correct it. A third comes from those neighbors alone. Where
+    the features may well be noise, the overall Kaplan-Meier curve gets a share too.
 
     Everything is chosen on predictions that never saw the row, and a member with a negligible
     share is dropped. `model.selection` shows the members. `model.neighbors` gives the rows behind
@@ -75,10 +79,10 @@ class Auto(Method):
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
         blend, penalties, scores = _learn(sample, plan)
-        (*leaves, k), shares = blend.choices.sizes.tolist(), blend.choices.shares
+        leaves, shares = blend.choices.sizes[:_KNN].tolist(), blend.choices.shares
         table = {
             "member": MEMBERS,
-            "k": [None, None, k, None, None],
+            "k": pl.Series([None] * len(MEMBERS), dtype=pl.Int64),
             "min_leaf": [*leaves, None, None, None],
             "penalty": [None, None, None, min(penalties), None],
             "share": shares,
@@ -106,7 +110,9 @@ class Auto(Method):
             raise ValueError("a member does not fit the training rows")
         ranks = Ranks.learn(sample)
         stacked = restore_stacked_risks(folds_for(sample, plan.seed), ranks, state)
-        trees = trees_from_state(state, sample, plan.workers)
+        trees = trees_from_state(
+            state, sample, plan.workers, state["inbag"][0].sum() >= sample.clusters
+        )
         relative_errors = bool(stored(state, "relative_errors", np.bool_, ()))
         return _AutoBlend(_Members(stacked, trees, ranks, plan, relative_errors), choices)
 
@@ -127,12 +133,6 @@ def _least_leaf(sample: Sample) -> int:
     return max(forest.default_min_leaf(sample), round(sample.headcount**0.5 / 3))
 
 
-def _coarse_hazards(risks: CrossFitted, without_fold: int | None = None) -> CrossFittedHazards:
-    hazards = CrossFittedHazards(risks, without_fold)
-    hazards.coarsen()
-    return hazards
-
-
 class _Members:
     """Makes the members in any size, from what they share."""
 
@@ -145,13 +145,19 @@ class _Members:
         relative_errors: bool = True,
     ) -> None:
         self.stacked, self.ensemble, self.sample = stacked, ensemble, stacked.risks.folds.sample
-        self.cox, self._ranks, self._plan = _coarse_hazards(stacked.risks), ranks, plan
+        self._ranks, self._plan, self._places = ranks, plan, coarse_places(self.sample)
+        self.cox = self.hazards(stacked.risks)
         self._sums: dict[int, IntervalSums] = {}
         self._relative_errors = relative_errors
 
+    def hazards(self, risks: CrossFitted, without_fold: int | None = None) -> CrossFittedHazards:
+        hazards = CrossFittedHazards(risks, without_fold)
+        hazards.coarsen(self._places)
+        return hazards
+
     @lazy
     def overall(self) -> CrossFittedHazards:
-        return _coarse_hazards(EqualRisks(self.cox.risks.folds))
+        return self.hazards(EqualRisks(self.cox.risks.folds))
 
     def kernel(self, member: int, leaf: int) -> IntervalKernel:
         if member not in self._sums:
@@ -219,12 +225,13 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
     if sample.causes == 1 and len(events) >= _FEWEST_EVENTS_FOR_PERIODS:
         late = sample.event & (sample.stop > events[len(events) // 2])
         sample = replace(sample, cause=late.astype(np.int32), causes=2)
-    trees = forest.default_trees(sample.subjects) // 2
+    trees = max(_SUBJECTS_IN_ALL_TREES // sample.subjects, _FEWEST_TREES)
+    share = min(_MOST_DRAWS / sample.clusters, 1.0)
     method: Any = forest.Forest(
-        trees if sample.subjects <= _MOST_ROWS_FOR_KNN else _TREES_ON_LARGE_TABLES,
-        min_leaf=_least_leaf(sample),
+        min(trees, forest.default_trees(1) // 2),
+        min_leaf=max(round(share * _least_leaf(sample)), 1),
     )
-    return method._completed(sample, plan).candidates[0]._grow(sample, plan)
+    return method._completed(sample, plan).candidates[0]._grow(sample, plan, share)
 
 
 def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
@@ -243,36 +250,31 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
     return _AutoBlend(parts, _Choices(sizes, shares)), penalties, scores
 
 
-def _try_members(
-    parts: _Members, stacking: Stacking, plan: Plan
-) -> tuple[Offsets, dict[int, Floats]]:
-    """Each member's best size, and its predictions for the held-out rows."""
+def _try_members(parts: _Members, stacking: Stacking, plan: Plan) -> tuple[Offsets, Floats]:
+    """The members' best sizes, and the predictions of those `_TRIED` for the held-out rows."""
     sample, risks = parts.sample, parts.stacked.risks
     leaves = forest.leaf_sizes(sample, _least_leaf(sample))
-    choosing = {member: (leaves, parts.kernels(member, leaves)) for member in (_ADJUSTED, _PLAIN)}
-    if len(sample) <= _MOST_ROWS_FOR_KNN:
-        ks = neighbor_grid(min(len(sample) - 1, 512), sample)
-        choosing[_KNN] = ks, parts.search().family(ks)
-    sizes, predictions = np.ones(3, np.int64), {}
-    for member, (candidates, family) in choosing.items():
-        each = stacking.predictions([Trained(family, sample)])
+    sizes, predictions = np.ones(3, np.int64), []
+    for member in (_ADJUSTED, _PLAIN):
+        each = stacking.predictions([Trained(parts.kernels(member, leaves), sample)])
         best = stacking.best(each, np.eye(len(each)))
-        sizes[member], predictions[member] = candidates[best], each[best]
+        sizes[member] = leaves[best]
+        predictions.append(each[best])
     held_out: Any = range(risks.folds.count) if plan.validation is None else [None]
-    fits = [Trained(_coarse_hazards(risks, fold).alone(), sample) for fold in held_out]
-    return sizes, predictions | {_COX: stacking.predictions(fits)[0]}
+    fits = [Trained(parts.hazards(risks, fold).alone(), sample) for fold in held_out]
+    return sizes, np.stack([*predictions, stacking.predictions(fits)[0]])
 
 
 def _choose_shares(
-    parts: _Members, stacking: Stacking, predictions: dict[int, Floats], plan: Plan
+    parts: _Members, stacking: Stacking, stack: Floats, plan: Plan
 ) -> tuple[Floats, Floats]:
     """The members' shares, and their scores."""
-    sample, tried, stack = parts.sample, list(predictions), np.stack(list(predictions.values()))
+    sample = parts.sample
     shares, scores = np.zeros(len(MEMBERS)), np.full(len(MEMBERS), np.nan)
     few = 1 / (1 + (sample.event.sum() / _EVENTS_HALFWAY) ** 2)
-    usual = (few * _SHARES_WITH_FEW_EVENTS + (1 - few) * _SHARES_WITH_MANY_EVENTS)[tried]
-    shares[tried] = stacking.shares(stack, usual / usual.sum())
-    scores[tried] = stacking.scores(stack, np.eye(len(tried)))
+    usual = few * _SHARES_WITH_FEW_EVENTS + (1 - few) * _SHARES_WITH_MANY_EVENTS
+    shares[_TRIED] = stacking.shares(stack, usual)
+    scores[_TRIED] = stacking.scores(stack, np.eye(len(_TRIED)))
     shares[shares < _NEGLIGIBLE_SHARE] = 0
     # Every prediction has neighbors to show.
     shares[_ADJUSTED] = max(shares[_ADJUSTED], _NEGLIGIBLE_SHARE)
@@ -281,7 +283,7 @@ def _choose_shares(
         return shares, scores
     overall = stacking.predictions([Trained(parts.overall.alone(), sample)])
     scores[_OVERALL] = stacking.scores(overall, np.eye(1))[0]
-    doubt = stacking.chance_of_noise(np.tensordot(usual / usual.sum(), stack, 1), overall[0])
+    doubt = stacking.chance_of_noise(np.tensordot(usual, stack, 1), overall[0])
     if doubt >= _NEGLIGIBLE_SHARE:
         shares[_OVERALL] = min(doubt, _MOST_OVERALL_SHARE)
         shares[:_OVERALL] *= 1 - shares[_OVERALL]

@@ -89,7 +89,7 @@ def cut_back(ensemble: Trees, sample: Sample, leaf: int, grown_leaf: int) -> Tre
     return (
         ensemble
         if leaf == grown_leaf
-        else ensemble.without_splits_below(3 * leaf * len(sample) / sample.headcount)
+        else ensemble.without_splits_below(3 * leaf * ensemble.rows_held / sample.headcount)
     )
 
 

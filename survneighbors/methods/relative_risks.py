@@ -68,7 +68,9 @@ class Stacked(NamedTuple):
     start: WeightedRisks
 
     def state(self) -> State:
-        return self.start.state() | prefixed("boosted", self.risks.state())
+        # The rest implies the training rows' risks, but they would be much of the time to load.
+        held_out = {"held_out": self.risks.held_out}
+        return self.start.state() | prefixed("boosted", self.risks.state()) | held_out
 
 
 def stack_risks(folds: Folds, ranks: Ranks, plan: Plan) -> tuple[Stacked, list[float]]:
@@ -93,7 +95,12 @@ def restore_stacked_risks(folds: Folds, ranks: Ranks, state: State) -> Stacked:
     )
     if not np.allclose(start.weights.sum(axis=0), 1):
         raise ValueError("the weights of the relative risks do not sum to 1")
-    return Stacked(BoostedRisks.restore(folds, part_of("boosted", state), start), start)
+    risks = BoostedRisks.restore(folds, part_of("boosted", state), start)
+    if "held_out" in state:
+        risks.held_out = stored(
+            state, "held_out", np.float64, (folds.sample.causes, len(folds.sample))
+        )
+    return Stacked(risks, start)
 
 
 def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:

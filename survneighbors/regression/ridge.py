@@ -7,8 +7,9 @@ import numpy as np
 from survneighbors.regression.cross_fitting import CrossFitted, Folds, HeldOutLikelihood
 from survneighbors.regression.newton import NEGLIGIBLE_GAIN, Expansion, QuasiNewton, maximize
 from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.regression.scaling import Scaling
 from survneighbors.regression.terms import principal_axes
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, stored
@@ -19,7 +20,7 @@ from survneighbors.table.sample import Sample
 _MOST_AXES = 1500
 """Finding the axes costs the cube of this. Beyond it the solver does without them."""
 _PENALTY_STEP, _LEAST_PENALTY = 3.0, 0.25
-"""The score changes little within a factor of 3, and below a quarter of an event not at all."""
+"""The terms are standardized, so a penalty is worth about as many events that show no effect."""
 _LEVEL_HEIGHT = 2**0.5
 """Two levels then lie as far apart as the values of a balanced, standardized flag."""
 
@@ -30,23 +31,27 @@ class Design:
     Levels are looked up, never spread into columns, and the penalty shrinks a rare one most.
     """
 
-    def __init__(self, sample: Sample, ranks: Ranks, limits: Limits) -> None:
+    def __init__(
+        self, sample: Sample, ranks: Ranks, limits: Limits, state: State | None = None
+    ) -> None:
         self._ranks, self.limits = ranks, limits
         counts = np.array([len(feature.levels) for feature in sample.features])
         self._numbers, self._categories = np.flatnonzero(counts <= 2), np.flatnonzero(counts > 2)
         self._first_level = np.cumsum(counts[self._categories]) - counts[self._categories]
         self.levels = int(counts[self._categories].sum())
-        raw = self._raw(sample.values)
-        self._center, self._scale = raw.mean(axis=0), ratio(np.ones(1), raw.std(axis=0), 0.0)
-        self._scale[np.ptp(raw, axis=0) == 0] = 0
-        self.size = len(self._center) + self.levels
+        numbers = len(self._numbers) + len(ranks.positions)
+        known = Scaling.stored_in(state or {}, "ridge_scaling", numbers)
+        self.scaling, self.size = (
+            known or Scaling.learn(self._raw(sample.values)),
+            numbers + self.levels,
+        )
 
     def _raw(self, values: Floats) -> Floats:
         seen = self.limits.applied(values)
         return np.hstack([(seen - self.limits.low)[:, self._numbers], self._ranks.of_numbers(seen)])
 
     def numbers(self, values: Floats) -> Floats:
-        return (self._raw(values) - self._center) * self._scale
+        return self.scaling.applied(self._raw(values))
 
     def codes(self, values: Floats) -> np.ndarray:
         """As (categories, rows)."""
@@ -63,12 +68,13 @@ class RidgeCox(CrossFitted):
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "RidgeCox":
-        design = Design(folds.sample, ranks, Limits.restore(state, folds.sample))
+        design = Design(folds.sample, ranks, Limits.restore(state, folds.sample), state)
         shape = (design.size + 1, folds.sample.causes, folds.count)
         return cls(folds, design, stored(state, "ridge", np.float64, shape))
 
     def state(self) -> State:
-        return {"ridge": self.coefficients, "limits": np.array(self._design.limits)}
+        limits, scaling = np.array(self._design.limits), np.array(self._design.scaling)
+        return {"ridge": self.coefficients, "limits": limits, "ridge_scaling": scaling}
 
     def by_fold(self, values: Floats) -> Floats:
         x, beta = (
@@ -129,7 +135,8 @@ def _fit_cause(
     events = float(likelihoods[0].whole.event_weight.sum())
     solutions = best = np.zeros((folds.count, len(problem.spread)))
     best_value = sum(each.value(np.zeros(len(folds.sample))) for each in likelihoods)
-    # With many events, the highest penalties cannot win and are passed over.
+    # Ten times the events shrink an effect to a tenth. With many events, the highest penalties
+    # cannot win and are passed over.
     highest = 10 * min(events, 300) * problem.spread.max(initial=0)
     penalty, best_penalty, idle = highest, np.inf, 0
     while penalty > _LEAST_PENALTY and idle < 2 and folds.count > 1:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
-from survneighbors.runtime.arrays import Floats, Offsets, ratio
+from survneighbors.regression.scaling import Scaling
+from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.outliers import Limits
@@ -25,14 +26,15 @@ NO_KNOT, STEP = -1e300, -1
 class SplineColumns:
     """A column of ones, then the standardized numbers and flags, then their normal scores."""
 
-    def __init__(self, sample: Sample, ranks: Ranks, limits: Limits) -> None:
+    def __init__(
+        self, sample: Sample, ranks: Ranks, limits: Limits, state: State | None = None
+    ) -> None:
         self._ranks, self._rows = ranks, len(sample)
         self._numbers = np.flatnonzero([len(feature.levels) <= 2 for feature in sample.features])
         self._limits = limits
-        shifted = (limits.applied(sample.values) - limits.low)[:, self._numbers]
-        self._center, self._scale = (
-            shifted.mean(axis=0),
-            ratio(np.ones(1), shifted.std(axis=0), 0.0),
+        known = Scaling.stored_in(state or {}, "spline_scaling", len(self._numbers))
+        self.scaling = known or Scaling.learn(
+            (limits.applied(sample.values) - limits.low)[:, self._numbers]
         )
         self.plain = 1 + np.arange(len(self._numbers))
         self.scores = self.plain.copy()
@@ -48,7 +50,7 @@ class SplineColumns:
         shifted = (values - self._limits.low)[:, self._numbers]
         shares = self._ranks.of_numbers(values) / self._rows
         columns = np.ones((self.count, len(values)))
-        columns[1 : 1 + len(self.plain)] = ((shifted - self._center) * self._scale).T
+        columns[1 : 1 + len(self.plain)] = self.scaling.applied(shifted).T
         columns[1 + len(self.plain) :] = np.interp(shares, *_normal_quantiles()).T
         return columns
 
@@ -95,7 +97,7 @@ class SplineCox(CrossFitted):
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "SplineCox":
         columns, shape = (
-            SplineColumns(folds.sample, ranks, Limits.restore(state, folds.sample)),
+            SplineColumns(folds.sample, ranks, Limits.restore(state, folds.sample), state),
             (folds.sample.causes, folds.count, MOST_TERMS + 1),
         )
         factors = stored(state, "spline_factors", np.int64, (2, *shape))
@@ -107,6 +109,7 @@ class SplineCox(CrossFitted):
     def state(self) -> State:
         first, knot, second = self._terms
         return {
+            "spline_scaling": np.array(self._columns.scaling),
             "spline_factors": np.stack([first, second]),
             "spline_numbers": np.stack([knot, self._beta]),
         }

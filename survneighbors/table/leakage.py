@@ -54,7 +54,7 @@ def _follows(probed: Sample, time: Floats) -> Flags:
     with np.errstate(invalid="ignore"):
         moves = values[lag:] - values[:-lag]
         up, down = (moves > 0).sum(axis=0), (moves < 0).sum(axis=0)
-    numeric = np.array([not feature.levels for feature in probed.features])
+    numeric = probed.is_numeric
     return (
         numeric
         & (up + down >= max(10, len(moves) / 4))
@@ -85,7 +85,7 @@ def _accumulates(probed: Sample) -> Flags:
     The total up to a row's start is a fair feature, and says nothing in a subject's first row.
     """
     found = np.zeros(len(probed.features), bool)
-    numeric = np.array([not feature.levels for feature in probed.features])
+    numeric = probed.is_numeric
     amounts = numeric & (probed.values > 0).any(axis=0) & ~(probed.values < 0).any(axis=0)
     values, event = probed.values[:, amounts], probed.event
     span = probed.time - (0 if probed.entry is None else probed.entry)

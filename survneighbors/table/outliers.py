@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 
@@ -41,7 +41,7 @@ class Limits(NamedTuple):
             np.minimum(high, most),
             _GROSS_GAP * (most - least) / 2,
         )
-        for at in np.flatnonzero(_numeric(sample) & ((low > limits.low) | (high < limits.high))):
+        for at in np.flatnonzero(sample.is_numeric & ((low > limits.low) | (high < limits.high))):
             if least[at] > limits.low[at]:
                 limits.far_below[at] = least[at] - margin[at]
             if most[at] < limits.high[at]:
@@ -55,12 +55,10 @@ class Limits(NamedTuple):
         return cls(*stored(state, "limits", np.float64, (5, len(sample.features)), finite=False))
 
     def applied(self, values: Floats) -> Floats:
-        gross = (values < self.far_below) | (values > self.far_above)
-        return np.where(gross, self.median, values.clip(self.low, self.high))
-
-
-def _numeric(sample: Sample) -> Flags:
-    return np.array([not feature.levels for feature in sample.features])
+        within = values.clip(self.low, self.high)
+        if np.isinf(self.far_below).all() and np.isinf(self.far_above).all():
+            return within
+        return np.where((values < self.far_below) | (values > self.far_above), self.median, within)
 
 
 def usual_range(values: Floats, gap: float) -> Floats:
@@ -83,7 +81,7 @@ def usual_range(values: Floats, gap: float) -> Floats:
 def outlier_doubts(sample: Sample, harm: str) -> Iterator[str]:
     low, high = usual_range(sample.values, _GROSS_GAP)
     excess = np.maximum(low - sample.values, sample.values - high)
-    if not len(found := np.flatnonzero(_numeric(sample) & (excess.max(axis=0) > 0))):
+    if not len(found := np.flatnonzero(sample.is_numeric & (excess.max(axis=0) > 0))):
         return
     at = found[np.argmax(excess.max(axis=0)[found] / (high - low)[found])]
     row = int(excess[:, at].argmax())

@@ -25,11 +25,10 @@ class Ranks(NamedTuple):
     def learn(cls, sample: Sample, *, exact: bool = False) -> "Ranks":
         """Unless `exact`, a large table gives only some of its values, for quick look-ups."""
         stride = 1 if exact or len(sample) <= _EXACT_ROWS else len(sample) // _KEPT_VALUES
-        ordered = np.sort(sample.values.T, axis=1)[:, ::stride]
+        ordered = np.sort(np.ascontiguousarray(sample.values.T), axis=1)[:, ::stride]
         rows = ordered.shape[1]
         opens = np.diff(ordered, axis=1, prepend=-np.inf) > 0
-        numeric = np.array([not feature.levels for feature in sample.features])
-        positions = np.flatnonzero(numeric & (opens.sum(axis=1) > 2))
+        positions = np.flatnonzero(sample.is_numeric & (opens.sum(axis=1) > 2))
         first = np.flatnonzero(opens[positions])
         counts = np.diff(first, append=len(positions) * rows)
         offsets = offsets_of(opens[positions].sum(axis=1))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.features import Feature, typical_values
 
@@ -165,8 +165,23 @@ class Sample:
         return None if self.entry is None else self._timeline[1][len(self) :]
 
     @lazy
+    def tied_events(self) -> Floats:
+        """The subjects who have their event at each time of the grid."""
+        return sums_by(self.stop, self.copies * self.event, len(self.grid))
+
+    @lazy
+    def event_places(self) -> Indices:
+        """The grid's positions at which some row has its event."""
+        return np.flatnonzero(np.bincount(self.stop[self.event])).astype(np.int32)
+
+    @lazy
     def event_times(self) -> Floats:
-        return np.unique(self.time[self.event])
+        return self.grid[self.event_places]
+
+    @lazy
+    def is_numeric(self) -> Flags:
+        """By feature."""
+        return np.array([not feature.levels for feature in self.features])
 
     @lazy
     def cause_events(self) -> Flags:

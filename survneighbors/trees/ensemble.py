@@ -28,7 +28,7 @@ class Trees(NamedTuple):
     inbag: NDArray[np.uint8]
     """(trees, clusters)"""
     members: NDArray[np.uint32]
-    """(trees, rows): all training rows, in-bag or not, grouped by leaf and within it by time.
+    """(trees, rows): the training rows, or only those in the bag, by leaf and within it by time.
 
     The bits from `row_bits` up hold the row's in-bag count, which spares a look-up far away.
     """
@@ -44,23 +44,36 @@ class Trees(NamedTuple):
         roots: Offsets,
         inbag: NDArray[np.uint8],
         workers: Workers,
+        everyone: bool = True,
     ) -> "Trees":
-        """Send every training row down every tree."""
+        """Send the training rows down every tree."""
         row_bits = max(24, len(sample).bit_length())
         if int(inbag.max()) >> (32 - row_bits):
             raise InputError("There are too many rows for such in-bag counts. Use fewer rows.")
-        members = np.empty((len(inbag), len(sample)), np.uint32)
+        # Trees that draw few of the rows leave the others out, which would be most of the work.
+        fewest_copies = int(not everyone)
+        held = (
+            len(sample)
+            if everyone
+            else max(np.count_nonzero(each.take(sample.cluster)) for each in inbag)
+        )
+        members = np.zeros((len(inbag), held + fewest_copies), np.uint32)
         ranges = np.zeros((len(nodes.feature), 2), np.int32)
         ensemble = cls(nodes, roots, inbag, members, row_bits, ranges)
         by_time = np.argsort(sample.stop, kind="stable").astype(np.uint32)
-        columns, cluster = sample.values.T.take(by_time, axis=1), sample.cluster[by_time]
+        rows = _RowsByTime(sample.values.T.take(by_time, axis=1), by_time, sample.cluster[by_time])
 
         def fill_leaves(trees: slice) -> None:
             spare = np.empty(len(sample), np.uint32)
-            _distribute(ensemble, trees.start, trees.stop, columns, by_time, cluster, spare)
+            _distribute(ensemble, trees.start, trees.stop, rows, fewest_copies, spare)
 
         list(workers.blocks(fill_leaves, len(inbag), len(sample), "Filling leaves"))
         return ensemble
+
+    @property
+    def rows_held(self) -> float:
+        """By a tree, on average."""
+        return float(self.ranges[self.roots[:-1], 1].mean())
 
     def part(self, first: int, end: int) -> "Trees":
         trees = slice(first, end)
@@ -117,6 +130,14 @@ class Trees(NamedTuple):
         return Neighborhoods(mates.offsets, mates.rows[:used], mates.weights[:used])
 
 
+class _RowsByTime(NamedTuple):
+    """Partitioning keeps this order."""
+
+    columns: Floats
+    row: NDArray[np.uint32]
+    cluster: Indices
+
+
 class _Rows(NamedTuple):
     cluster: Indices
     weight: Floats
@@ -169,21 +190,15 @@ def _descend(
 
 @jit
 def _distribute(
-    ensemble: Trees,
-    first: int,
-    end: int,
-    columns: Floats,
-    by_time: Any,
-    cluster: Indices,
-    spare: Any,
+    ensemble: Trees, first: int, end: int, rows: _RowsByTime, fewest_copies: int, spare: Any
 ) -> None:
-    """`columns` and `cluster` are in the order `by_time`, which partitioning keeps."""
-    nodes, ranges = ensemble.nodes, ensemble.ranges
+    nodes, ranges, columns = ensemble.nodes, ensemble.ranges, rows.columns
     for tree in range(first, end):
-        members = ensemble.members[tree]
+        members, inbag, held = ensemble.members[tree], ensemble.inbag[tree], 0
         for place in range(len(spare)):
-            members[place] = place
-        ranges[ensemble.roots[tree], 1] = len(spare)
+            members[np.uint64(held)] = place
+            held += inbag[np.uint32(rows.cluster[place])] >= fewest_copies
+        ranges[ensemble.roots[tree], 1] = held
         for node in range(ensemble.roots[tree], ensemble.roots[tree + 1]):
             if nodes.feature[node] == LEAF:
                 continue
@@ -193,9 +208,9 @@ def _distribute(
             ranges[child, 0], ranges[child, 1] = start, middle
             ranges[child + 1, 0], ranges[child + 1, 1] = middle, stop
         for place in range(len(spare)):
-            copies = np.int64(ensemble.inbag[tree, np.uint32(cluster[place])])
-            spare[place] = by_time[place] | copies << ensemble.row_bits
-        for place in range(len(spare)):
+            copies = np.int64(inbag[np.uint32(rows.cluster[place])])
+            spare[place] = rows.row[place] | copies << ensemble.row_bits
+        for place in range(held):
             members[place] = spare[members[place]]
 
 

@@ -244,6 +244,8 @@ def _sum_nodes(
                 tree, ensemble.ranges[node, 0] : ensemble.ranges[node, 1]
             ]:
                 row, copies = unpack(ensemble, member)
+                if not copies:
+                    continue
                 mass = np.int64(copies) * weight[row]
                 sizes[node] += mass
                 for part in range(parts.value.shape[1]):

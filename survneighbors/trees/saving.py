@@ -17,7 +17,9 @@ def trees_state(ensemble: Trees) -> State:
     return {**ensemble.nodes._asdict(), "roots": ensemble.roots, "inbag": ensemble.inbag}
 
 
-def trees_from_state(state: State, sample: Sample, workers: Workers) -> Trees:
+def trees_from_state(
+    state: State, sample: Sample, workers: Workers, everyone: bool = True
+) -> Trees:
     levels = np.array([len(feature.levels) for feature in sample.features])
     count, trees = len(state["feature"]), len(state["inbag"])
     nodes = Nodes(
@@ -31,7 +33,7 @@ def trees_from_state(state: State, sample: Sample, workers: Workers) -> Trees:
     _require(trees > 0 and roots[0] == 0 and roots[-1] == count, "the roots miss the nodes")
     _require((roots[1:] > roots[:-1]).all(), "the roots are out of order")
     _check_nodes(nodes, roots, levels)
-    ensemble = Trees.filled(sample, nodes, roots, inbag, workers)
+    ensemble = Trees.filled(sample, nodes, roots, inbag, workers, everyone)
     for tree in range(trees):
         drawn = np.append(0, np.cumsum(ensemble.members[tree] >> ensemble.row_bits > 0))
         first, end = ensemble.ranges[roots[tree] : roots[tree + 1]].T

@@ -82,7 +82,7 @@ def grow_forest(
         joined.child[root:end][joined.feature[root:end] != LEAF] += root
     counts = np.stack([counts for _, counts in grown])
     del grown, inputs
-    return Trees.filled(sample, joined, roots, counts, workers)
+    return Trees.filled(sample, joined, roots, counts, workers, share == 1)
 
 
 def _endpoints(sample: Sample) -> Endpoints:

@@ -22,12 +22,7 @@ def test_the_shares_follow_the_shape_of_the_truth(shape, leader):
 
 def test_a_small_table_keeps_every_member_and_a_large_one_few():
     members = fit(Simulation("linear", 60, 4, 0).table, sn.Auto()).selection["member"]
-    assert members[:4].to_list() == [
-        "adjusted forest kernel",
-        "forest kernel",
-        "k-NN",
-        "boosted Cox",
-    ]
+    assert members[:3].to_list() == ["adjusted forest kernel", "forest kernel", "boosted Cox"]
     assert len(fit(Simulation("linear", 6000, 4, 0).table, sn.Auto()).selection) == 2
 
 
@@ -129,3 +124,18 @@ def test_round_off_from_late_entries_is_never_a_gain():
     train, test = sn.split(rows, id="id")
     auto, cox = (fit(train, each, **options).score(test) for each in (sn.Auto(), sn.Cox()))
     assert auto["concordance"].item() > cox["concordance"].item() - 0.02
+
+
+def test_trees_that_draw_a_part_of_a_huge_table(monkeypatch, tmp_path):
+    train, test = Simulation("crossing", 6000, 4, 0), Simulation("crossing", 300, 4, 1)
+    whole = fit(train.table, sn.Auto())
+    monkeypatch.setattr("survneighbors.methods.auto._MOST_DRAWS", 1500)
+    model = fit(train.table, sn.Auto())
+    assert model.leaves().group_by("tree").agg(pl.sum("inbag"))["inbag"].unique().item() == 1500
+    errors = [test.error(curve(each, TIMES, test.table), TIMES) for each in (model, whole)]
+    assert errors[0] < 1.1 * errors[1]
+    monkeypatch.undo()
+    model.save(tmp_path / "model")
+    again = sn.load(tmp_path / "model")
+    for ask in (lambda m: m.curves(test.table[:5], [1], 0.9), lambda m: m.neighbors(test.table[0])):
+        assert ask(again).equals(ask(model))
