@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-bounds r lint docs record check-install test-oldest
+.PHONY: demo test test-r test-bounds r lint docs record check-compile check-install test-oldest
 
 demo: $(VENV)/.core
 	$(BIN)/survneighbors demo
 
-test: $(VENV)/.test r
-	$(BIN)/pytest -n 2 --dist worksteal
+test: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist worksteal -m "not live_r"
+
+test-r: $(VENV)/.test r
+	$(BIN)/pytest -n 2 --dist worksteal -m live_r tests/r_compat
 
 # Compiled loops check no bounds of their own. The step reaches every method.
 test-bounds: $(VENV)/.test
@@ -32,6 +35,9 @@ docs: $(VENV)/.docs r
 record: r
 	$(BIN)/python -m r_compat --record tests/data/r_answers.json.gz
 
+check-compile: $(VENV)/.core
+	$(BIN)/python .ci/check-compile.py
+
 check-install: $(VENV)/.core
 	PYTHON=$(abspath $(BIN))/python .ci/check-install
 
@@ -44,7 +50,7 @@ check-install: $(VENV)/.core
 	@touch $@
 
 test-oldest: .venv-oldest/.test
-	.venv-oldest/bin/pytest -n 2 --dist worksteal
+	.venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r"
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

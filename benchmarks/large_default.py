@@ -26,7 +26,7 @@ def line(what, first, second):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", sn.SurvivalWarning)
-    levels = [seconds(partial(fit, with_levels(rows))) for rows in (4800, 5100)]
+    levels = [seconds(partial(fit, with_levels(rows))) for rows in (4800, 5100, 980, 1020)]
     small, large = (Simulation("mixed", rows, 10, 0).table for rows in (100_000, 1_000_000))
     models = []
     fits = seconds(lambda: models.append(fit(large)), 1), seconds(partial(fit, small))
@@ -34,7 +34,8 @@ if __name__ == "__main__":
         models.pop().save(path := Path(folder, "model"))
         loading = seconds(partial(sn.load, path, threads=THREADS), 2)
     lines = [
-        line("Fit with 400 levels: 4,800 rows over 5,100", *levels),
+        line("Fit with 400 levels: 4,800 rows over 5,100", *levels[:2]),
+        line("The same where k-NN is left out: 980 rows over 1,020", *levels[2:]),
         line("Fit: 1,000,000 rows over 100,000", *fits),
         line("Loading 1,000,000 rows over their fit", loading, fits[0]),
     ]

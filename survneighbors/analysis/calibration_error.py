@@ -10,7 +10,9 @@ from survneighbors.runtime.arrays import Floats, quantiles
 from survneighbors.runtime.randomness import Purpose, uniforms
 
 _POINTS, _DRAWS = 101, 600
-_SHARES = np.array([0.5, 0.9])
+_PERCENTILES = np.array([50, 90])
+"""With 101 points, these are also their places."""
+_SHARES = _PERCENTILES / 100
 
 
 def calibration_errors(found: Predictions, curve: Recalibration, level: float) -> Floats:
@@ -38,9 +40,8 @@ def calibration_errors(found: Predictions, curve: Recalibration, level: float) -
     )
 
     def measures(differences: Floats) -> Floats:
-        return np.vstack(
-            [np.abs(differences).mean(axis=1), np.quantile(np.abs(differences), _SHARES, axis=1)]
-        )
+        ordered = np.sort(np.abs(differences), axis=1)
+        return np.vstack([ordered.mean(axis=1), ordered[:, _PERCENTILES].T])
 
     at_points, typical_noise = measures(gaps[None, points])[:, 0], measures(noise).mean(axis=1)
     reach = min(4 * typical_noise[0] / max(at_points[0], 1e-12), 1e6) + 0.2

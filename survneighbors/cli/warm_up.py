@@ -76,10 +76,10 @@ def _ask(model: Model, table: pl.DataFrame) -> None:
     able, few, cause = model.method._answers, table.head(3), 1 if model.columns.causes else None
     for rows in (few.head(1), table):
         rows.select(model.survival(_TIME), model.median(), model.rmst(_TIME), model.risk())
-        model.curves(rows, [2.0, _TIME], 0.95, given=1.0)
-        (model.incidences if cause else model.curves)(rows, [_TIME], 0.95)
+        (model.incidences if cause else model.curves)(rows, [2.0, _TIME], 0.95, given=1.0)
     model.score(table)
-    model.brier(table, [_TIME])
+    if "coefficients" in able:
+        model.curves(few, [_TIME], 0.95, refits=2)
     if "conditional censoring" in able:
         model.score(table, censoring="conditional")
     for name in able & {"neighbors", "risk_sets", "leaves"}:

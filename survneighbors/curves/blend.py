@@ -1,6 +1,6 @@
 """A weighted mean of several estimators' curves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -103,8 +103,13 @@ class BlendForecast(Forecast):
             return error
         views = self._parts if cause is None else [part.of_cause(cause) for part in self._parts]
         curves = [view.values(times[None], paths)[0] for view in views]
-        mean = self._mean(curves)
-        return np.sqrt(error**2 + self._mean((curve - mean) ** 2 for curve in curves))
+        return np.sqrt(error**2 + self._variance(curves))
+
+    def _variance(self, values: Sequence[Floats]) -> Floats:
+        """Exactly 0 where the members agree, though their shares sum to 1 only up to round-off."""
+        gaps = [each - values[0] for each in values]
+        mean = self._mean(gaps)
+        return self._mean((gap - mean) ** 2 for gap in gaps)
 
 
 class _HazardBlend(BlendForecast):
@@ -146,5 +151,5 @@ class _HazardBlend(BlendForecast):
         )
         mean = self._mean(hazards)
         if self._doubts_members:
-            error = np.sqrt(error**2 + self._mean((hazard - mean) ** 2 for hazard in hazards))
+            error = np.sqrt(error**2 + self._variance(hazards))
         return np.exp(-mean) * error

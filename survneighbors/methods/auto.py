@@ -14,6 +14,7 @@ from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast, 
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
+from survneighbors.methods.knn import neighbor_grid
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
 from survneighbors.methods.relative_risks import (
     PARTS,
@@ -38,11 +39,9 @@ from survneighbors.trees.saving import trees_from_state, trees_state
 
 MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox", "Kaplan-Meier")
 _ADJUSTED, _PLAIN, _KNN, _COX, _OVERALL = range(5)
-_TRIED = [_ADJUSTED, _PLAIN, _COX]
-"""k-NN added nothing on real tables, and only models from before format 3 have it."""
-# The usual shares of those. Plain neighbors steady a fit to few events, and blur one to many.
-_SHARES_WITH_FEW_EVENTS = np.array([0.35, 0.3, 0.35])
-_SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.6])
+# The usual shares. Plain neighbors steady a fit to few events, and blur one to many.
+_SHARES_WITH_FEW_EVENTS = np.array([0.3, 0.25, 0.15, 0.3])
+_SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.0, 0.6])
 _EVENTS_HALFWAY = 500
 _NEGLIGIBLE_SHARE = 0.05
 """Half the step in which shares are tried. Such a member would cost more than it changes."""
@@ -52,6 +51,8 @@ _FEWEST_EVENTS_FOR_PERIODS = 400
 """Halving fewer would leave each period's statistic mostly noise."""
 _FEWEST_TREES, _SUBJECTS_IN_ALL_TREES = 50, 600_000
 """Larger tables have larger leaves, whose mean settles with fewer trees."""
+_MOST_ROWS_FOR_KNN = 1000
+"""On real tables it lowered IBS by 0.3% up to this size, and by nothing beyond."""
 _MOST_DRAWS = 200_000
 """For a tree. With leaves that are smaller in proportion, it parts the features just as finely."""
 
@@ -62,8 +63,9 @@ class Auto(Method):
 
     A relative risk is learned from all rows, by boosting that starts from a ridge Cox model,
     splines and trees. One curve is that risk with one baseline, and another is that risk as the
-    subject's neighbors in a forest correct it. A third comes from those neighbors alone. Where
-    the features may well be noise, the overall Kaplan-Meier curve gets a share too.
+    subject's neighbors in a forest correct it. The other two come from neighbors alone: the same
+    forest's, and on small tables the nearest by the features' ranks. Where the features may well
+    be noise, the overall Kaplan-Meier curve gets a share too.
 
     Everything is chosen on predictions that never saw the row, and a member with a negligible
     share is dropped. `model.selection` shows the members. `model.neighbors` gives the rows behind
@@ -79,10 +81,10 @@ class Auto(Method):
 
     def _fit(self, sample: Sample, plan: Plan) -> Fitted:
         blend, penalties, scores = _learn(sample, plan)
-        leaves, shares = blend.choices.sizes[:_KNN].tolist(), blend.choices.shares
+        (*leaves, k), shares = blend.choices.sizes.tolist(), blend.choices.shares
         table = {
             "member": MEMBERS,
-            "k": pl.Series([None] * len(MEMBERS), dtype=pl.Int64),
+            "k": [None, None, k, None, None],
             "min_leaf": [*leaves, None, None, None],
             "penalty": [None, None, None, min(penalties), None],
             "share": shares,
@@ -250,31 +252,37 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
     return _AutoBlend(parts, _Choices(sizes, shares)), penalties, scores
 
 
-def _try_members(parts: _Members, stacking: Stacking, plan: Plan) -> tuple[Offsets, Floats]:
-    """The members' best sizes, and the predictions of those `_TRIED` for the held-out rows."""
+def _try_members(
+    parts: _Members, stacking: Stacking, plan: Plan
+) -> tuple[Offsets, dict[int, Floats]]:
+    """Each member's best size, and its predictions for the held-out rows."""
     sample, risks = parts.sample, parts.stacked.risks
     leaves = forest.leaf_sizes(sample, _least_leaf(sample))
-    sizes, predictions = np.ones(3, np.int64), []
-    for member in (_ADJUSTED, _PLAIN):
-        each = stacking.predictions([Trained(parts.kernels(member, leaves), sample)])
+    choosing = {member: (leaves, parts.kernels(member, leaves)) for member in (_ADJUSTED, _PLAIN)}
+    if len(sample) <= _MOST_ROWS_FOR_KNN:
+        ks = neighbor_grid(min(len(sample) - 1, 512), sample)
+        choosing[_KNN] = ks, parts.search().family(ks)
+    sizes, predictions = np.ones(3, np.int64), {}
+    for member, (candidates, family) in choosing.items():
+        each = stacking.predictions([Trained(family, sample)])
         best = stacking.best(each, np.eye(len(each)))
-        sizes[member] = leaves[best]
-        predictions.append(each[best])
+        sizes[member], predictions[member] = candidates[best], each[best]
     held_out: Any = range(risks.folds.count) if plan.validation is None else [None]
     fits = [Trained(parts.hazards(risks, fold).alone(), sample) for fold in held_out]
-    return sizes, np.stack([*predictions, stacking.predictions(fits)[0]])
+    return sizes, predictions | {_COX: stacking.predictions(fits)[0]}
 
 
 def _choose_shares(
-    parts: _Members, stacking: Stacking, stack: Floats, plan: Plan
+    parts: _Members, stacking: Stacking, predictions: dict[int, Floats], plan: Plan
 ) -> tuple[Floats, Floats]:
     """The members' shares, and their scores."""
-    sample = parts.sample
+    sample, tried, stack = parts.sample, list(predictions), np.stack(list(predictions.values()))
     shares, scores = np.zeros(len(MEMBERS)), np.full(len(MEMBERS), np.nan)
     few = 1 / (1 + (sample.event.sum() / _EVENTS_HALFWAY) ** 2)
-    usual = few * _SHARES_WITH_FEW_EVENTS + (1 - few) * _SHARES_WITH_MANY_EVENTS
-    shares[_TRIED] = stacking.shares(stack, usual)
-    scores[_TRIED] = stacking.scores(stack, np.eye(len(_TRIED)))
+    usual = (few * _SHARES_WITH_FEW_EVENTS + (1 - few) * _SHARES_WITH_MANY_EVENTS)[tried]
+    usual /= usual.sum()
+    shares[tried] = stacking.shares(stack, usual)
+    scores[tried] = stacking.scores(stack, np.eye(len(tried)))
     shares[shares < _NEGLIGIBLE_SHARE] = 0
     # Every prediction has neighbors to show.
     shares[_ADJUSTED] = max(shares[_ADJUSTED], _NEGLIGIBLE_SHARE)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.methods.distance_based import Searcher
+from survneighbors.methods.distance_based import Searcher, family
 from survneighbors.methods.knn import KNN
 from survneighbors.neighborhoods.search import TreeSearch
 from survneighbors.neighborhoods.space import Space, feature_scales
@@ -26,6 +26,11 @@ class RankedSearch:
 
     def rank(self, queries: Queries) -> Queries:
         return queries._replace(values=self._ranks.in_place(queries.values))
+
+    def family(self, ks: list[int]) -> Family:
+        candidates = [KNN(k, "triangle") for k in ks]
+        plain = family(candidates, list(range(len(ks))), self.sample, self.search)
+        return plain._replace(forecasts=lambda queries: plain.forecasts(self.rank(queries)))
 
 
 class RankedKNN(Estimator):

@@ -28,7 +28,7 @@ _LEAP_MONTHS = np.array(
 _MONTHS_A_PERIOD = {"month": 1, "quarter": 3, "half-year": 6}
 
 
-class Family(NamedTuple):
+class FormatFamily(NamedTuple):
     formats: str
     """A pattern for the whole format."""
     dtype: type[pl.DataType]
@@ -38,7 +38,7 @@ class Family(NamedTuple):
 
 class Calendar(NamedTuple):
     origin: date
-    families: tuple[Family, ...]
+    families: tuple[FormatFamily, ...]
 
     def converted(self, values: pl.Series, display: str | None) -> pl.Series:
         """As they are, if the format is not one of dates or times."""
@@ -79,16 +79,16 @@ def _seconds(counts: np.ndarray, unit: float | str) -> np.ndarray:
 STATA = Calendar(
     date(1960, 1, 1),
     (
-        Family(
+        FormatFamily(
             r"%-?t[cC](?:[Hh][Hh]|MM|mm|SS|ss|\.s+|[aApP]\.?[mM]\.?|[:_ ])+", pl.Duration, 0.001
         ),
-        Family(r"%-?tc.*", pl.Datetime, 0.001),
-        Family(r"%-?tC.*", pl.Datetime, "millisecond with leap seconds"),
-        Family(r"%-?t?d.*", pl.Date, _DAY),
-        Family(r"%-?tw.*", pl.Date, "week"),
-        Family(r"%-?tm.*", pl.Date, "month"),
-        Family(r"%-?tq.*", pl.Date, "quarter"),
-        Family(r"%-?th.*", pl.Date, "half-year"),
+        FormatFamily(r"%-?tc.*", pl.Datetime, 0.001),
+        FormatFamily(r"%-?tC.*", pl.Datetime, "millisecond with leap seconds"),
+        FormatFamily(r"%-?t?d.*", pl.Date, _DAY),
+        FormatFamily(r"%-?tw.*", pl.Date, "week"),
+        FormatFamily(r"%-?tm.*", pl.Date, "month"),
+        FormatFamily(r"%-?tq.*", pl.Date, "quarter"),
+        FormatFamily(r"%-?th.*", pl.Date, "half-year"),
     ),
 )
 
@@ -102,7 +102,7 @@ _ISO, _LANGUAGE = "(?:[BE]|IS)8601", "[A-Z]{3}DF"
 SAS = Calendar(
     date(1960, 1, 1),
     (
-        Family(
+        FormatFamily(
             _named(
                 f"DATETIME DATEAMPM MDYAMPM DT(?:DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV) NLDATM[A-Z]* "
                 f"{_ISO}(?:D[NTXZ]|LX) {_LANGUAGE}DT"
@@ -110,12 +110,12 @@ SAS = Calendar(
             pl.Datetime,
             1,
         ),
-        Family(
+        FormatFamily(
             _named(f"TIME TIMEAMPM TOD HHMM HOUR MMSS NLTIM(?:E|AP) {_ISO}(?:T[MXZ]|LZ)"),
             pl.Duration,
             1,
         ),
-        Family(
+        FormatFamily(
             _named(
                 "DATE DAY DOWNAME MONTH MONNAME MONYY YYMON YEAR QTRR? JUL(?:DAY|IAN) PDJUL[GI] "
                 "(?:DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]? (?:YY)?WEEK[UVW] WEEKDAY "
@@ -131,8 +131,8 @@ SAS = Calendar(
 SPSS = Calendar(
     date(1582, 10, 14),
     (
-        Family(_named("DATETIME YMDHMS"), pl.Datetime, 1),
-        Family(_named("[DM]?TIME"), pl.Duration, 1),
-        Family(_named("[AEJS]?DATE MOYR QYR WKYR"), pl.Date, 1),
+        FormatFamily(_named("DATETIME YMDHMS"), pl.Datetime, 1),
+        FormatFamily(_named("[DM]?TIME"), pl.Duration, 1),
+        FormatFamily(_named("[AEJS]?DATE MOYR QYR WKYR"), pl.Date, 1),
     ),
 )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from survneighbors.regression.partial_likelihood import PartialLikelihood, relative_risk
-from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.arrays import Flags, Floats, stable_order
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.folds import cluster_places
@@ -26,7 +26,7 @@ class Folds:
 
     @lazy
     def order(self) -> np.ndarray:
-        return np.argsort(self.sample.stop, kind="stable")
+        return stable_order(self.sample.stop)
 
     @lazy
     def weight(self) -> Floats:

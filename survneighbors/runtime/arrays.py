@@ -23,6 +23,11 @@ def owners(offsets: Offsets) -> Offsets:
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
+def stable_order(keys: Indices) -> Offsets:
+    """A stable `argsort`. With each key's position beside it, numpy's quicker sort will do."""
+    return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & (2**32 - 1)
+
+
 def members(group: NDArray[np.integer]) -> list[Offsets]:
     """The positions of each group's entries."""
     order = np.argsort(group, kind="stable")

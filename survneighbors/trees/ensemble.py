@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from survneighbors.errors import InputError
 from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of, stable_order
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.ordering import partition
 from survneighbors.runtime.parallel import Workers, check_block
@@ -52,16 +52,14 @@ class Trees(NamedTuple):
             raise InputError("There are too many rows for such in-bag counts. Use fewer rows.")
         # Trees that draw few of the rows leave the others out, which would be most of the work.
         fewest_copies = int(not everyone)
-        held = (
-            len(sample)
-            if everyone
-            else max(np.count_nonzero(each.take(sample.cluster)) for each in inbag)
-        )
+        held = _most_rows_held(inbag, np.bincount(sample.cluster), fewest_copies)
         members = np.zeros((len(inbag), held + fewest_copies), np.uint32)
         ranges = np.zeros((len(nodes.feature), 2), np.int32)
         ensemble = cls(nodes, roots, inbag, members, row_bits, ranges)
-        by_time = np.argsort(sample.stop, kind="stable").astype(np.uint32)
-        rows = _RowsByTime(sample.values.T.take(by_time, axis=1), by_time, sample.cluster[by_time])
+        by_time = stable_order(sample.stop).astype(np.uint32)
+        rows = _RowsByTime(
+            sample.values.take(by_time, axis=0).T.copy(), by_time, sample.cluster[by_time]
+        )
 
         def fill_leaves(trees: slice) -> None:
             spare = np.empty(len(sample), np.uint32)
@@ -186,6 +184,17 @@ def _descend(
                     kept += np.uint64(nodes.feature[np.uint32(child)] != LEAF)
                 count = np.int64(kept)  # type: ignore[assignment]
     return leaves
+
+
+@jit
+def _most_rows_held(inbag: NDArray[np.uint8], sizes: Offsets, fewest_copies: int) -> int:
+    most = 0
+    for counts in inbag:
+        rows = 0
+        for cluster in range(len(sizes)):
+            rows += sizes[cluster] * (counts[cluster] >= fewest_copies)
+        most = max(most, rows)
+    return most
 
 
 @jit

@@ -1,14 +1,14 @@
 """Growing many trees: their samples, their working space, and who grows which."""
 
 import sys
-from functools import partial
-from itertools import pairwise
+from functools import lru_cache, partial
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import Flags, Indices, offsets_of
+from survneighbors.runtime.arrays import Flags, Indices, offsets_of, stable_order
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lanes import BATCH
 from survneighbors.runtime.memory import require_memory
@@ -36,6 +36,8 @@ from survneighbors.trees.nodes import (
 ALL_THRESHOLDS = 0
 UNLIMITED_DEPTH = sys.maxsize
 _TREES_A_TASK = 16
+_ENDPOINTS_A_TASK = 20_000
+"""For a thread. A small tree takes less time than handing it over does."""
 
 Counts = NDArray[np.uint8]
 
@@ -87,7 +89,7 @@ def grow_forest(
 
 def _endpoints(sample: Sample) -> Endpoints:
     times = sample.stop if sample.start is None else np.concatenate([sample.stop, sample.start])
-    order = np.argsort(-times, kind="stable")
+    order = stable_order(-times)
     rows, exits = order % len(sample), order < len(sample)
     sign, size = np.where(exits, 1.0, -1.0), exits * row_sizes(sample)[rows]
     weight, cause = sample.weight / sample.weight.mean(), (sample.cause + 1) * sample.event
@@ -108,10 +110,20 @@ def _endpoints(sample: Sample) -> Endpoints:
 def _grow_trees(inputs: _Inputs, workers: Workers, trees: range) -> list[tuple[Nodes, Counts]]:
     abandoned = np.zeros(1, bool)
     try:
-        work = partial(_grow_tree, inputs, abandoned)
-        return list(workers.threaded(work, trees, "Growing trees"))
+        size = max(_ENDPOINTS_A_TASK // len(inputs.endpoints.size), 1)
+        tasks = [trees[first : first + size] for first in range(0, len(trees), size)]
+
+        def work(some: range) -> list[tuple[Nodes, Counts]]:
+            return [_grow_tree(inputs, abandoned, tree) for tree in some]
+
+        return list(chain.from_iterable(workers.threaded(work, tasks, "Growing trees")))
     finally:
         abandoned[0] = True
+
+
+@lru_cache(maxsize=1024)
+def _root_key(seed: int, tree: int) -> np.uint64:
+    return stream(seed, Purpose.SPLITS, 1, tree)[0]
 
 
 def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Counts]:
@@ -150,7 +162,7 @@ def _grow_tree(inputs: _Inputs, abandoned: Flags, tree: int) -> tuple[Nodes, Cou
         np.empty(2 * size, np.int32),
         np.zeros((2 * size, level_words(endpoints.levels.max())), np.int64),
     )
-    key = stream(inputs.seed, Purpose.SPLITS, 1, tree)[0]
+    key = _root_key(inputs.seed, tree)
     used = grow(endpoints, copies, ids[:size], inputs.rules, key, buffers, scan, nodes)
     return Nodes._make(field[:used].copy() for field in nodes), counts
 

@@ -22,7 +22,12 @@ def test_the_shares_follow_the_shape_of_the_truth(shape, leader):
 
 def test_a_small_table_keeps_every_member_and_a_large_one_few():
     members = fit(Simulation("linear", 60, 4, 0).table, sn.Auto()).selection["member"]
-    assert members[:3].to_list() == ["adjusted forest kernel", "forest kernel", "boosted Cox"]
+    assert members[:4].to_list() == [
+        "adjusted forest kernel",
+        "forest kernel",
+        "k-NN",
+        "boosted Cox",
+    ]
     assert len(fit(Simulation("linear", 6000, 4, 0).table, sn.Auto()).selection) == 2
 
 

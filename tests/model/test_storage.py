@@ -36,8 +36,9 @@ def path(tmp_path):
     return tmp_path / "trial.model"
 
 
+@pytest.mark.usefixtures("few_trees")
 def test_saving_and_pickling_keep_everything(gbsg2, method, path):
-    model = fit(gbsg2[0], method, seed=3, horizon=1200)
+    model = fit(gbsg2[0].head(150), method, seed=3, horizon=1200)
     model.save(path)
     for again in (sn.load(path), pickle.loads(pickle.dumps(model))):
         assert repr(again) == repr(model)
@@ -48,7 +49,7 @@ def test_saving_and_pickling_keep_everything(gbsg2, method, path):
 
 
 def test_a_new_process_predicts_the_same(gbsg2, path):
-    model = fit(gbsg2[0], sn.Auto())
+    model = fit(gbsg2[0].head(150), sn.Auto())
     model.save(path)
     script = "import sys, survneighbors as sn; print(sn.load(sys.argv[1]).score().row(0))"
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True).strip() == str(

@@ -21,3 +21,10 @@ def needs_r():
         return robjects()
 
     return needs
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "needs_r" in item.fixturenames:
+            item.add_marker("live_r")

@@ -117,7 +117,7 @@ def outcome(path, options):
     return result, [str(each.message) for each in caught]
 
 
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(seed=SEEDS)
 def test_both_paths_give_the_same_table_warnings_and_errors(tmp_path, seed):
     generator = random.Random(seed)

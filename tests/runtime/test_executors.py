@@ -156,12 +156,15 @@ def test_an_executors_class_is_refused(gbsg2):
 
 @needs_fork
 def test_a_fork_server_that_has_used_polars(tmp_path):
+    (tmp_path / "cohort.py").write_text(
+        "import survneighbors as sn\ndata = sn.datasets.gbsg2().sort('age')"
+    )
     (tmp_path / "study.py").write_text("""
 import concurrent.futures, multiprocessing, survneighbors as sn
-data = sn.datasets.gbsg2().sort("age")
+from cohort import data
 if __name__ == "__main__":
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["study"])
+    context.set_forkserver_preload(["cohort"])
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
         table = sn.compare(data, sn.KNN(20), time="time", event="cens", repeats=2, executor=pool)
     print(len(table))
