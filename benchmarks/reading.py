@@ -48,7 +48,8 @@ def reading(style, megabytes):
         cohort(round(megabytes * 1e6 / bytes_a_row), untidy).write_csv(path, **writing)
         readers = partial(sn.read_table, path), partial(pl.read_csv, path, **told)
         assert readers[0]().equals(readers[1]())
-        ours, theirs = map(seconds, readers)
+        # In turns, since the machine's speed drifts.
+        ours, theirs = np.min([[seconds(each, 1) for each in readers] for _ in range(5)], axis=0)
         return {"file": style, "sn.read_table": ours, "pl.read_csv": theirs, "ratio": ours / theirs}
 
 

@@ -1,4 +1,4 @@
-"""A new process that imports, fits gbsg2 and predicts: the first ever, and a later one."""
+"""A new process that imports, fits gbsg2 and predicts: the first ever, and after `compile`."""
 
 import os
 import subprocess
@@ -15,14 +15,21 @@ sn.fit(data, sn.{}, time="time", event="cens").curves(data, [365, 1825])
 """
 
 
-def startup(name, script):
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        run = partial(subprocess.run, [sys.executable, "-c", script], env=environment, check=True)
-        return {"work": name, "first ever": seconds(run, 1), "later": seconds(run)}
+def python(cache, *arguments):
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    return partial(subprocess.run, [sys.executable, *arguments], env=environment, check=True)
+
+
+def startup(name, script, filled):
+    with tempfile.TemporaryDirectory() as empty:
+        first, later = (seconds(python(cache, "-c", script), 1) for cache in (empty, filled))
+    return {"work": name, "first ever": first, "after compile": later}
 
 
 if __name__ == "__main__":
     scripts = {"import": "import survneighbors"}
     scripts |= {method: SCRIPT.format(method) for method in ("KNN()", "Forest()", "Auto()")}
-    show("Start-up (s)", [startup(*each) for each in scripts.items()], digits=2)
+    with tempfile.TemporaryDirectory() as filled:
+        compiling = seconds(python(filled, "-m", "survneighbors", "compile"), 1)
+        lines = [startup(*each, filled) for each in scripts.items()]
+    show(f"Start-up (s); compile takes {compiling:.0f}", lines, digits=2)

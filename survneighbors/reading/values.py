@@ -1,6 +1,7 @@
 """From columns of text to numbers, Booleans, dates and labels."""
 
 from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
@@ -30,33 +31,44 @@ def typed(table: TextTable, separator: str, options: Options) -> pl.DataFrame:
     for name, column in columns.items():
         if isinstance(column, PlainNumbers):
             telling += [column.telling_cells()] if column.mark and not options.decimal else []
-        elif not options.is_text(name) and (cells := number_cells(column, table.lines)) is not None:
+        elif (
+            column.may_be_numbers and (cells := number_cells(column.cells, table.lines)) is not None
+        ):
             numeric[name] = cells
             telling.append(cells)
     mark = options.decimal or decimal_mark(telling, separator, table.lines)
 
-    def finished(name: str, column: pl.Series | PlainNumbers) -> pl.Series:
+    def finished(name: str, column: _Text | PlainNumbers) -> pl.Series:
         if isinstance(column, PlainNumbers):
             agrees = column.mark in (None, mark)
             return column.values if agrees else parse_numbers(column.cells, mark, table.lines)
         if name in numeric:
             return parse_numbers(numeric[name], mark, table.lines)
-        return column if options.is_text(name) else not_numbers(column)
+        return column.cells if options.is_text(name) else not_numbers(column.cells, column.distinct)
 
     return pl.DataFrame({name: finished(name, each) for name, each in columns.items()})
 
 
-def _first_look(table: TextTable, options: Options, series: pl.Series) -> pl.Series | PlainNumbers:
-    """The numbers, if they are plain; else the cells, tidied."""
+class _Text(NamedTuple):
+    cells: pl.Series
+    distinct: pl.Series | None = None
+    may_be_numbers: bool = False
+
+
+def _first_look(table: TextTable, options: Options, series: pl.Series) -> _Text | PlainNumbers:
+    """The numbers, if they are plain; else the cells, tidied. It gives no warning or error."""
     if parsed := table.numbers.get(series.name):
         return parsed._replace(cells=parsed.cells.alias(repr(series.name)))
     if options.is_text(series.name):
-        return without_missing(series, options)
+        return _Text(without_missing(series, options))
     missing = options.missing(series.name)
     if numbers := plain_numbers(series.alias(repr(series.name)), missing):
         return numbers
     cells = without_missing(series, options)
-    return plain_numbers(cells, missing) or cells
+    if numbers := plain_numbers(cells, missing):
+        return numbers
+    distinct = cells.unique()
+    return _Text(cells, distinct, not cells.count() or spells_number(distinct).any())
 
 
 def without_missing(series: pl.Series, options: Options) -> pl.Series:
@@ -80,8 +92,6 @@ def first_cell(series: pl.Series, where: pl.Series, lines: pl.Series) -> str:
 
 def number_cells(series: pl.Series, lines: pl.Series) -> pl.Series | None:
     """The cells of a numeric column, or None for another kind."""
-    if series.count() and not spells_number(series.unique()).any():
-        return None
     cells = without_missing_numbers(series)
     fits = spells_number(cells)
     if fits.sum() < cells.count() / 2 or (series.count() and not cells.count()):
@@ -148,8 +158,8 @@ def parse_numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:
     return whole if whole.count() == cells.count() > 0 else plain.cast(pl.Float64)
 
 
-def not_numbers(series: pl.Series) -> pl.Series:
-    distinct = series.unique()
+def not_numbers(series: pl.Series, distinct: pl.Series | None = None) -> pl.Series:
+    distinct = series.unique() if distinct is None else distinct
     if distinct.str.contains("^(?i-u:true|false)$").all():
         return series.str.len_bytes() == len("true")
     if distinct.str.contains(r"^\d{4}-\d\d-\d\d( 00:00:00)?$").all():
