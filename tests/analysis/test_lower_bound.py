@@ -32,3 +32,10 @@ def test_short_follow_up_is_told_and_start_stop_rows_are_refused():
     assert bounds.max() <= 0.3
     with refused("followed from time 0"):
         fit(rows.with_columns(start=0), sn.Cox(), entry="start").lower_bound()
+
+
+@pytest.mark.parametrize(("rows", "promises"), [(8, False), (12, True)])
+def test_nine_rows_are_needed_to_promise_nine_in_ten(rows, promises):
+    table = pl.DataFrame({"time": np.arange(1.0, rows + 1), "event": 1, "x": 0.0})
+    bound = table.select(sn.fit(table, sn.Cox(), time="time", event="event").lower_bound(0.9))
+    assert (bound.to_series() > 0).all() == promises

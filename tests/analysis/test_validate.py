@@ -122,3 +122,45 @@ def test_start_stop_rows_are_refused():
     heart = sn.datasets.heart()
     with refused("followed from time 0"):
         fit(heart, sn.Cox(), time="stop", entry="start", id="id").validate(heart, 100)
+
+
+def test_the_slope_of_fine_and_gray_on_tied_causes():
+    """Without censoring, a competing event is a row that stays at risk until the end."""
+    generator = np.random.default_rng(0)
+    risk, time = generator.uniform(0.1, 0.6, 200), generator.integers(1, 6, 200)
+    table = pl.DataFrame({"risk": risk, "time": time, "event": 2 - (generator.random(200) < risk)})
+    found = sn.validate(
+        table,
+        time="time",
+        event="event",
+        risk="risk",
+        t=5,
+        causes=[1, 2],
+        cause=1,
+        calibration="cox",
+    )
+    staying = table.select(
+        time=pl.when(event=1).then("time").otherwise(9),
+        event=pl.col("event") == 1,
+        x=(-(1 - pl.col("risk")).log()).log(),
+    )
+    expected = sn.fit(staying, sn.Cox(), time="time", event="event").coefficients()["coefficient"]
+    close(found.filter(measure="calibration_slope")["estimate"], expected, 1e-8)
+
+
+@pytest.mark.parametrize("calibration", ["ipcw", "cox"])
+def test_risks_that_separate_the_events_have_no_slope(calibration):
+    table = pl.DataFrame({"time": np.arange(1, 41), "event": 1, "risk": np.linspace(0.9, 0.1, 40)})
+    with warned("separate the events"):
+        found = sn.validate(
+            table, time="time", event="event", risk="risk", t=20, calibration=calibration
+        )
+    assert found.filter(measure="calibration_slope")["estimate"].item() is None
+
+
+def test_a_risk_at_the_threshold_is_not_treated():
+    table = pl.DataFrame(
+        {"time": [1, 1, 3, 3], "event": [1, 1, 0, 0], "risk": [0.5, 0.2, 0.2, 0.2]}
+    )
+    found = sn.net_benefit(table, time="time", event="event", risk="risk", t=2, thresholds=[0.2])
+    close(found["model"], [1 / 4])

@@ -56,13 +56,23 @@ def test_adjusting_learns_a_smooth_effect_sooner(kind, adjust):
     "method", [sn.KNN(5, adjust="cox"), sn.KNN(5, adjust="boosted"), sn.Auto()], ids=repr
 )
 def test_no_rows_relative_risk_has_seen_its_outcome(method):
-    table = Simulation("linear", 400, 40, 0).table.with_columns(pl.col("^x.*$").shuffle(1))
-    estimator = fit(table, method)._predictor.estimator
-    risks = estimator.risks or estimator.stacked.risks
-    found = table.with_columns(risk=risks.held_out[0]).select(
-        sn.concordance("time", "event", "risk")
+    """They rank the training rows as well as they do new ones, and far worse than those seen."""
+    train, test = Simulation("linear", 600, 60, 0).table, Simulation("linear", 3000, 60, 1).table
+    predictor = fit(train, method)._predictor
+    risks = predictor.estimator.risks or predictor.estimator.stacked.risks
+
+    def concordance(table, log_risk):
+        return table.select(sn.concordance("time", "event", pl.lit(pl.Series(log_risk)))).item()
+
+    seen, new = (
+        concordance(each, risks.by_fold(each.drop("time", "event").to_numpy())[0].mean(axis=1))
+        for each in (train, test)
     )
-    assert found.item() < 0.56
+    held_out = concordance(train, risks.held_out[0])
+    # The concordance of 600 rows has a standard error of 0.015.
+    assert abs(held_out - new) < 0.045
+    assert held_out < seen - 0.02
+    close(risks.log_risk(predictor.sample.queries(left_out=True)), risks.held_out)
 
 
 def test_each_adjustment_scores_as_it_does_alone(gbsg2):

@@ -9,6 +9,7 @@ from tests.support import (
     close,
     curve,
     fit,
+    outcomes,
     random_table,
     refused,
     warned,
@@ -81,3 +82,10 @@ def test_more_columns_than_rows_are_solved_in_the_rows_space(monkeypatch):
         fit(table, sn.Cox())
     monkeypatch.setattr("survneighbors.methods.cox._in_row_space", lambda x: (x, None))
     close(reduced, results(), 1e-8)
+
+
+def test_the_baselines_error_under_counts_by_hand():
+    """Two of 6 fail, then 1 of 4, so that var H = 2/6² + 1/4²."""
+    model = fit(outcomes("1 2 3+", w=[2, 1, 3]), sn.Cox(), weights="w")
+    found = model.curves(pl.DataFrame({"x": [0.0]}), [2], 0.95)
+    close(found["std_error"], [np.exp(-2 / 6 - 1 / 4) * np.sqrt(2 / 36 + 1 / 16)])

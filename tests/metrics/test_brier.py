@@ -219,3 +219,10 @@ def test_entry_at_zero_changes_no_score(gbsg2):
         fit(train, sn.KNN(40), entry="start").score(test),
         fit(train.drop("start"), sn.KNN(40)).score(test),
     )
+
+
+def test_an_early_censoring_that_empties_the_risk_set_weighs_on_nobody_later():
+    """After (0, 1]+ come two rows, of which one fails at 3. Their curve is 1/2 at 4."""
+    table = outcomes("1+ 3 5+", start=[0, 2, 2])
+    model = fit(table, sn.KNN(3), entry="start")
+    close(model.brier(table, [4])["brier"], [2 * 0.5**2 / 3])

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 
 import survneighbors as sn
 from survneighbors.reading import cells, layout, values
-from tests.support import SEEDS
+from tests.support import SEEDS, refused, warned
 
 USUAL = [
     ["1", "20", "-3", "0", "+4", "NA", ""],
@@ -152,3 +152,29 @@ def test_a_usual_file_takes_the_quick_path(read, monkeypatch, style):
     monkeypatch.setattr(values, "parse_numbers", None)
     assert read(table.write_csv(**style)).equals(table)
     assert len(split) == cells.SAMPLE_LINES
+
+
+@pytest.mark.parametrize("quotes", ["", '"'])
+def test_what_polars_would_pass_over_is_noticed_late_in_a_file(read, quotes):
+    def late(usual, odd):
+        return read("a;b\n" + f"1;{usual}\n" * 300 + f"2;{quotes}{odd}{quotes}\n")["b"][-1]
+
+    for code in ("007", " 007"):
+        with warned("leading zeros"):
+            assert late("5", code) == "007"
+    with refused("mixes decimal marks: '1.5' .column 'b', line 302"):
+        late("2,5", "1.5")
+    with refused("also holds 'infinity' .column 'b', line 302"):
+        late("2.5", "infinity")
+    assert late("2.5", "NaN") is None
+    assert late("5", "2.5") == 2.5
+
+
+def test_a_cell_of_several_lines_may_cross_stretches(read, monkeypatch):
+    monkeypatch.setattr(cells, "_STRETCH_CHARACTERS", 10)
+    # The note's middle lines would pass for rows.
+    notes = (
+        ["x"] * 210 + ["seen at home, and\nlater on, again\nat the clinic, well\nhome"] + ["y"] * 9
+    )
+    table = pl.DataFrame({"note": notes, "kind": "a"})
+    assert read(table.write_csv()).equals(table)

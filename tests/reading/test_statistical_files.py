@@ -11,6 +11,7 @@ import pyreadstat
 import pytest
 
 import survneighbors as sn
+from survneighbors.reading.time_zones import in_zone
 from tests.support import DATA, refused, warned
 
 FILES = DATA / "files"
@@ -218,3 +219,11 @@ def test_without_a_second_interpreter(monkeypatch, tmp_path):
         sn.read_table(FILES / "trial.dta")
     monkeypatch.setattr(sys, "frozen", True, raising=False)
     assert sn.read_table(FILES / "trial.dta").to_dict(as_series=False) == TRIAL
+
+
+def test_appointments_without_a_zone_draw_no_warning(monkeypatch):
+    monkeypatch.setenv("TZ", "UTC")
+    moments = pl.Series(
+        [datetime(2023, 7, 1, 9), datetime(2023, 7, 2, 14, 30)]
+    ).dt.replace_time_zone("UTC")
+    assert in_zone("seen", moments, None).equals(moments)
