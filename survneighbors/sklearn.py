@@ -13,7 +13,7 @@ from survneighbors.model.fitting import fit
 from survneighbors.model.model import Model
 from survneighbors.runtime.arrays import Floats
 from survneighbors.summaries.scores import concordance
-from survneighbors.table.frames import as_frame
+from survneighbors.table.frames import as_frame, column
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import last_at_or_before, time_values
 
@@ -191,7 +191,11 @@ def _features(X: Any, names: tuple[str, ...] | None, *, named: bool = True) -> p
     if hasattr(X, "columns"):
         frame = as_frame(X, names if names and named else ())
         if named:
-            return frame
+            return (
+                frame
+                if names is None
+                else pl.DataFrame([column(frame, n, "feature") for n in names])
+            )
     else:
         array = X.toarray() if hasattr(X, "toarray") else np.asarray(X)
         if array.ndim != 2:

@@ -124,6 +124,8 @@ def test_columns_that_cannot_be_matched_draw_scikit_learns_warning():
         SurvivalEstimator(sn.KNN(5)).fit(x, y).predict(x.to_numpy())
     with pytest.warns(UserWarning, match="X has feature names, but .* fitted without"):
         SurvivalEstimator(sn.KNN(5)).fit(x.to_numpy(), y).predict(x)
+    with pytest.raises(sn.InputError, match="lacks the feature column 'count'"):
+        SurvivalEstimator(sn.KNN(5)).fit(x, y).predict(x.drop("count"))
 
 
 @pytest.mark.parametrize("cause", [None, "death"])

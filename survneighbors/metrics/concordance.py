@@ -43,10 +43,10 @@ class PairCounter:
             won += (comparable - others(events, _CENSORING))[HIGHER] @ weight / 2
         if ties != "harrell":
             time = self._rows.stop[events]
-            is_tied = np.bincount(time)[time] > 1
+            is_tied = self._rows.tied_events[time] > 1
             tied = others(events[is_tied], -1) - comparable[:, is_tied]
-            tied[EQUAL] -= self._rows.weight[events[is_tied]]
-            # Each pair of events is met from both sides.
+            tied[EQUAL] -= (self._rows.weight / self._rows.copies)[events[is_tied]]
+            # Each pair of events is met from both sides, also among the subjects of a count.
             pairs = tied @ weight[is_tied] / 2
             won, total = won + _TIED_EVENTS @ pairs, total + pairs.sum()
         return np.array([won, total])

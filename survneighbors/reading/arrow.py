@@ -9,7 +9,7 @@ from survneighbors.errors import warn
 from survneighbors.reading.compression import check_memory
 from survneighbors.reading.options import Options
 from survneighbors.reading.stored import as_text, without_null_values
-from survneighbors.table.frames import UNNAMED_INDEX, literal_column
+from survneighbors.table.frames import UNNAMED_INDEX
 
 PARQUET_MARK = b"PAR1"
 _MARKS = (PARQUET_MARK, b"ARROW1", b"\xff\xff\xff\xff")
@@ -31,12 +31,12 @@ def read_arrow(source: bytes | BinaryIO, options: Options) -> pl.DataFrame:
             "The file's pandas index has no name, so it was left out, although it holds more than "
             "row numbers. To keep it, name it with rename_axis before saving."
         )
-    table, text = (
-        _collect(query.select(map(literal_column, chosen))),
-        options.for_columns(chosen.values()).text,
-    )
+    # A name such as ^a$ would be taken for a pattern.
+    plain = {name: str(at) for at, name in enumerate(schema)}
+    table = _collect(query.rename(plain).select(plain[name] for name in chosen))
+    text = options.for_columns(chosen.values()).text
     columns = (
-        without_null_values(table[own].alias(name), options.null_values)
+        without_null_values(table[plain[own]].alias(name), options.null_values)
         for own, name in chosen.items()
     )
     return pl.DataFrame([as_text(each) if each.name in text else each for each in columns])

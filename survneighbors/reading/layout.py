@@ -17,6 +17,7 @@ from survneighbors.reading.options import Options
 from survneighbors.reading.plain_numbers import PlainNumbers
 from survneighbors.reading.spelling import SPACE, tidied
 
+ROW_NAME = "row_name"
 _NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _ROWS_A_CHUNK = 2000
 """More would keep Python's garbage collector busy with their lists."""
@@ -198,5 +199,5 @@ def _named(columns: list[pl.Series], names: list[str], line: int) -> dict[int, p
             )
         elif not series.str.contains(r"^\d+$").all():
             # Row numbers from R or pandas are no data, but row names are.
-            named[at] = series.alias("row_name")
+            named[at] = series.alias(ROW_NAME)
     return named

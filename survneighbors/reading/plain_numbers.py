@@ -6,8 +6,8 @@ import polars as pl
 
 from survneighbors.reading.spelling import MISSING_NUMBER, OTHER_MARK, number_pattern, tidied
 
-_HEAD = 200
-_LARGEST = 9e18
+HEAD = 100
+_LARGEST = 1e15
 """Beyond this may lie whole numbers that are too long to be held exactly."""
 
 
@@ -21,11 +21,11 @@ class PlainNumbers(NamedTuple):
     def head_proves_mark(self) -> bool:
         """Whether one of the first cells cannot be read with the other mark."""
         other = number_pattern(OTHER_MARK[self.mark or "."])
-        return not self.cells.head(_HEAD).str.contains(other).all()
+        return not self.cells.head(HEAD).str.contains(other).all()
 
     def telling_cells(self) -> pl.Series:
         """All fit their own mark, so the first that does not fit the other says all they can."""
-        return self.cells.head(_HEAD) if self.head_proves_mark() else self.cells
+        return self.cells.head(HEAD) if self.head_proves_mark() else self.cells
 
 
 def fit_a_float(values: pl.Series) -> bool:
@@ -36,7 +36,7 @@ def plain_numbers(cells: pl.Series, missing: list[str]) -> PlainNumbers | None:
     """None wherever a cell needs a closer look. `missing` are the spellings of no value."""
     if numeric := [word for word in missing if any(map(str.isdigit, word))]:
         cells = cells.set(cells.is_in(numeric).fill_null(False), None)
-    head = cells.head(_HEAD)
+    head = cells.head(HEAD)
     for mark in (None, ",") if head.str.contains(",", literal=True).any() else (None, "."):
         if _cast(head, mark, missing) is None or (values := _cast(cells, mark, missing)) is None:
             continue

@@ -42,7 +42,9 @@ def read_r_file(content: bytes, stored: int, options: Options) -> pl.DataFrame:
                 extension=".rda" if content.startswith(b"RD") else ".rds",
             )
         root = RValue(parsed.object, options.encoding or parsed.extra.encoding or "utf-8")
-        variables = frame_variables(_choose_frame(root, options.sheet))
+        variables = frame_variables(
+            _choose_frame(root, options.sheet), options.only is None or callable(options.only)
+        )
     return labeled_table(variables, options)
 
 

@@ -77,13 +77,21 @@ class RValue:
         )
 
 
-def frame_variables(frame: RValue) -> dict[str, Variable]:
+def frame_variables(frame: RValue, whole: bool) -> dict[str, Variable]:
+    """`whole` says that all columns are wanted, so that one which is left out draws a warning."""
     variables = {}
     # Row numbers are no data, but row names are.
     row_names = frame.listed("row.names")
     if any(isinstance(name, str) and not name.isdigit() for name in row_names):
         variables["row_name"] = Variable(pl.Series(row_names))
     for name, column in frame.members():
+        if column.kind not in _VECTORS:
+            if whole:
+                warn(
+                    f"Column {name!r} is not a vector of numbers or text, so it was left out. "
+                    "To keep it, make it one in R."
+                )
+            continue
         for suffix, variable in _variables(name, column):
             if name + suffix in variables:
                 raise InputError(f"It names {name + suffix!r} twice. Rename one of the columns.")
@@ -95,13 +103,11 @@ def frame_variables(frame: RValue) -> dict[str, Variable]:
 
 def _variables(name: str, column: RValue) -> Iterator[tuple[str, Variable]]:
     """A matrix, such as `Surv` or `scale` makes, gives one for each column, as in `write.csv`."""
-    if column.kind not in _VECTORS:
-        warn(
-            f"Column {name!r} is not a vector of numbers or text, so it was left out. "
-            "To keep it, make it one in R."
-        )
+    if "POSIXct" in column.classes():
+        moments = _microseconds(column.vector()).cast(pl.Datetime("us", "UTC"))
+        yield "", in_zone(name, moments, next(iter(column.listed("tzone")), None))
         return
-    values, shape = _values(name, column), column.listed("dim")
+    values, shape = _values(column), column.listed("dim")
     if len(shape) != 2 or shape[1] == 1:
         yield "", Variable(values, _value_labels(column))
         return
@@ -114,7 +120,7 @@ def _variables(name: str, column: RValue) -> Iterator[tuple[str, Variable]]:
         yield f".{suffix}", Variable(values.slice(at * shape[0], shape[0]))
 
 
-def _values(name: str, column: RValue) -> pl.Series:
+def _values(column: RValue) -> pl.Series:
     classes, values = column.classes(), column.vector()
     if "factor" in classes:
         levels = pl.Series(column.listed("levels"), dtype=pl.String)
@@ -123,9 +129,6 @@ def _values(name: str, column: RValue) -> pl.Series:
         )
     if "Date" in classes:
         return values.floor().cast(pl.Int32, strict=False).cast(pl.Date)
-    if "POSIXct" in classes:
-        moments = _microseconds(values).cast(pl.Datetime("us", "UTC"))
-        return in_zone(name, moments, next(iter(column.listed("tzone")), None))
     if "difftime" in classes:
         seconds = values.cast(pl.Float64) * _SECONDS[column.listed("units")[0]]
         return _microseconds(seconds).cast(pl.Duration("us"))

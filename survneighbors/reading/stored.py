@@ -16,6 +16,8 @@ from survneighbors.table.frames import unnamed
 class Variable(NamedTuple):
     values: pl.Series
     value_labels: Mapping[Any, str] = {}
+    doubt: str | None = None
+    """A warning for whoever reads this column."""
 
 
 def spell_number(number: float) -> str:
@@ -59,6 +61,8 @@ def as_text(series: pl.Series) -> pl.Series:
 
 
 def _labeled(name: str, variable: Variable, options: Options) -> pl.Series:
+    if variable.doubt:
+        warn(variable.doubt)
     values = without_null_values(unnamed(variable.values), options.null_values)
     # Labels of Stata's and SAS's missing values have letters for codes.
     labels = {

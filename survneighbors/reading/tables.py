@@ -109,17 +109,19 @@ def read_table(
             ) from error
 
 
-def _read(content: bytes, options: Options) -> pl.DataFrame:
-    stored, (content, sheet) = len(content), unzip(content, options.sheet)
-    content, options = unpack(content, stored), options._replace(sheet=sheet)
-    if is_arrow(content):
-        return read_arrow(content, options)
+def _read(packed: bytes, options: Options) -> pl.DataFrame:
+    stored, (member, sheet) = len(packed), unzip(packed, options.sheet)
+    content, options = unpack(member, stored), options._replace(sheet=sheet)
     if content.startswith(WORKBOOK_MARKS):
         return read_workbook(content, stored, options)
-    if form := statistical_format(content):
-        return read_statistical(content, stored, form, options)
     if is_r_file(content):
         return read_r_file(content, stored, options)
+    if sheet is not None and member is not packed:
+        raise InputError(f"It holds one file, which is not {sheet!r}. Leave out sheet=.")
+    if is_arrow(content):
+        return read_arrow(content, options)
+    if form := statistical_format(content):
+        return read_statistical(content, stored, form, options)
     return _read_text(content, options)
 
 

@@ -5,27 +5,28 @@ from contextlib import suppress
 
 import polars as pl
 
-from survneighbors.errors import warn
+from survneighbors.reading.stored import Variable
 
 _QUARTER_HOUR = 900 * 10**6
 _MOST_SHIFT = 3600 * 10**6
 """That of summer time, in microseconds."""
 
 
-def in_zone(name: str, moments: pl.Series, zone: str | None) -> pl.Series:
+def in_zone(name: str, moments: pl.Series, zone: str | None) -> Variable:
     """Without a zone of their own they are in this machine's, as in R."""
     remedy = f'In R, set attr(data${name}, "tzone") to the zone in which they were written.'
     try:
         local = moments.dt.convert_time_zone(zone or _local_zone())
     except pl.exceptions.PolarsError:
-        warn(f"Column {name!r} has no known time zone, so its times are given in UTC. {remedy}")
-        return moments
-    if not zone and _are_midnights_elsewhere(local):
-        warn(
-            f"Column {name!r} has no time zone, so its times are given in this machine's. They "
-            f"look like midnights in another, and may then show the wrong day. {remedy}"
-        )
-    return local
+        doubt = f"Column {name!r} has no known time zone, so its times are given in UTC. {remedy}"
+        return Variable(moments, doubt=doubt)
+    if zone or not _are_midnights_elsewhere(local):
+        return Variable(local)
+    doubt = (
+        f"Column {name!r} has no time zone, so its times are given in this machine's. They "
+        f"look like midnights in another, and may then show the wrong day. {remedy}"
+    )
+    return Variable(local, doubt=doubt)
 
 
 def _local_zone() -> str:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import polars as pl
 
 from survneighbors.errors import InputError, warn
-from survneighbors.reading.layout import TextTable
+from survneighbors.reading.layout import ROW_NAME, TextTable
 from survneighbors.reading.options import Options
-from survneighbors.reading.plain_numbers import PlainNumbers, plain_numbers
+from survneighbors.reading.plain_numbers import HEAD, PlainNumbers, plain_numbers
 from survneighbors.reading.spelling import (
     GROUPING,
     MISSING_NUMBER,
@@ -16,9 +16,12 @@ from survneighbors.reading.spelling import (
     number_pattern,
     tidied,
 )
+from survneighbors.reading.stored import without_null_values
 from survneighbors.runtime.parallel import Workers
 
 _ROWS_FOR_THREADS = 50_000
+_MOST_CELLS_A_PROOF = 10
+"""A slip of the finger must not multiply another column by 1,000 in silence."""
 _WITH_UNIT = r"^(\p{Sc}\s?-?[\d.,]+|-?[\d.,]+\s?(%|\p{Sc}|\pL{1,6}))$"
 
 
@@ -41,10 +44,17 @@ def typed(table: TextTable, separator: str, options: Options) -> pl.DataFrame:
     def finished(name: str, column: _Text | PlainNumbers) -> pl.Series:
         if isinstance(column, PlainNumbers):
             agrees = column.mark in (None, mark)
-            return column.values if agrees else parse_numbers(column.cells, mark, table.lines)
-        if name in numeric:
-            return parse_numbers(numeric[name], mark, table.lines)
-        return column.cells if options.is_text(name) else not_numbers(column.cells, column.distinct)
+            numbers = column.values if agrees else parse_numbers(column.cells, mark, table.lines)
+        elif name in numeric:
+            numbers = parse_numbers(numeric[name], mark, table.lines)
+        else:
+            return (
+                column.cells
+                if options.is_text(name)
+                else not_numbers(column.cells, column.distinct)
+            )
+        # The code -99 may be written -99.0.
+        return without_null_values(numbers, options.null_values)
 
     return pl.DataFrame({name: finished(name, each) for name, each in columns.items()})
 
@@ -68,7 +78,13 @@ def _first_look(table: TextTable, options: Options, series: pl.Series) -> _Text 
     if numbers := plain_numbers(cells, missing):
         return numbers
     distinct = cells.unique()
-    return _Text(cells, distinct, not cells.count() or spells_number(distinct).any())
+    fits = spells_number(distinct)
+    # R numbers the rows that have no name of their own.
+    return _Text(
+        cells,
+        distinct,
+        not cells.count() or (fits.all() if series.name == ROW_NAME else fits.any()),
+    )
 
 
 def without_missing(series: pl.Series, options: Options) -> pl.Series:
@@ -110,8 +126,10 @@ def _are_codes(cells: pl.Series) -> bool:
     """Whole numbers that would lose a zero or a digit."""
     if cells.str.contains(r"^[0-9]+$").all() and cells.str.contains("^0[0-9]").any():
         return True
-    too_long = cells.cast(pl.Int64, strict=False).null_count() > cells.null_count()
-    return too_long and cells.str.contains(r"^[-+]?[0-9]+$").all()
+    if cells.cast(pl.Int64, strict=False).null_count() == cells.null_count():
+        return False
+    mostly_long = cells.str.contains(r"^[-+]?[0-9]{16,}$").sum() > cells.count() / 2
+    return mostly_long or cells.str.contains(r"^[-+]?[0-9]+$").all()
 
 
 def refuse_words(cells: pl.Series, fits: pl.Series, lines: pl.Series) -> None:
@@ -125,12 +143,16 @@ def refuse_words(cells: pl.Series, fits: pl.Series, lines: pl.Series) -> None:
 
 def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> str:
     """One cell that can be read only one way settles it for the whole file."""
-    proofs, doubts = {}, []
+    proofs, doubts, unproven, support = {}, [], [], 0
     for cells in columns:
         fits = {mark: cells.str.contains(number_pattern(mark)) for mark in ".,"}
         for mark, other in OTHER_MARK.items():
             if (only := fits[mark] & ~fits[other]).any():
                 proofs[mark] = first_cell(cells, only, lines)
+        if (decided := fits["."] != fits[","]).any():
+            support += int(decided.head(HEAD).sum())
+        else:
+            unproven.append(cells)
         # In a file with semicolons, a point may well group thousands.
         if (marked := cells.str.contains("[.,]" if separator == ";" else ",")).any():
             doubts.append(first_cell(cells, marked, lines))
@@ -143,7 +165,16 @@ def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> 
             f"In {doubts[0]} the mark may be decimal, or may group thousands. "
             'Say which is the decimal mark, with decimal="." or decimal=",".'
         )
-    return next(iter(proofs), ".")
+    mark = next(iter(proofs), ".")
+    for cells in unproven if proofs else ():
+        grouped = cells.head(HEAD).str.contains(OTHER_MARK[mark], literal=True)
+        if grouped.sum() > _MOST_CELLS_A_PROOF * support:
+            warn(
+                f"In {first_cell(cells, grouped, lines)} and the like, the mark was taken to group "
+                f"thousands, only because of {proofs[mark]} and few others. Correct those, or "
+                f'confirm it with decimal="{mark}".'
+            )
+    return mark
 
 
 def parse_numbers(cells: pl.Series, mark: str, lines: pl.Series) -> pl.Series:

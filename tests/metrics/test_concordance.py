@@ -70,3 +70,11 @@ def test_noise_is_not_predictable_from_the_training_rows_own_values(method):
         time=generator.exponential(size=1500), event=1
     )
     assert abs(fit(table, method).score()["concordance"].item() - 0.5) < 0.04
+
+
+@pytest.mark.parametrize("ties", ["harrell", "chen", "rfsrc"])
+def test_counts_give_what_copies_give(ties):
+    table = random_table(0).with_columns(w=pl.col("count") + 1)
+    copies = table[np.repeat(np.arange(len(table)), table["w"])]
+    counted = table.select(sn.concordance("time", "event", "x", weights="w", ties=ties))
+    close(counted, copies.select(sn.concordance("time", "event", "x", ties=ties)))

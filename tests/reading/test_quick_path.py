@@ -126,7 +126,8 @@ def test_both_paths_give_the_same_table_warnings_and_errors(tmp_path, seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(layout, "SAMPLE_LINES", 4)
         patch.setattr(cells, "_STRETCH_CHARACTERS", generator.choice([20, 80, 1000]))
-        patch.setattr("survneighbors.reading.plain_numbers._HEAD", 3)
+        patch.setattr("survneighbors.reading.plain_numbers.HEAD", 3)
+        patch.setattr(values, "HEAD", 3)
         quick = outcome(path, options)
         patch.setattr(cells, "regular_cells", lambda *_: None)
         patch.setattr(values, "plain_numbers", lambda *_: None)

@@ -100,6 +100,8 @@ def zipped(members):
 def test_a_zip_archive(read):
     by_a_mac = {"study/": "", "study/trial.csv": CLEAN, "__MACOSX/study/._trial.csv": "\0"}
     assert read(zipped(by_a_mac)).equals(EXPECTED)
+    with refused("one file, which is not 'other.csv'"):
+        read(zipped(by_a_mac), sheet="other.csv")
     EXPECTED.write_excel(book := io.BytesIO(), worksheet="rows")
     assert read(zipped({"trial.xlsx": book.getvalue()}), sheet="rows").equals(EXPECTED)
     several = zipped({"README": "About", "trial.csv.gz": gzip.compress(CLEAN.encode())})
@@ -285,3 +287,32 @@ def test_text_and_null_values_apply_to_parquet(tmp_path):
     assert sn.read_table(tmp_path / "table").rows() == [(1, "NA"), (-99, "lost")]
     table = sn.read_table(tmp_path / "table", text=["*"], null_values=["-99", "lost"])
     assert table.rows() == [("1", "NA"), (None, None)]
+
+
+def test_one_slip_does_not_multiply_another_column_in_silence(read):
+    rows = "".join(f"1.{at:03},{at % 5}\n" for at in range(600))
+    with warned(r"'1.000' .column 'creat'.* only because of '2,5' .column 'dose', line 602"):
+        read(f'creat,dose\n{rows}1.250,"2,5"\n')
+    assert read("pay;dose\n" + "1.250;2,5\n1.300;2\n" * 300).row(0) == (1250, 2.5)
+
+
+def test_a_missing_code_is_found_however_the_number_is_spelled(read):
+    assert read("a;b\n50,5;1\n-99,0;-99\n", null_values=["-99"]).rows() == [(50.5, 1), (None, None)]
+
+
+def test_long_ids_survive_a_cell_that_a_spreadsheet_has_rounded(read):
+    content = "id,b\n" + "".join(f"{2**62 + at},1\n" for at in range(300)) + "4.6e+18,1\n"
+    with warned("too many digits"):
+        assert read(content)["id"].n_unique() == 301
+
+
+def test_row_names_may_be_mostly_numbers(read):
+    assert read('"",a\n1,5\n2,6\nextra,7\n')["row_name"].to_list() == ["1", "2", "extra"]
+
+
+def test_a_parquet_column_may_be_named_like_a_pattern(read):
+    (table := pl.DataFrame({"^a$": [1], "a": [2], "0": [3], "*": [4]})).write_parquet(
+        file := io.BytesIO()
+    )
+    assert read(file.getvalue()).to_dict(as_series=False) == table.to_dict(as_series=False)
+    assert read(file.getvalue(), only=["^a$"]).rows() == [(1,)]
