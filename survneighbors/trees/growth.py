@@ -9,15 +9,13 @@ from survneighbors.runtime.arrays import Indices, Offsets
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.ordering import partition, set_pending
 from survneighbors.runtime.randomness import below, draw
+from survneighbors.trees.every_threshold import best_of_all, prepare_scan, sort_by_value
 from survneighbors.trees.log_rank import (
     SLACK,
     TIE,
-    best_of_all,
     best_sampled,
     describe,
     node_values,
-    prepare_scan,
-    sort_by_value,
     value_at,
 )
 from survneighbors.trees.nodes import (
