@@ -16,7 +16,7 @@ from survneighbors.regression.linear import LinearCox
 from survneighbors.regression.newton import RUNAWAY_STEP, inverse_information
 from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.regression.terms import Terms, principal_axes
-from survneighbors.runtime.arrays import Floats, sums_by
+from survneighbors.runtime.arrays import Flags, Floats, sums_by
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
@@ -104,14 +104,26 @@ def _refuse_collinear(x: Floats, axes: Floats | None, terms: Terms, sample: Samp
     information = LinearCox(_of_any_event(sample), x, np.zeros(x.shape[1])).information
     if not sample.event.any() or not information.any():
         return
-    strengths, directions = np.linalg.eigh(information)
-    flat = directions[:, strengths < 1e-10 * sample.weight[sample.event].sum()]
-    if flat.size:
+    if (flat := _flat_directions(information, sample.weight[sample.event].sum())).size:
         raise InputError(
             f"The features {terms.feature_names(np.abs(flat).max(axis=1) > 1e-4, sample)} are "
             "collinear among the rows at risk, so their effects cannot be told apart. "
             "Leave one out of features=, or use sn.Cox(penalty=1)."
         )
+
+
+def _flat_directions(information: Floats, events: float) -> Floats:
+    """As (terms, directions): those of which the likelihood tells nothing beyond round-off."""
+    strengths, directions = np.linalg.eigh(information)
+    return directions[:, strengths < 1e-10 * events]
+
+
+def _runaway_terms(fit: LinearCox, inverse: Floats, events: float) -> Flags:
+    """Those still on their way to infinity, or so far along it that no step can be computed."""
+    flat = _flat_directions(fit.information, events)
+    return (np.abs(inverse @ fit.gradient) > RUNAWAY_STEP) | (
+        np.abs(flat @ (fit.beta @ flat)) > 0.1
+    )
 
 
 class _Uncertainty(NamedTuple):
@@ -137,7 +149,7 @@ class CoxFit(ProportionalHazards):
             influence = np.reshape(scores, (len(inverse), sample.clusters)).T @ inverse
             covariance = influence.T @ influence if sandwich else inverse
             self._uncertainty.append(_Uncertainty(influence, covariance))
-            runaway |= np.abs(inverse @ fit.gradient) > RUNAWAY_STEP
+            runaway |= _runaway_terms(fit, inverse, likelihood.event_weight.sum())
             if sample.causes > 1:
                 fit = LinearCox(_of_any_event(sample), x, fit.beta)
             baselines.append(fit.baseline().of_cause(sample, sample.weight, cause))

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import survneighbors as sn
+from tests.conformance.cells import Cell
 from tests.conformance.simulation import Design, Simulated
 from tests.support import START_STOP, close, fit, outcomes, overall, warned
 
@@ -412,3 +413,8 @@ def test_an_absent_competing_cause():
     for judge, options in ((sn.validate, {}), (sn.net_benefit, {"thresholds": [0.2, 0.5]})):
         plain = judge(table, **named, **options)
         assert judge(table, causes=[1, 2], cause=1, **named, **options).equals(plain)
+
+
+def test_separation_is_noticed_where_round_off_has_ended_the_steps():
+    with warned("separate the events"):
+        assert Cell("Cox", ("a category of noise", "a late origin")).model
