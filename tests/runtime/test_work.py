@@ -100,6 +100,8 @@ def test_ctrl_c_stops_the_growing(gbsg2, monkeypatch):
         return grow(inputs, abandoned, tree)
 
     monkeypatch.setattr(training, "_grow_tree", interrupting)
+    # As on a large table, where a tree takes long enough to matter, each is a task of its own.
+    monkeypatch.setattr(training, "_ENDPOINTS_A_TASK", 1)
     with pytest.raises(KeyboardInterrupt):
         fit(gbsg2[0], sn.Forest(5000), threads=2)
     assert len(grown) < 50
