@@ -1,6 +1,6 @@
 """Exact search for the k nearest rows, or for those within a radius."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,11 +8,11 @@ import polars as pl
 
 from survneighbors.errors import InputError, listing
 from survneighbors.neighborhoods import traversal
-from survneighbors.neighborhoods.kd_tree import build_tree
+from survneighbors.neighborhoods.kd_tree import KdTree, build_tree
 from survneighbors.neighborhoods.kernels import Matches
-from survneighbors.neighborhoods.space import METRIC_NAMES, Space, feature_scales
+from survneighbors.neighborhoods.space import METRIC_NAMES, Placement, Space, feature_scales
 from survneighbors.neighborhoods.traversal import Found, Points, Probes
-from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of
+from survneighbors.runtime.arrays import Flags, Floats, Indices, members, offsets_of
 from survneighbors.runtime.parallel import MOST_ENTRIES, BlockTooLarge
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.table.frames import gather
@@ -55,22 +55,25 @@ def _tie_order(sample: Sample, seed: int) -> Indices:
 
 
 class TreeSearch:
-    """Search under a built-in metric."""
+    """Search under a built-in metric, with a tree for each part of the placement."""
 
-    def __init__(self, sample: Sample, space: Space, seed: int) -> None:
-        self._space = space
-        self._rows = _tie_order(sample, seed)
-        exact = space.points(sample.values, training=True)
+    def __init__(self, sample: Sample, placement: Placement, seed: int) -> None:
+        self._placement, self._rows = placement, _tie_order(sample, seed)
+        exact, part_of_row = placement.training_points(sample)
         self._center = exact[self._rows[:1024]].mean(axis=0)
-        extent = (np.ptp(exact, axis=0) * space.scales).max()
+        extent = (np.ptp(exact, axis=0) * placement.scales).max()
         self._unit = 1 / extent if extent > 0 else 1.0
-        # Shuffled rows let a scan's reach shrink quickly, however the table was sorted.
-        self._tree = build_tree(self._screened(exact).astype(np.float32)[self._rows])
-        rows = self._rows[self._tree.order]
-        norm = _NORMS.get(space.metric, traversal.SUM_OF_SQUARES)
-        self._points = Points(
-            exact[rows], space.scales, self._tree.order, sample.cluster[rows], norm, self._unit
-        )
+        screened = self._screened(exact).astype(np.float32)
+        norm = _NORMS.get(placement.metric, traversal.SUM_OF_SQUARES)
+        self._parts: dict[int, tuple[KdTree, Points]] = {}
+        for ranks in members(part_of_row[self._rows]):
+            # Shuffled rows let a scan's reach shrink quickly, however the table was sorted.
+            tree = build_tree(screened[self._rows[ranks]])
+            rows = self._rows[rank := ranks[tree.order].astype(np.int32)]
+            points = Points(
+                exact[rows], placement.scales, rank, sample.cluster[rows], norm, self._unit
+            )
+            self._parts[part_of_row[rows[0]]] = tree, points
 
     def working_width(self) -> int:
         """Larger blocks gain no speed here, and polars works on several at once."""
@@ -80,43 +83,56 @@ class TreeSearch:
         count, room = len(queries.values), k + k // 2 + 2
         buffers = np.empty(count * room), np.empty(count * room, np.int32)
         found = Found(k, room, *buffers, np.zeros(count, np.int32))
-        traversal.search(self._tree, self._points, self._probes(queries, np.inf), found)
+        for part in self._with_probes(queries, np.inf):
+            traversal.search(*part, found)
+        traversal.sort_buffers(found)
         lengths = np.minimum(found.tally, k)
         return self._matches(lengths, found, (np.arange(room) < lengths[:, None]).reshape(-1))
 
     def within(self, queries: Queries, radius: float) -> Matches:
-        count, rows = len(queries.values), len(self._rows)
+        count, rows, listed = len(queries.values), len(self._rows), 0
         room = min(count * rows, max(MOST_ENTRIES, rows))
         found = Found(0, room, np.empty(room), np.empty(room, np.int32), np.empty(room, np.int32))
-        probes = self._probes(queries, self._reduced(radius * (1 + 2 * ROUND_OFF)))
-        listed = traversal.search(self._tree, self._points, probes, found)
-        if listed < 0:
-            raise BlockTooLarge
-        query = found.tally[:listed]
-        order = np.argsort(query, kind="stable") if len(self._tree.roots) > 1 else slice(listed)
+        for part in self._with_probes(queries, self._reduced(radius * (1 + 2 * ROUND_OFF))):
+            rest = Found(0, room - listed, *(entries[listed:] for entries in found[2:]))
+            if (added := traversal.search(*part, rest)) < 0:
+                raise BlockTooLarge
+            listed += added
+        query, passes = (
+            found.tally[:listed],
+            sum(len(tree.roots) for tree, _ in self._parts.values()),
+        )
+        order = np.argsort(query, kind="stable") if passes > 1 else slice(listed)
         return self._matches(np.bincount(query, minlength=count), found, order)
 
     def _screened(self, exact: Floats) -> Floats:
         screened = exact - self._center
-        screened *= self._space.scales * self._unit
+        screened *= self._placement.scales * self._unit
         return screened
 
-    def _probes(self, queries: Queries, reach: float) -> Probes:
-        exact = self._space.points(queries.values)
-        screened = self._screened(exact)
-        margin = 2 * np.finfo(np.float32).eps * np.abs(screened).sum(axis=1) + 1e-15
-        screen = screened.clip(-1e15, 1e15).astype(np.float32)
-        return Probes(exact, screen, margin, queries.left_out, np.full(len(exact), reach))
+    def _with_probes(
+        self, queries: Queries, reach: float
+    ) -> Iterator[tuple[KdTree, Points, Probes]]:
+        """The parts share one reach, so that a later one looks only for nearer rows."""
+        points_by_part, reaches = (
+            self._placement.query_points(queries),
+            np.full(len(queries.values), reach),
+        )
+        for part, (tree, points) in self._parts.items():
+            screened = self._screened(exact := points_by_part[part])
+            margin = 2 * np.finfo(np.float32).eps * np.abs(screened).sum(axis=1) + 1e-15
+            screen = screened.clip(-1e15, 1e15).astype(np.float32)
+            yield tree, points, Probes(exact, screen, margin, queries.left_out, reaches)
 
     def _reduced(self, distance: float) -> float:
         by_metric = {"euclidean": distance * distance, "cosine": 2 * distance}
-        return by_metric.get(self._space.metric, distance)
+        return by_metric.get(self._placement.metric, distance)
 
     def _matches(self, lengths: Any, found: Found, kept: Any) -> Matches:
         distances = found.distance[kept]
-        if self._space.metric == "euclidean":
+        if self._placement.metric == "euclidean":
             distances = np.sqrt(distances)
-        elif self._space.metric == "cosine":
+        elif self._placement.metric == "cosine":
             # Parallel rows differ by the square of round-off, which is no distance.
             distances = np.where(distances < ROUND_OFF**2, 0.0, distances / 2)
         return Matches(offsets_of(lengths), self._rows.take(found.rank[kept]), distances)

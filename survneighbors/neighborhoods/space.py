@@ -1,12 +1,13 @@
 """Placing rows in the space in which a metric measures them."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.memory import require_memory
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Queries, Sample
 
 METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "cosine")
 _INDICATOR_HEIGHT = {"euclidean": 0.5**0.5, "cosine": 0.5**0.5, "manhattan": 0.5, "chebyshev": 1.0}
@@ -40,6 +41,22 @@ def feature_scales(sample: Sample, scale: bool) -> Floats:
     return ratio(np.ones(1), spread, 0.0) if scale else (spread > 0).astype(np.float64)
 
 
+class Placement(Protocol):
+    """Where rows lie. The training rows may come in parts, each of which sees a query elsewhere."""
+
+    @property
+    def metric(self) -> str: ...
+
+    @property
+    def scales(self) -> Floats: ...
+
+    def training_points(self, sample: Sample) -> tuple[Floats, Indices]:
+        """Their coordinates, and each one's part."""
+
+    def query_points(self, queries: Queries) -> list[Floats]:
+        """Their coordinates for each part."""
+
+
 @dataclass(frozen=True, eq=False)
 class Space:
     """A distance is a norm of (a − b) × `scales`. Subtracting first keeps true ties tied."""
@@ -71,7 +88,13 @@ class Space:
         cosine = self.metric == "cosine"
         return np.ones(len(self.coordinate_scales) + 2) if cosine else self.coordinate_scales
 
-    def points(self, values: Floats, *, training: bool = False) -> Floats:
+    def training_points(self, sample: Sample) -> tuple[Floats, Indices]:
+        return self._points(sample.values, training=True), np.zeros(len(sample), np.int32)
+
+    def query_points(self, queries: Queries) -> list[Floats]:
+        return [self._points(queries.values, training=False)]
+
+    def _points(self, values: Floats, *, training: bool) -> Floats:
         coordinates = self._coordinates(values)
         if self.metric != "cosine":
             return coordinates

@@ -55,8 +55,13 @@ class Found(NamedTuple):
 
 
 def search(tree: KdTree, points: Points, probes: Probes, found: Found) -> int:
-    """Fill `found`, and return the length of its list, or -1 if that has no room."""
+    """Add to `found`, and return the length of its list, or -1 if that has no room."""
     return _traverse(tree, points, probes, found, np.empty(64, np.int64), np.empty(64))
+
+
+def sort_buffers(found: Found) -> None:
+    """Once every tree has been searched, put each query's k nearest in order."""
+    _sort_buffers(found, np.empty(64, np.int64))
 
 
 @jit
@@ -87,10 +92,14 @@ def _traverse(
                 nodes[left_at], bounds[left_at] = 2 * node + 1, left
                 nodes[right_at], bounds[right_at] = 2 * node + 2, right
                 pending += 2
-    for query in range(len(probes.reach) if found.k else 0):
-        first = query * found.room
-        _sort_nearest(found, first, first + found.tally[query], nodes)
     return listed
+
+
+@jit
+def _sort_buffers(found: Found, stack: Offsets) -> None:
+    for query in range(len(found.tally)):
+        first = query * found.room
+        _sort_nearest(found, first, first + found.tally[query], stack)
 
 
 @helper
