@@ -30,6 +30,7 @@ class Adjusted(Estimator):
             neighbors,
             risks,
         )
+        self.distance = neighbors.distance
 
     def forecast(self, queries: Queries) -> Forecast:
         return AdjustedForecast(

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from survneighbors.curves.forecast import Forecast
+from survneighbors.neighborhoods.learned import LearnedDistance
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.state import State
@@ -33,6 +34,7 @@ class Estimator(ABC):
     """Whether a query costs as many rows as resemble it, so that equal ones are worth finding."""
     risks: CrossFitted | None = None
     """The cross-fitted relative risks, if it has any."""
+    distance: LearnedDistance | None = None
 
     @abstractmethod
     def forecast(self, queries: Queries) -> Forecast:

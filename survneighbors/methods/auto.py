@@ -1,6 +1,6 @@
 """The default: a relative risk learned from all rows, corrected and blended with neighbors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from survneighbors.methods.relative_risks import (
     PARTS,
     Stacked,
     folds_for,
+    in_periods,
     restore_stacked_risks,
     stack_risks,
 )
@@ -222,11 +223,8 @@ class _AutoBlend(Blend):
 
 
 def _grow(sample: Sample, plan: Plan) -> Trees:
-    """Early and late events count as different causes, so that hazards which cross are found."""
-    events = np.sort(sample.stop[sample.event])
-    if sample.causes == 1 and len(events) >= _FEWEST_EVENTS_FOR_PERIODS:
-        late = sample.event & (sample.stop > events[len(events) // 2])
-        sample = replace(sample, cause=late.astype(np.int32), causes=2)
+    if sample.causes == 1 and sample.event.sum() >= _FEWEST_EVENTS_FOR_PERIODS:
+        sample = in_periods(sample)
     trees = max(_SUBJECTS_IN_ALL_TREES // sample.subjects, _FEWEST_TREES)
     share = min(_MOST_DRAWS / sample.clusters, 1.0)
     method: Any = forest.Forest(

@@ -93,6 +93,11 @@ class Method(ABC):
         """What `_fit`, `_train` and `_restore` are to be given."""
         return separated(sample) if cls._draws_subjects else merged(sample)
 
+    @property
+    def _learns_distance(self) -> bool:
+        """Each fold of a selection must then learn its own, and as few as can be are used."""
+        return False
+
     def _doubts(self, sample: Sample) -> Iterable[str]:
         """Signs that the rows will mislead this method, though not every method."""
         return ()
@@ -152,7 +157,9 @@ class Method(ABC):
         self, candidates: list[Any], sample: Sample, plan: Plan, criteria: Sequence[str]
     ) -> Floats:
         families = partial(self._families, candidates)
-        return score_candidates(families, self._rows, len(candidates), sample, plan, criteria)
+        return score_candidates(
+            families, self._rows, len(candidates), sample, plan, criteria, self._learns_distance
+        )
 
     def _selection(
         self, candidates: list[Any], scores: Floats, best: int, plan: Plan

@@ -8,11 +8,14 @@ from typing import Any, ClassVar
 
 from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
+from survneighbors.errors import InputError
 from survneighbors.methods.adjustable import _Adjustable
 from survneighbors.methods.base import Check, flag, groups, options
+from survneighbors.methods.learned_distance import learn_distance, restore_distance
 from survneighbors.neighborhoods.kernels import Matches
-from survneighbors.neighborhoods.search import Search, build_search, checked_metric
-from survneighbors.runtime.state import State
+from survneighbors.neighborhoods.learned import LearnedSearch
+from survneighbors.neighborhoods.search import LEARNED, Search, build_search, checked_metric
+from survneighbors.runtime.state import State, part_of, prefixed
 from survneighbors.selection.plan import Plan
 from survneighbors.table.missing import KEEP
 from survneighbors.table.outliers import outlier_doubts
@@ -21,15 +24,10 @@ from survneighbors.table.sample import Queries, Sample
 SPACE_CHECKS: dict[str, Check] = {"metric": checked_metric, "scale": partial(flag, "scale")}
 
 
-def most_neighbors(rows: int) -> int:
-    """Where a default grid ends: at 1,024 neighbors, or at 5√rows if that is more."""
-    return max(1024, int(5 * rows**0.5))
-
-
 @dataclass(frozen=True)
 class _DistanceBased(_Adjustable):
     _answers: ClassVar = frozenset(
-        {"neighbors", "risk_sets", "conditional censoring", "competing risks"}
+        {"neighbors", "feature weights", "risk_sets", "conditional censoring", "competing risks"}
     )
 
     @property
@@ -49,11 +47,32 @@ class _DistanceBased(_Adjustable):
     def _space(self: Any) -> tuple[Any, Any]:
         return self.metric, self.scale
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self._learns_distance and not all(options(self._space()[1])):
+            raise InputError('metric="learned" scales the features itself. Leave out scale=.')
+
+    @property
+    def _learns_distance(self) -> bool:
+        return LEARNED in options(self._space()[0])
+
     def _search(self, sample: Sample, plan: Plan) -> Search:
+        if self._learns_distance:
+            return LearnedSearch(sample, learn_distance(sample, plan), plan.seed)
         return build_search(sample, *self._space(), plan.seed)
 
+    def _most_neighbors(self, rows: int) -> int:
+        """Where a default grid ends: at 1,024 neighbors, or at 5√rows if that is more.
+
+        A learned distance has few dimensions, in which twice as many neighbors are still near.
+        """
+        return max(1024, int(5 * rows**0.5)) * (2 if self._learns_distance else 1)
+
     def _restore_neighbors(self, sample: Sample, plan: Plan, state: State) -> Estimator:
-        return self._train_neighbors(sample, plan)
+        if not self._learns_distance:
+            return self._train_neighbors(sample, plan)
+        distance = restore_distance(sample, plan, part_of("distance", state))
+        return Searcher(self, sample, LearnedSearch(sample, distance, plan.seed))
 
     def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:
         return Searcher(self, sample, self._search(sample, plan))
@@ -87,6 +106,10 @@ class Searcher(Estimator):
     def __init__(self, method: _DistanceBased, sample: Sample, search: Search) -> None:
         self.sample, self._method, self._search = sample, method, search
         self.width = method._width(search, sample) + search.working_width()
+        self.distance = search.distance if isinstance(search, LearnedSearch) else None
+
+    def state(self) -> State:
+        return {} if self.distance is None else prefixed("distance", self.distance.state)
 
     def match(self, queries: Queries) -> Matches:
         return self._method._match(self._search, queries)

@@ -12,7 +12,7 @@ from survneighbors.curves.steps import Steps
 from survneighbors.errors import one_of, positive_number
 from survneighbors.methods.adjustable import ADJUST_CHECK
 from survneighbors.methods.base import Choice, Grid, optional
-from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased, most_neighbors
+from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased
 from survneighbors.neighborhoods.extent import diameter, radius_holding, rows_within
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_within
 from survneighbors.neighborhoods.search import Metric, Search
@@ -55,7 +55,7 @@ class _Bandwidth(_DistanceBased):
             return Grid([self])
         search = self._search(sample, plan)
         widest = top = diameter(search, sample, plan.workers) or 1.0
-        if len(sample) > (most := _WIDER_THAN_K * most_neighbors(len(sample))):
+        if len(sample) > (most := _WIDER_THAN_K * self._most_neighbors(len(sample))):
             top = min(radius_holding(search, sample, most) or widest / 100, widest)
         bandwidths = np.geomspace(min(widest / 100, top / 10), top, _GRID_POINTS)
         grid = [replace(self, h=float(h)) for h in bandwidths]

@@ -8,7 +8,7 @@ from survneighbors.curves.forecast import Forecast, NeighborForecast
 from survneighbors.errors import InputError, counted, whole_number
 from survneighbors.methods.adjustable import ADJUST_CHECK
 from survneighbors.methods.base import Choice, Grid, optional, options
-from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased, most_neighbors
+from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_nearest
 from survneighbors.neighborhoods.search import Metric, Search
 from survneighbors.selection.candidate_scores import fewest_training_rows
@@ -39,6 +39,8 @@ class KNN(_DistanceBased):
         kernel: `"box"` (equal weights), `"triangle"`, `"epanechnikov"` or a `Gaussian`.
         metric: `"euclidean"`, `"manhattan"`, `"chebyshev"`, `"cosine"`, or a function that takes
             two polars DataFrames of features and returns the matrix of their rows' distances.
+            `"learned"` counts each feature as much as it matters for the outcome, and takes the
+            log risk as one more coordinate; `model.feature_weights()` shows it.
         scale: Whether to divide each feature by its standard deviation first.
         adjust: `"cox"` or `"boosted"` learns a relative risk from all rows, by a ridge Cox model
             or by `BoostedCox`. The neighbors then correct it, in place of making the whole curve.
@@ -65,7 +67,7 @@ class KNN(_DistanceBased):
     def _completed(self, sample: Sample, plan: Plan) -> Grid:
         if self.k is None:
             grid = neighbor_grid(fewest_training_rows(sample, plan), sample)
-            kept = [replace(self, k=k) for k in grid if k <= most_neighbors(len(sample))]
+            kept = [replace(self, k=k) for k in grid if k <= self._most_neighbors(len(sample))]
             return Grid(kept, {len(kept) - 1: "k"} if len(kept) < len(grid) else {})
         if self._reach > len(sample):
             raise InputError(

@@ -1,5 +1,6 @@
 """The relative risks behind `adjust=`, `BoostedCox` and `Auto`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,35 @@ def folds_for(sample: Sample, seed: int) -> Folds:
     """Five; on large tables fewer, where they cost time and add little."""
     rows = len(sample)
     return Folds(sample, seed, 5 if rows <= 20_000 else 4 if rows <= 60_000 else 2)
+
+
+def in_periods(sample: Sample) -> Sample:
+    """With early and late events as different causes, so that hazards which cross are found."""
+    events = np.sort(sample.stop[sample.event])
+    late = sample.event & (sample.stop > events[len(events) // 2])
+    return replace(sample, cause=2 * sample.cause + late, causes=2 * sample.causes)
+
+
+class _InEachPeriod(CrossFitted):
+    """The same risks, for the folds of a sample `in_periods`."""
+
+    def __init__(self, risks: CrossFitted, folds: Folds) -> None:
+        super().__init__(folds)
+        self._risks = risks
+
+    def by_fold(self, values: Floats) -> Floats:
+        return np.repeat(self._risks.by_fold(values), 2, axis=0)
+
+    @lazy
+    def held_out(self) -> Floats:
+        return np.repeat(self._risks.held_out, 2, axis=0)
+
+    def state(self) -> State:
+        return self._risks.state()
+
+
+def _start_for(last: Folds, start: CrossFitted) -> CrossFitted:
+    return start if last is start.folds else _InEachPeriod(start, last)
 
 
 class WeightedRisks(CrossFitted):
@@ -73,18 +103,27 @@ class Stacked(NamedTuple):
         return self.start.state() | prefixed("boosted", self.risks.state()) | held_out
 
 
-def stack_risks(folds: Folds, ranks: Ranks, plan: Plan) -> tuple[Stacked, list[float]]:
-    """Boosting that starts from the best mean of three models; and the ridge penalties."""
+def stack_risks(
+    folds: Folds, ranks: Ranks, plan: Plan, last: Folds | None = None
+) -> tuple[Stacked, list[float]]:
+    """Boosting that starts from the best mean of three models; and the ridge penalties.
+
+    That boosting may have `last` folds of its own, which are the same ones `in_periods`.
+    """
     limits = Limits.learn(folds.sample)
     ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks, limits), plan.workers)
     splines = fit_splines(folds, ranks, limits, plan.workers)
     parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, plan.seed, plan.workers)]
     weights = [_best_weights(folds, parts, cause) for cause in range(folds.sample.causes)]
     start = WeightedRisks(parts, np.column_stack(weights))
-    return Stacked(boost(folds, BOOSTING, plan.seed, plan.workers, start), start), penalties
+    last = last or folds
+    risks = boost(last, BOOSTING, plan.seed, plan.workers, _start_for(last, start))
+    return Stacked(risks, start), penalties
 
 
-def restore_stacked_risks(folds: Folds, ranks: Ranks, state: State) -> Stacked:
+def restore_stacked_risks(
+    folds: Folds, ranks: Ranks, state: State, last: Folds | None = None
+) -> Stacked:
     parts = [
         RidgeCox.restore(folds, ranks, state),
         SplineCox.restore(folds, ranks, state),
@@ -95,10 +134,11 @@ def restore_stacked_risks(folds: Folds, ranks: Ranks, state: State) -> Stacked:
     )
     if not np.allclose(start.weights.sum(axis=0), 1):
         raise ValueError("the weights of the relative risks do not sum to 1")
-    risks = BoostedRisks.restore(folds, part_of("boosted", state), start)
+    last = last or folds
+    risks = BoostedRisks.restore(last, part_of("boosted", state), _start_for(last, start))
     if "held_out" in state:
         risks.held_out = stored(
-            state, "held_out", np.float64, (folds.sample.causes, len(folds.sample))
+            state, "held_out", np.float64, (last.sample.causes, len(last.sample))
         )
     return Stacked(risks, start)
 

@@ -21,7 +21,7 @@ from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.table.counts import separated
-from survneighbors.table.folds import cluster_places, first_subjects, row_folds
+from survneighbors.table.folds import cluster_places, in_fewest_folds, row_folds
 from survneighbors.table.frames import Table
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import Sample
@@ -133,8 +133,7 @@ def _cross_validate(predictor: Predictor) -> _Refits:
     fold = row_folds(sample, places, _FOLDS)
     if sample.clusters < 2:
         return _Refits(sample.imputed(sample), sample, fold, [])
-    by_fold = np.argsort(np.argsort(places % _FOLDS * sample.clusters + places))
-    scored = first_subjects(sample, by_fold)
+    scored = in_fewest_folds(sample, places, _FOLDS)
     folds, values, fits = int(fold[scored].max()) + 1, sample.values.copy(), []
     labels = predictor.method._label_rule("impute")
     for number in tracked(range(folds), folds, "Cross-validating", plan.workers.progress):

@@ -12,7 +12,7 @@ from survneighbors.metrics.concordance import PairsWithinFolds
 from survneighbors.metrics.differences import mean_with_error
 from survneighbors.model.evaluation import Evaluation, evaluation
 from survneighbors.model.predictor import Predictor
-from survneighbors.runtime.arrays import Flags, Floats, Offsets, members, ratio
+from survneighbors.runtime.arrays import Flags, Floats, Offsets, in_proportion, members, ratio
 from survneighbors.runtime.progress import tracked
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.selection.holdout import side_by_side
@@ -178,7 +178,7 @@ def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
     # A value comes from the same fold, whose fit has not seen it either.
     donors = np.empty((repeats, len(base)), np.int64)
     for repeat, rows in ((r, rows) for r in range(repeats) for rows in members(holdout.fold)):
-        drawn = rows[_in_proportion(holdout.rows.weight[rows], (repeat + 0.5) / repeats)]
+        drawn = rows[in_proportion(holdout.rows.weight[rows], len(rows), (repeat + 0.5) / repeats)]
         donors[repeat, rows] = drawn[shuffled(plan.seed, Purpose.PERMUTING, len(rows), repeat)]
     quiet, rises = replace(holdout, plan=holdout.plan.within_task()), []
     for at in tracked(range(len(features)), len(features), "Shuffling", plan.workers.progress):
@@ -195,11 +195,6 @@ def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
     columns = map(nullable, ("importance", "std_error"), np.array(rises).T.copy())
     table = pl.DataFrame([pl.Series("feature", features), *columns])
     return table.sort("importance", descending=True, maintain_order=True)
-
-
-def _in_proportion(weight: Floats, offset: float) -> Offsets:
-    """As many rows, each drawn about as often as it weighs; at equal weights, each once."""
-    return np.searchsorted(np.cumsum(weight / weight.mean()), np.arange(len(weight)) + offset)
 
 
 def shared_censoring(predictor: Predictor, censoring: str | None) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from survneighbors.errors import InputError, listing, positive_number
 from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.arrays import Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import helper, jit
 from survneighbors.table.times import ROUND_OFF
 
@@ -44,6 +44,19 @@ class Matches(NamedTuple):
     offsets: Offsets
     rows: Indices
     distances: Floats
+
+
+def in_order_of(parts: list[tuple[Offsets, Matches]]) -> Matches:
+    """The matches of all queries, from those of some positions each."""
+    if len(parts) == 1:
+        return parts[0][1]
+    query = np.concatenate([np.repeat(rows, np.diff(found.offsets)) for rows, found in parts])
+    order, count = np.argsort(query, kind="stable"), sum(len(rows) for rows, _ in parts)
+    return Matches(
+        offsets_of(np.bincount(query, minlength=count)),
+        np.concatenate([found.rows for _, found in parts])[order],
+        np.concatenate([found.distances for _, found in parts])[order],
+    )
 
 
 def weigh_nearest(matches: Matches, k: int, kernel: KernelShape, cases: Floats) -> Neighborhoods:

@@ -22,6 +22,8 @@ from survneighbors.table.times import ROUND_OFF
 DistanceFunction = Callable[[pl.DataFrame, pl.DataFrame], Any]
 Metric = str | DistanceFunction
 
+LEARNED = "learned"
+
 _NORMS = {"manhattan": traversal.SUM, "chebyshev": traversal.MAXIMUM}
 
 
@@ -35,10 +37,10 @@ class Search(Protocol):
 
 
 def checked_metric(metric: Any) -> Metric:
-    if callable(metric) or (isinstance(metric, str) and metric in METRIC_NAMES):
+    if callable(metric) or (isinstance(metric, str) and metric in (*METRIC_NAMES, LEARNED)):
         return metric
     raise InputError(
-        f"metric={metric!r} is not known. Use one of {listing(METRIC_NAMES)}, "
+        f"metric={metric!r} is not known. Use one of {listing([*METRIC_NAMES, LEARNED])}, "
         "or a function that gives the distances between two tables."
     )
 
@@ -94,7 +96,7 @@ class TreeSearch:
         room = min(count * rows, max(MOST_ENTRIES, rows))
         found = Found(0, room, np.empty(room), np.empty(room, np.int32), np.empty(room, np.int32))
         for part in self._with_probes(queries, self._reduced(radius * (1 + 2 * ROUND_OFF))):
-            rest = Found(0, room - listed, *(entries[listed:] for entries in found[2:]))
+            rest = Found._make([0, room - listed, *(entries[listed:] for entries in found[2:])])
             if (added := traversal.search(*part, rest)) < 0:
                 raise BlockTooLarge
             listed += added

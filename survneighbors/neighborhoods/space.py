@@ -79,7 +79,7 @@ class Space:
         space = cls(metric, levels, np.repeat(scales * heights, widths))
         if metric != "cosine" or not centered:
             return space
-        coordinates = space._coordinates(sample.values)
+        coordinates = space.coordinates(sample.values)
         mean = np.average(coordinates, axis=0, weights=sample.weight)
         return cls(metric, levels, space.coordinate_scales, mean)
 
@@ -95,7 +95,7 @@ class Space:
         return [self._points(queries.values, training=False)]
 
     def _points(self, values: Floats, *, training: bool) -> Floats:
-        coordinates = self._coordinates(values)
+        coordinates = self.coordinates(values)
         if self.metric != "cosine":
             return coordinates
         # Between unit vectors, 1 − cos is half the squared Euclidean distance. A row without a
@@ -107,7 +107,7 @@ class Space:
         spare_axes = (length == 0) * np.array([training, not training])
         return np.hstack([ratio(vectors, length, 0.0), spare_axes])
 
-    def _coordinates(self, values: Floats) -> Floats:
+    def coordinates(self, values: Floats) -> Floats:
         if max(self.levels) <= 2:
             return np.ascontiguousarray(values)
         return np.hstack(

@@ -59,6 +59,13 @@ def sums_by(group: np.ndarray, values: Floats, groups: int) -> Floats:
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
 
 
+def in_proportion(weight: Floats, count: int, offset: float) -> Offsets:
+    """So many rows, each drawn about as often as it weighs. The offset lies between 0 and 1."""
+    return np.searchsorted(
+        np.cumsum(weight / weight.mean()), (np.arange(count) + offset) * (len(weight) / count)
+    )
+
+
 def quantiles(values: Floats, weight: Floats, shares: Floats) -> Floats:
     """R's default quantiles, as if each row were there as often as it weighs, the least once."""
     order = np.argsort(values)

@@ -33,6 +33,7 @@ class Purpose(IntEnum):
     BOOSTING = 8
     REFITS = 9
     EXPLAINING = 10
+    DISTANCE = 11
 
 
 @helper

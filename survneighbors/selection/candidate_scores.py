@@ -9,11 +9,17 @@ import numpy as np
 from survneighbors.curves.estimator import Family
 from survneighbors.errors import InputError, counted
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Flags, Floats, Indices, ratio
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.selection.plan import Plan
 from survneighbors.table.counts import separated
-from survneighbors.table.folds import MOST_SCORED, cluster_places, first_subjects, row_folds
+from survneighbors.table.folds import (
+    MOST_SCORED,
+    cluster_places,
+    first_subjects,
+    in_fewest_folds,
+    row_folds,
+)
 from survneighbors.table.sample import Sample
 
 Families = Callable[[Sample, Plan], Iterable[Family]]
@@ -39,6 +45,7 @@ def score_candidates(
     sample: Sample,
     plan: Plan,
     criteria: Sequence[str],
+    fewest_folds: bool = False,
 ) -> Floats:
     """The scores as (criteria, candidates); NaN where no fold could give one."""
     sample = separated(sample)
@@ -56,19 +63,28 @@ def score_candidates(
             f"Cannot make {plan.folds} folds of {units}. Pass fewer "
             "folds=, a validation= table, or one value for each of the method's parameters."
         )
-    work = partial(_score_fold, judge, sample, replace(plan.within_task(), resampled=True))
-    scores, weights = np.stack(list(plan.workers.tasks(work, range(plan.folds), "Selecting")), 1)
+    places = cluster_places(sample, plan.seed)
+    fold = row_folds(sample, places, plan.folds)
+    scored = (in_fewest_folds if fewest_folds else first_subjects)(sample, places, plan.folds)
+    part = replace(plan.within_task(), resampled=True)
+    work, folds = (
+        partial(_score_fold, judge, sample, fold, scored, part),
+        range(fold[scored].max() + 1),
+    )
+    scores, weights = np.stack(list(plan.workers.tasks(work, folds, "Selecting")), 1)
     weights = np.where(np.isnan(scores), 0, weights)
     return ratio((np.nan_to_num(scores) * weights).sum(axis=0), weights.sum(axis=0), np.nan)
 
 
 def _score_fold(
-    judge: Callable[[Sample, Sample, Plan], Floats], sample: Sample, plan: Plan, fold: int
+    judge: Callable[[Sample, Sample, Plan], Floats],
+    sample: Sample,
+    fold: Indices,
+    scored: Flags,
+    plan: Plan,
+    number: int,
 ) -> Floats:
-    places = cluster_places(sample, plan.seed)
-    held_out = row_folds(sample, places, plan.folds) == fold
-    scored = held_out & first_subjects(sample, places, plan.folds)
-    return judge(sample.take(~held_out), sample.take(scored), plan)
+    return judge(sample.take(fold != number), sample.take((fold == number) & scored), plan)
 
 
 def _score_on(

@@ -26,3 +26,9 @@ def first_subjects(sample: Sample, places: Offsets, least_clusters: int = 1) -> 
     sizes = np.bincount(places[cluster_of_subject])
     count = max(int(np.searchsorted(np.cumsum(sizes), MOST_SCORED, "right")), least_clusters)
     return places[sample.cluster] < count
+
+
+def in_fewest_folds(sample: Sample, places: Offsets, folds: int) -> Flags:
+    """As many subjects, from one fold after another. A large table then needs a single fit."""
+    by_fold = np.argsort(np.argsort(places % folds * sample.clusters + places))
+    return first_subjects(sample, by_fold)

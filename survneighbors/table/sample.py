@@ -99,6 +99,11 @@ class Sample:
         return np.where(missing, self._typical, values) if missing.any() else values
 
     @lazy
+    def distances(self) -> dict[int, Any]:
+        """Those that have been learned from these rows, by seed."""
+        return {}
+
+    @lazy
     def has_blanks(self) -> Flags:
         return np.asarray(np.isnan(self.values).any(axis=0))
 
