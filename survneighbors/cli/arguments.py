@@ -17,7 +17,7 @@ _PARAMETER_HELP = {
     "k": "the number of neighbors",
     "h": "the bandwidth",
     "kernel": "box, triangle, epanechnikov or gaussian:SIGMA",
-    "metric": "euclidean, manhattan, chebyshev or cosine",
+    "metric": "euclidean, manhattan, chebyshev, cosine or learned",
     "scale": "true or false: standardize the features",
     "empty": "marginal, one or null: the curve without neighbors",
     "trees": "the number of trees",
@@ -45,7 +45,7 @@ def build_parser() -> ArgumentParser:
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Any, example: str) -> ArgumentParser:
-        name, summary = run.__name__, run.__doc__
+        name, summary = run.__name__.replace("_", "-"), run.__doc__
         epilog = f"Example: survneighbors {name} {example}"
         sub = subparsers.add_parser(
             name, help=summary, description=summary, epilog=epilog, allow_abbrev=False
@@ -61,6 +61,7 @@ def build_parser() -> ArgumentParser:
     )
     predict.add_argument("--level", type=float, help="add intervals at this level, such as 0.95")
     predict.add_argument("--refits", type=int, help="widen the intervals by this many refits")
+    predict.add_argument("--bias", action="store_true", help="give intervals for the true curve")
     predict.add_argument(
         "--given", metavar="T", help="a time, or a column of times, already reached"
     )
@@ -87,10 +88,19 @@ def build_parser() -> ArgumentParser:
             help="the model behind the slope and the curve (default: ipcw)",
         )
         _date_arguments(sub)
-    _model_arguments(command(commands.neighbors, "trial.model new.csv"))
+    neighbors = command(commands.neighbors, "trial.model new.csv --top 10 --with-rows")
+    _model_arguments(neighbors)
+    neighbors.add_argument("--top", type=int, metavar="N", help="only the heaviest neighbors")
+    neighbors.add_argument(
+        "--with-rows", action="store_true", help="add the neighbors' outcomes and features"
+    )
+    weights = command(commands.feature_weights, "knn.model")
     coefficients = command(commands.coefficients, "cox.model")
-    coefficients.add_argument("model", metavar="MODEL", help="a file that fit --method cox wrote")
-    coefficients.add_argument("--out", metavar="CSV", help="default: standard output")
+    for sub, method in ((weights, "knn"), (coefficients, "cox")):
+        sub.add_argument(
+            "model", metavar="MODEL", help=f"a file such as fit --method {method} writes"
+        )
+        sub.add_argument("--out", metavar="CSV", help="default: standard output")
     for sub in (validate, coefficients):
         sub.add_argument(
             "--level", type=float, default=0.95, help="of the intervals (default: 0.95)"
@@ -108,7 +118,7 @@ def build_parser() -> ArgumentParser:
 
 def flag_names() -> list[str]:
     """The library's arguments that some command has a flag for."""
-    names = {"times", "level", "refits", "given", "t"}
+    names = {"times", "level", "refits", "bias", "top", "given", "t"}
     _fit_arguments(parser := ArgumentParser())
     return sorted(names | {action.dest for action in parser._actions})
 

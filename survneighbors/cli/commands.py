@@ -74,7 +74,8 @@ def predict(options: Namespace) -> None:
     model, data = _for_csv(options, False, *([given] if isinstance(given, str) else []))
     curves = model.incidences if model.columns.causes else model.curves
     times = parsed_values(options.times)
-    write_csv(curves(data, times, options.level, refits=options.refits, given=given), options.out)
+    how = {"refits": options.refits, "bias": options.bias, "given": given}
+    write_csv(curves(data, times, options.level, **how), options.out)
 
 
 def score(options: Namespace) -> None:
@@ -101,7 +102,7 @@ def explain(options: Namespace) -> None:
 def neighbors(options: Namespace) -> None:
     """Write the training rows behind each row's prediction as CSV."""
     model, data = _for_csv(options, False)
-    table = model.neighbors(data)
+    table = model.neighbors(data, top=options.top, with_rows=options.with_rows)
     # CSV has no nested cells.
     if isinstance(table.schema.get("relative_risk"), pl.Struct):
         table = table.with_columns(pl.col("relative_risk").name.prefix_fields("relative_risk_"))
@@ -111,9 +112,12 @@ def neighbors(options: Namespace) -> None:
 
 def coefficients(options: Namespace) -> None:
     """Write a Cox model's coefficients and hazard ratios as CSV."""
-    check_destination(options.out, options.model)
-    check_csv_name(options.out)
-    write_csv(load(options.model).coefficients(options.level), options.out)
+    write_csv(_model_alone(options).coefficients(options.level), options.out)
+
+
+def feature_weights(options: Namespace) -> None:
+    """Write how much each feature counts in a model's distance as CSV."""
+    write_csv(_model_alone(options).feature_weights(), options.out)
 
 
 def report(options: Namespace) -> None:
@@ -177,6 +181,12 @@ def _outcome_columns(options: Namespace) -> dict[str, Any]:
 def _for_csv(options: Namespace, outcomes: bool, *also: str) -> tuple[Model, pl.DataFrame]:
     check_csv_name(options.out)
     return model_and_table(options, outcomes=outcomes, also=also)
+
+
+def _model_alone(options: Namespace) -> Model:
+    check_destination(options.out, options.model)
+    check_csv_name(options.out)
+    return load(options.model)
 
 
 def _cause_of(model: Model, options: Namespace) -> Any:

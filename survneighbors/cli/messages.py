@@ -36,6 +36,8 @@ def _translated(match: re.Match[str]) -> str:
     if not match["name"]:
         return match[0]
     value = match["value"] or ""
+    if value == "True" and match["name"] in ("bias", "robust"):
+        return f"--{match['name']}"
     words = re.findall(rf"{_TEXT}|[^\s,\[\]]+", value) if value.startswith("[") else [value]
     plain = (
         word.strip("'\"") if re.fullmatch(r"""['"]\w[\w.]*['"]""", word) else word for word in words

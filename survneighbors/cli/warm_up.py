@@ -63,7 +63,7 @@ def _methods(columns: dict[str, Any]) -> Iterator[Method]:
     methods = [kind(trees=8) if "trees" in kind._checks else kind() for kind in kinds]
     methods += [
         KNN(20, [*KERNEL_NAMES, Gaussian(1)], METRIC_NAMES),
-        KNN(20, adjust="cox"),
+        KNN(20, metric="learned", adjust="cox"),
         Forest([4, 8], thresholds="all"),
         ForestKernel(8, weighting="proximity", adjust="boosted"),
     ]

@@ -1,6 +1,5 @@
 """A model's curves as long tables."""
 
-import warnings
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any
@@ -14,21 +13,20 @@ from survneighbors.curves.paths import Paths
 from survneighbors.curves.repeats import repeated_queries
 from survneighbors.curves.steps import FOREVER
 from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval
-from survneighbors.errors import InputError, Notices, SurvivalWarning, fraction, warn, whole_number
+from survneighbors.errors import InputError, Notices, fraction, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
 from survneighbors.model.corrections import CONDITIONAL_ERRORS, warn_if_older
 from survneighbors.model.predictor import Predictor, Request
-from survneighbors.model.refits import refitted
 from survneighbors.model.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.causes import Cause
-from survneighbors.table.frames import Table, floats, gather, is_pandas, nullable, spellings
+from survneighbors.table.frames import Table, gather, is_pandas, nullable, spellings
 from survneighbors.table.times import Time, Times, last_at_or_before
 
-_INTERVAL_COLUMNS = ("std_error", "conf_low", "conf_high")
+INTERVAL_COLUMNS = ("std_error", "conf_low", "conf_high")
 
 Given = Time | str | None
 _Columns = Callable[[Forecast, Indices, Paths | None], list[Floats]]
@@ -46,7 +44,7 @@ def curves(
 
     request, labels = by_subject(predictor, data, given)
     names = ("survival", "cumulative_hazard", "n_effective", *_interval_names(level))
-    asked = _times(predictor, times)
+    asked = asked_times(predictor, times)
     values, fell_back = _evaluate(predictor, request, asked, columns, len(names))
     if request.paths is None:
         # Without neighbors the count is a true 0, even where the curve is null.
@@ -71,7 +69,7 @@ def incidences(
         return [each for at in causes for each in of_cause(forecast.of_cause(at), places, paths)]
 
     request, labels = by_subject(predictor, data, given)
-    names, asked = ("incidence", *_interval_names(level)), _times(predictor, times)
+    names, asked = ("incidence", *_interval_names(level)), asked_times(predictor, times)
     values = _evaluate(predictor, request, asked, columns, len(names) * len(causes))[0]
     by_name = [np.hstack(values[at :: len(names)]) for at in range(len(names))]
     table = _long_table(labels, np.tile(asked, len(causes)), names, by_name)
@@ -91,7 +89,7 @@ def predict(
             return [forecast.values(places[None], paths)[0]]
         return [1 - forecast.of_cause(number).values(places[None], paths)[0]]
 
-    (request, labels), asked = by_row(predictor, data, given), _times(predictor, times)
+    (request, labels), asked = by_row(predictor, data, given), asked_times(predictor, times)
     names = [f"{name}_{time:.12g}" for time in asked]
     if len(set(names)) < len(names):
         raise InputError("A time is asked for twice, and would name two columns. Give each once.")
@@ -105,7 +103,7 @@ def predict(
     return wide
 
 
-def _times(predictor: Predictor, times: Times | None) -> Floats:
+def asked_times(predictor: Predictor, times: Times | None) -> Floats:
     if times is None:
         sample = predictor.sample
         return sample.event_times if sample.event.any() else np.unique(sample.time)
@@ -115,7 +113,7 @@ def _times(predictor: Predictor, times: Times | None) -> Floats:
 
 
 def _interval_names(level: float | None) -> tuple[str, ...]:
-    return _INTERVAL_COLUMNS if level is not None and fraction("level", level) else ()
+    return INTERVAL_COLUMNS if level is not None and fraction("level", level) else ()
 
 
 def _interval(
@@ -194,43 +192,3 @@ def _long_table(
     first = gather(labels, np.repeat(np.arange(len(labels), dtype=np.uint32), len(times)))
     time = pl.Series("time", np.tile(times, len(labels)))
     return pl.DataFrame([first, time, *map(nullable, names, values)])
-
-
-def with_refits(
-    table_of: Callable[..., pl.DataFrame],
-    predictor: Predictor,
-    data: Table | None,
-    times: Times | None,
-    level: float | None,
-    refits: int | None,
-    given: Given,
-) -> pl.DataFrame:
-    """`curves` or `incidences`, with errors that are at least the refits' distance from them."""
-    if level is not None and predictor.estimator.interval_warning:
-        warn(predictor.estimator.interval_warning)
-    if refits is None:
-        return table_of(predictor, data, times, level, given)
-    if level is None:
-        raise InputError("refits= is for intervals. Pass level= too, such as 0.95.")
-    count, asked = (
-        whole_number("refits", refits, 2),
-        _times(predictor, None) if times is None else predictor.times_as_asked(times),
-    )
-    data = None if data is None else predictor.training.frame_of(data, given)
-    table = table_of(predictor, data, asked, level, given)
-    name = "survival" if table_of is curves else "incidence"
-    chance, squares = floats(table[name]), np.zeros(len(table))
-    with warnings.catch_warnings():
-        # The model itself has said what there is to say about these rows.
-        warnings.simplefilter("ignore", SurvivalWarning)
-        for refit in refitted(predictor, count):
-            squares += (floats(table_of(refit, data, asked, None, given)[name]) - chance) ** 2
-    # Drawn outcomes are independent, so the usual error still speaks for clusters and weights.
-    error = np.fmax(np.sqrt(squares / count), floats(table["std_error"]))
-    low, high = log_log_interval(chance, error, level)
-    columns = (
-        error,
-        np.fmin(low, floats(table["conf_low"])),
-        np.fmax(high, floats(table["conf_high"])),
-    )
-    return table.with_columns(*map(nullable, _INTERVAL_COLUMNS, columns))

@@ -1,14 +1,18 @@
-"""Tables of what particular methods learn: a forest's leaves, a Cox model's coefficients."""
+"""Tables of what particular methods learn: leaves, coefficients and a distance's weights."""
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from survneighbors.curves.uncertainty import normal_margin
+from survneighbors.errors import InputError
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.requests import by_row
+from survneighbors.neighborhoods.space import spreads
 from survneighbors.runtime.arrays import ratio
+from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, gather, nullable
 
 
@@ -46,3 +50,25 @@ def coefficients(predictor: Predictor, level: float) -> pl.DataFrame:
     columns = map(nullable, names, (beta, error, np.array(p_value), *ratios))
     table = pl.DataFrame([pl.Series("term", terms * len(estimates), pl.String), *columns])
     return predictor.with_causes(table, np.repeat(np.arange(len(estimates)), len(terms)))
+
+
+def feature_weights(predictor: Predictor) -> pl.DataFrame:
+    method: Any = predictor.method
+    if "feature weights" not in method._answers or callable(method.metric):
+        whose = "Your own metric" if hasattr(method, "metric") else type(method).__name__
+        raise InputError(
+            f'{whose} has no feature weights. Fit sn.KNN(metric="learned") for a distance that '
+            "has. In Python, model.importance() tells which features any model uses."
+        )
+    names: list[str | None] = list(predictor.columns.features)
+    of_risk: list[float] = []
+    if (distance := predictor.estimator.distance) is None:
+        spread = spreads(predictor.sample)
+        by_feature = (spread > 0) * 1.0 if method.scale else spread
+    else:
+        (by_feature, *of_risk), names = distance.weights(), [*names, None]
+    # A number and its flag of being missing are one feature.
+    weights = np.zeros(len(predictor.columns.features))
+    np.maximum.at(weights, source_columns(predictor.sample.features), by_feature)
+    table = pl.DataFrame({"feature": names, "weight": np.append(weights, of_risk)})
+    return table.sort("weight", descending=True, maintain_order=True)

@@ -11,6 +11,7 @@ from survneighbors.model import (
     curve_tables,
     expressions,
     internals,
+    intervals,
     neighbor_tables,
     printing,
     scores,
@@ -137,6 +138,7 @@ class Model:
         *,
         refits: int | None = None,
         given: Time | str | None = None,
+        bias: bool = False,
     ) -> pl.DataFrame:
         """Each subject's curve, as a row for each time.
 
@@ -150,14 +152,17 @@ class Model:
             data: The subjects. Without it, the training rows, each left out of its own curve.
             times: By default, the event times of the training rows.
             level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
-                It allows for sampling error, but not for the bias of smoothing.
+                It is for the neighborhood's curve, as in R, and with `bias` for the true curve.
             refits: Repeats the whole fit this often, on outcomes drawn from the model, and widens
                 the intervals to the refits' distance from it. That takes in some of the bias.
             given: A time, or a column of times, that the subjects are known to have reached. The
                 curves are then 1 up to it, and null where nobody reaches it.
+            bias: Gives an interval for the subject's true curve, which allows for the bias of
+                smoothing or of a wrong model. `std_error` then includes the estimate's bias. The
+                first call fits the default five times, and the model keeps those fits.
         """
-        return curve_tables.with_refits(
-            curve_tables.curves, self._predictor, data, times, level, refits, given
+        return intervals.with_intervals(
+            curve_tables.curves, self._predictor, data, times, level, given, refits, bias
         )
 
     def incidences(
@@ -168,14 +173,15 @@ class Model:
         *,
         refits: int | None = None,
         given: Time | str | None = None,
+        bias: bool = False,
     ) -> pl.DataFrame:
         """Each subject's cumulative incidence of each competing cause, as a row for each time.
 
         After the id or `row` come `cause`, `time` and `incidence`. The arguments, and the columns
         that `level` adds, are those of `curves`.
         """
-        return curve_tables.with_refits(
-            curve_tables.incidences, self._predictor, data, times, level, refits, given
+        return intervals.with_intervals(
+            curve_tables.incidences, self._predictor, data, times, level, given, refits, bias
         )
 
     def predict(
@@ -194,7 +200,9 @@ class Model:
         """
         return curve_tables.predict(self._predictor, data, times, given, cause)
 
-    def neighbors(self, data: Table | None = None) -> pl.DataFrame:
+    def neighbors(
+        self, data: Table | None = None, *, top: int | None = None, with_rows: bool = False
+    ) -> pl.DataFrame:
         """The training rows behind each prediction, the heaviest first.
 
         After the id or `row` come `neighbor` (the training row's id or position), `weight`
@@ -202,9 +210,25 @@ class Model:
         rows adds `query_row` and `neighbor_row`, the positions that the ids leave open.
         With `adjust`, a last column `relative_risk` has the neighbor's risk over the subject's;
         with competing causes it is a struct, with a field for each.
-        Without `data`, the training rows, none its own neighbor.
+
+        Args:
+            data: The subjects. Without it, the training rows, none its own neighbor.
+            top: Keeps only so many of each subject's heaviest neighbors, with the weights that
+                they have among all.
+            with_rows: Adds each neighbor's outcome and features, as they were given. A column
+                whose name is taken, such as `weight`, gets the prefix `neighbor_`.
         """
-        return neighbor_tables.neighbors(self._predictor, data)
+        return neighbor_tables.neighbors(self._predictor, data, top, with_rows)
+
+    def feature_weights(self) -> pl.DataFrame:
+        """How much each feature counts in the distance: `feature`, `weight`, the largest first.
+
+        The distance is taken between the standardized features times their weights. Under
+        `metric="learned"` the row with a null `feature` is the standardized log risk, and the
+        squares sum to the number of features. Under the other built-in metrics each weight is 1,
+        or the feature's standard deviation with `scale=False`. A weight of 0 counts for nothing.
+        """
+        return internals.feature_weights(self._predictor)
 
     def risk_sets(self, data: Table | None = None) -> pl.DataFrame:
         """The weighted counts that each curve is made from, at its neighbors' observed times.

@@ -6,6 +6,8 @@ import polars as pl
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import clip_cohorts
 from survneighbors.curves.risk_sets import censorings, risk_sets
+from survneighbors.errors import whole_number
+from survneighbors.methods.base import flag
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.model.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Floats, owners
@@ -14,10 +16,14 @@ from survneighbors.runtime.pooling import pool
 from survneighbors.table.frames import Table, gather
 
 
-def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
+def neighbors(
+    predictor: Predictor, data: Table | None, top: int | None, with_rows: bool
+) -> pl.DataFrame:
     predictor.method._require("neighbors")
+    most = len(predictor.sample) if top is None else whole_number("top", top)
+    shown = predictor.training.frame.width * flag("with_rows", with_rows)
     request, labels = by_row(predictor, data)
-    _require_room(predictor, request, "neighbors")
+    _require_room(predictor, request, "neighbors", most, shown)
     table_rows = predictor.sample.position.astype(np.int32)
 
     def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
@@ -33,7 +39,7 @@ def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
             offsets, rows, shares = pools.offsets, pools.keys, pools.sum(shares)
         query, distances = owners(offsets), numbers[: found.distances is not None]
         order = np.lexsort(np.array([rows, *distances, -shares, query]))
-        order = order[~forecast.undefined[query[order]]]
+        order = order[~forecast.undefined[query] & (np.arange(len(query)) - offsets[query] < most)]
         fields = (query + block.start, rows, shares, *numbers)
         return [field[order] for field in fields]
 
@@ -56,13 +62,26 @@ def neighbors(predictor: Predictor, data: Table | None) -> pl.DataFrame:
         columns.append(pl.DataFrame(by_cause).to_struct("relative_risk"))
     elif causes:
         columns.append(pl.Series("relative_risk", risks[0]))
-    return pl.DataFrame(columns)
+    table = pl.DataFrame(columns)
+    return table.hstack(_rows_as_given(predictor, position, table.columns)) if with_rows else table
+
+
+def _rows_as_given(predictor: Predictor, rows: pl.Series, taken: list[str]) -> list[pl.Series]:
+    frame, columns = predictor.training.frame, []
+    for series in frame:
+        name = series.name
+        while name in taken or (name != series.name and name in frame.schema):
+            name = f"neighbor_{name}"
+        if series.name != predictor.columns.id:
+            columns.append(gather(series, rows).alias(name))
+            taken = [*taken, name]
+    return columns
 
 
 def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     predictor.method._require("risk_sets")
     request, labels = by_subject(predictor, data)
-    _require_room(predictor, request, "risk sets")
+    _require_room(predictor, request, "risk sets", len(predictor.sample))
 
     def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
         cohorts, undefined = forecast.cohorts(), forecast.undefined
@@ -90,10 +109,12 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     return predictor.with_causes(table, cause, 1)
 
 
-def _require_room(predictor: Predictor, request: Request, what: str) -> None:
-    rows, each = len(request.incomplete), min(predictor.estimator.width, len(predictor.sample))
+def _require_room(
+    predictor: Predictor, request: Request, what: str, most: int, further_columns: int = 0
+) -> None:
+    rows, each = len(request.incomplete), min(predictor.estimator.width, most)
     require_memory(
-        80.0 * rows * each,
+        8.0 * (10 + further_columns) * rows * each,
         f"The {what} of {rows:,} rows, about {each:,.0f} each,",
-        "Pass the rows in slices.",
+        "Pass the rows in slices" + (", or a small top=." if what == "neighbors" else "."),
     )

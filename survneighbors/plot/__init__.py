@@ -2,8 +2,9 @@
 
 from survneighbors.plot.decisions import calibration_curve, net_benefit
 from survneighbors.plot.features import coefficients, effects, explain
+from survneighbors.plot.follow_up import neighbors
 from survneighbors.plot.scores import auc, brier, calibration, comparison, importance, selection
-from survneighbors.plot.subjects import curves, incidences, neighbors
+from survneighbors.plot.subjects import curves, incidences
 
 __all__ = [
     "auc",

@@ -35,11 +35,15 @@ class FittedModel(Protocol):
 
     def neighbors(self, data: Table) -> pl.DataFrame: ...
 
+    def feature_weights(self) -> pl.DataFrame: ...
 
-def canvas(ax: Axes | None, xlabel: str, ylabel: str = "", height: float = 4.2) -> Axes:
+
+def canvas(
+    ax: Axes | None, xlabel: str, ylabel: str = "", height: float = 4.2, width: float = 6.8
+) -> Axes:
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plot")
-        ax = pyplot.subplots(figsize=(6.8, height), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
         assert ax is not None
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.spines[["top", "right"]].set_visible(False)

@@ -1,4 +1,4 @@
-"""Survival curves, and the rows behind one."""
+"""Survival curves and cumulative incidences."""
 
 from __future__ import annotations
 
@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, whole_number
+from survneighbors.errors import InputError
 from survneighbors.plot.canvas import (
-    FittedModel,
     canvas,
     keys_of,
     legend,
@@ -21,14 +20,17 @@ from survneighbors.plot.canvas import (
     style,
 )
 from survneighbors.table.causes import cause_number
-from survneighbors.table.frames import Table, as_frame
-from survneighbors.table.outcomes import event_flags
-from survneighbors.table.times import time_values
+from survneighbors.table.frames import Table, notes_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_DETAIL, _MOST_POINTS = 6, 12
+_KINDS_OF_BAND = {
+    "sampling": ", for sampling error only",
+    "refits": ", widened by refits",
+    "bias": " for the true curve, allowing for bias",
+}
 
 
 def curves(
@@ -42,6 +44,7 @@ def curves(
 
     More than six curves get neither bands nor, unless asked for, numbers at risk.
     A model's curve at a few times is drawn as points, since the steps between them are unknown.
+    A caption says which kind of band is drawn. A model's table that was changed no longer knows.
 
     Args:
         table: From `model.curves`, or the unnested result of `kaplan_meier`.
@@ -53,7 +56,7 @@ def curves(
     frame = plotted_table(table, ["time", "survival"], source)
     keys = keys_of(frame, by, "time")
     ax = canvas(ax, "Time", "Survival")
-    colors = _draw_curves(ax, frame, keys, "survival")
+    colors = _draw_curves(ax, frame, keys, "survival", notes_of(table))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_IN_DETAIL):
         needed = [*keys, "time", "n_risk"]
@@ -66,7 +69,9 @@ def _is_sparse(rows: pl.DataFrame) -> bool:
     return "n_risk" not in rows.schema and len(rows) <= _MOST_POINTS
 
 
-def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) -> dict[str, Any]:
+def _draw_curves(
+    ax: Axes, frame: pl.DataFrame, keys: list[str], column: str, notes: dict[str, Any]
+) -> dict[str, Any]:
     """Each line's color, by its label."""
     if frame[[*keys, "time", column]].unique()[[*keys, "time"]].is_duplicated().any():
         raise InputError("A curve has two values at one time. Name what tells them apart in by=.")
@@ -108,6 +113,11 @@ def _draw_curves(ax: Axes, frame: pl.DataFrame, keys: list[str], column: str) ->
                 linewidths=0.8,
             )
     legend(ax, keys, len(colors))
+    if "conf_low" in frame.schema and (_is_sparse(rows) or len(groups) <= _MOST_IN_DETAIL):
+        kind = notes.get("interval", "sampling" if "n_risk" in frame.schema else "")
+        level = f"{100 * notes['level']:g}% " if notes.get("level") else ""
+        caption = f"Pointwise {level}confidence intervals{_KINDS_OF_BAND.get(kind, '')}"
+        ax.annotate(caption, (0, 1), (0, 4), "axes fraction", "offset points", size=8, color="0.35")
     return colors
 
 
@@ -137,46 +147,6 @@ def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str
             write(text, tick, line, ha="center", color=color)
 
 
-def neighbors(
-    model: FittedModel, subject: Table, *, most: int = 25, ax: Axes | None = None
-) -> Axes:
-    """What became of the `most` heaviest neighbors of a subject, given as a table of one row.
-
-    Each line is a neighbor's follow-up, as thick as its weight.
-    """
-    frame, columns = as_frame(subject, model.columns.names()), model.columns
-    if len(frame) != 1:
-        raise InputError(
-            f"The subject must be one row, not {len(frame):,}. Filter the table first."
-        )
-    everyone = model.neighbors(frame)
-    if everyone.is_empty():
-        raise InputError("This subject has no neighbors to draw. Use a larger h.")
-    found, training = everyone.head(whole_number("most", most)), model.training
-    if columns.id is None or columns.entry is not None:
-        rows = training[found["neighbor_row" if columns.id else "neighbor"]]
-    else:
-        ids = training.get_column(columns.id)
-        rows = training[[ids.index_of(name) for name in found["neighbor"]]]  # type: ignore[index]
-    ends = time_values(rows.get_column(columns.time))
-    starts = time_values(rows.get_column(columns.entry)) if columns.entry else 0 * ends
-    event = event_flags(rows.get_column(columns.event), columns.causes or columns.event_value)
-    weights, places = found["weight"].to_numpy(), np.arange(len(found))
-    ax = canvas(ax, "Time", "Neighbor (weight)", height=1.6 + 0.2 * len(found))
-    ax.hlines(places, starts, ends, "0.65", linewidths=0.5 + 5 * weights / weights.max())
-    ax.scatter(ends[event], places[event], color="C3", marker="X", zorder=3, label="event")
-    ax.scatter(ends[~event], places[~event], c="white", edgecolors="C0", zorder=3, label="censored")
-    labels = [
-        f"{literal(name)} ({weight:.1%})" for name, weight in found["neighbor", "weight"].rows()
-    ]
-    ax.set_yticks(places, labels, fontsize=8)
-    ax.set(xlim=(0, None), ylim=(len(found), -1))
-    share = f"{len(found)} of {len(everyone):,} neighbors, with {weights.sum():.0%} of the weight"
-    ax.set_title(share, loc="left", fontsize=10)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=9)
-    return ax
-
-
 def incidences(
     table: Table,
     by: str | Sequence[str] | None = None,
@@ -199,7 +169,7 @@ def incidences(
     if cause is not None or len(lines(frame, keys)) > 1:
         cause = causes[cause_number(causes, cause)]
         ax = canvas(ax, "Time", f"Cumulative incidence of {literal(cause)}")
-        _draw_curves(ax, frame.filter(cause=cause), keys, "incidence")
+        _draw_curves(ax, frame.filter(cause=cause), keys, "incidence", notes_of(table))
         ax.set(xlim=(0, None), ylim=(0, None))
         return ax
     ax, groups = (
