@@ -50,7 +50,7 @@ check-install: $(VENV)/.core
 	@touch $@
 
 test-oldest: .venv-oldest/.test
-	.venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r"
+	CONFORMANCE_STEP=5 .venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r"
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,18 +1,21 @@
-"""How often each method's 95% interval holds the true survival, with 1,000 training rows."""
+"""How often each method's 95% interval holds the true survival, and how wide it is."""
 
+import multiprocessing
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import polars as pl
 
 import survneighbors as sn
-from benchmarks.measuring import show
+from benchmarks.measuring import THREADS, show
 from benchmarks.shapes import OUTCOME, Simulation
 
 ROWS, POINTS, REPEATS = 1000, 100, 12
 METHODS = {
     "KNN": sn.KNN(),
     "KNN, triangle": sn.KNN(kernel="triangle"),
+    "KNN, triangle, learned": sn.KNN(kernel="triangle", metric="learned"),
     "Kernel": sn.Kernel(),
     "Radius": sn.Radius(),
     "CDFReg": sn.CDFReg(),
@@ -37,36 +40,45 @@ def cases(seed):
         train, queries = simulator.sample(ROWS, seed), simulator.sample(POINTS, 1000 + seed)
         t = train["time"].median()
         yield name, train, queries, t, queries.select(simulator.survival(t)).to_series()
-    train, queries = (
-        Simulation("mixed", ROWS, 10, seed),
-        Simulation("mixed", POINTS, 10, 1000 + seed),
-    )
-    t = np.median(train.time)
-    yield (
-        "10 features",
-        train.table,
-        queries.table,
-        t,
-        pl.Series(queries.survival(np.array([t]))[:, 0]),
-    )
+    for name, rows in (("10 features", ROWS), ("10 features, 300 rows", 300)):
+        train, queries = (
+            Simulation("mixed", rows, 10, seed),
+            Simulation("mixed", POINTS, 10, 1000 + seed),
+        )
+        t = np.median(train.time)
+        yield name, train.table, queries.table, t, pl.Series(queries.survival(np.array([t]))[:, 0])
 
 
-def models(train, seed):
-    fitted = {name: sn.fit(train, each, seed=seed, **OUTCOME) for name, each in METHODS.items()}
-    narrower = sn.KNN(max(fitted["KNN, triangle"].method.k // 4, 1), "triangle")
-    return fitted | {"KNN, triangle, k / 4": sn.fit(train, narrower, seed=seed, **OUTCOME)}
+def intervals(model, queries, t, name):
+    yield "plain", model.curves(queries, [t], 0.95)
+    yield "bias=True", model.curves(queries, [t], 0.95, bias=True)
+    if name in REFITTED:
+        yield "refits=8", model.curves(queries, [t], 0.95, refits=8)
+
+
+def one_repeat(seed):
+    warnings.simplefilter("ignore", sn.SurvivalWarning)
+    lines = []
+    for simulator, train, queries, t, truth in cases(seed):
+        kept = {}
+        for name, method in METHODS.items():
+            model = sn.fit(train, method, seed=seed, threads=1, **OUTCOME)
+            # The pilot of bias=True is the same for every method, and would take most of the time.
+            model._predictor._kept = kept
+            for kind, curves in intervals(model, queries, t, name):
+                low, high = curves["conf_low", "conf_high"]
+                found = {"held": truth.is_between(low, high).mean(), "width": (high - low).mean()}
+                lines.append({"kind": kind, "method": name, "simulator": simulator, **found})
+    return pl.DataFrame(lines)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", sn.SurvivalWarning)
-    lines = []
-    for seed in range(REPEATS):
-        for simulator, train, queries, t, truth in cases(seed):
-            for name, model in models(train, seed).items():
-                for refits in (None, 8) if name in REFITTED else (None,):
-                    curves = model.curves(queries, [t], 0.95, refits=refits)
-                    held = truth.is_between(curves["conf_low"], curves["conf_high"]).mean()
-                    label = f"{name}, refits=8" if refits else name
-                    lines.append({"method": label, "simulator": simulator, "coverage": 100 * held})
-    table = pl.DataFrame(lines).pivot("simulator", index="method", aggregate_function="mean")
-    show("Coverage (%)", table, digits=0)
+    with ProcessPoolExecutor(THREADS, multiprocessing.get_context("spawn")) as pool:
+        table = pl.concat(pool.map(one_repeat, range(REPEATS)))
+    cell = pl.format("{} ({})", (100 * pl.mean("held")).round(1), pl.mean("width").round(2))
+    table = table.group_by("kind", "method", "simulator", maintain_order=True).agg(cell=cell)
+    for (kind,), rows in table.group_by("kind", maintain_order=True):
+        show(
+            f"{kind}: coverage in % (mean width)",
+            rows.pivot("simulator", index="method", values="cell"),
+        )

@@ -23,6 +23,7 @@ METHODS = {
     "ForestKernel": sn.ForestKernel(trees=40),
     "Cox": sn.Cox(penalty=0.1),
     "BoostedCox": sn.BoostedCox(rounds=30, min_leaf=5),
+    "learned": sn.KNN(30, "triangle", "learned"),
     "adjusted": sn.KNN(kernel="triangle", adjust="cox"),
     "Auto": sn.Auto(),
 }

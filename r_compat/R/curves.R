@@ -98,6 +98,7 @@ leaf_mean_curve <- function(tables, forest, query, times) {
 
 method_weights <- function(tables, method, hints) {
   if (length(method$weighting)) return(forest_weights(tables, hints, method$weighting == "leaf"))
+  if (length(hints$learned)) return(distance_weights(tables, method, hints$drawn, learned_distances(tables, hints$learned)))
   distance_weights(tables, method, hints$drawn)
 }
 

@@ -55,6 +55,15 @@ nearest_weights <- function(distance, drawn, method) {
   if (any(weight > 0)) weight else taken + 0
 }
 
+# Each training row is compared with a query by the log risks of the fit that left out its fold.
+learned_distances <- function(tables, learned) {
+  of_features <- distances_of(tables, list(metric = "euclidean", scale = TRUE), learned$weights)
+  of_risks <- lapply(learned$risks, function(risk) {
+    risk$weight * sweep(risk$queries[, learned$fold + 1, drop = FALSE], 2, risk$rows)
+  })
+  sqrt(Reduce(`+`, lapply(c(list(of_features), of_risks), `^`, 2)))
+}
+
 distance_weights <- function(tables, method, drawn, distances = distances_of(tables, method)) {
   weights <- if (length(method$k)) {
     drawn <- drawn[, tables$rows$position, drop = FALSE] > 0

@@ -8,7 +8,13 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.answers import Answers
 from r_compat.checks.case import MOST_ROWS_IN_MATRICES, Case, method_for_r
-from r_compat.checks.members import blend_for_r, is_former_blend, leaves, log_risks
+from r_compat.checks.members import (
+    blend_for_r,
+    is_former_blend,
+    learned_distance,
+    leaves,
+    log_risks,
+)
 from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped, ties_tolerance
 from r_compat.checks.scored import MOST_ROWS
 
@@ -157,13 +163,13 @@ def _compare_incidences(
 
 
 def _question(case: Case, queries: pl.DataFrame, times: np.ndarray) -> dict[str, Any]:
-    """The raw tables, and hints of what R cannot know: who won a tie, and a forest's leaves."""
+    """The raw tables, and hints of what R cannot know: who won a tie, and what was learned."""
     model, method, hints = case.model, method_for_r(case.model.method), {}
     if isinstance(model.method, sn.KNN | sn.Auto):
         hints["drawn"] = case.neighbor_matrix(model, queries)
     if isinstance(model.method, sn.Forest | sn.ForestKernel | sn.Auto):
         hints |= leaves(case, model._predictor.estimator, queries)
-    hints |= log_risks(case, model._predictor.estimator, queries)
+    hints |= log_risks(case, model._predictor.estimator, queries) | learned_distance(case, queries)
     if isinstance(model.method, sn.Auto):
         method |= blend_for_r(case, queries)
     tables = {"training": case.subject_rows()[0], "data": queries, "columns": case.columns_for_r}

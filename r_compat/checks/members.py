@@ -1,4 +1,4 @@
-"""What R is told and cannot know: relative risks, a forest's leaves, and `Auto`'s choices."""
+"""What R is told and cannot know: risks, a learned distance, leaves, and `Auto`'s choices."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from survneighbors.curves.proportional import coarse_places
 from survneighbors.methods.former_auto import holds_former_blend
 from survneighbors.model.requests import by_row
 from survneighbors.runtime.arrays import owners
+from survneighbors.table.features import source_columns
 from survneighbors.table.sample import Queries
 from survneighbors.trees.intervals import IntervalKernel
 
@@ -62,6 +63,29 @@ def log_risks(case: Case, estimator: Estimator, queries: pl.DataFrame) -> dict[s
         "log_risk": estimator.risks.held_out.T,
         "query_log_risk": estimator.risks.log_risk(_asked(case, queries)).T,
     }
+
+
+def learned_distance(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
+    """The features' weights are those that `feature_weights` shows."""
+    predictor = case.model._predictor
+    if (distance := predictor.estimator.distance) is None:
+        return {}
+    sample, risks, shown = (
+        predictor.sample,
+        distance.risks,
+        dict(case.model.feature_weights().rows()),
+    )
+    weights = np.array([shown[name] for name in case.model.columns.features])
+    places, asked = distance.places(sample), risks.by_fold(_asked(case, queries).values)
+    by_kind = zip(distance.emphasis[0, len(sample.features) :], risks.held_out, asked, strict=True)
+    learned = {
+        "weights": weights[source_columns(sample.features)],
+        "fold": risks.folds.of_row[places],
+        "risks": [
+            {"weight": float(v), "rows": own[places], "queries": new} for v, own, new in by_kind
+        ],
+    }
+    return {"learned": learned}
 
 
 def _asked(case: Case, rows: pl.DataFrame | None) -> Queries:

@@ -118,8 +118,8 @@ def check_selection(case: Case, report: Report, rows: int) -> None:
     reference = "pec::pec" if model.columns.weights is None else _censoring_reference(case)
     with report.section(f"choice of {name}", reference):
         Scored(case, case.data).require_plain(weights=True)
-        if case.competing or getattr(method, "adjust", None):
-            raise NotInR("The choice is checked for one kind of event, without adjustment.")
+        if case.competing or getattr(method, "adjust", None) or method._learns_distance:
+            raise NotInR("The choice is checked for one kind of event, with no learned risk.")
         validation, values = (
             case.usable(case.data).head(rows),
             model.selection[name].unique().sort(),

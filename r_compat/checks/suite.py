@@ -122,6 +122,13 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
         [sn.ForestKernel(10), sn.Kernel(3, adjust="boosted"), sn.Cox()],
     )
 
+    learned: list[sn.Method] = [sn.KNN(40, "triangle", "learned")]
+    yield "gbsg2, learned", sn.datasets.gbsg2(), gbsg2, learned
+    yield "pbc with its blanks, learned", blanks, pbc | {"missing": "learn"}, learned
+    wide: list[sn.Method] = [sn.Kernel(3, metric="learned")]
+    yield "mgus2 with late entry, learned", late, competing | roles, wide
+    yield "gbsg2 as counts, learned", frequencies, gbsg2 | {"weights": "w"}, wide
+
     heart = {"time": "stop", "event": "event", "entry": "start", "id": "id"}
     leaf = sn.ForestKernel(trees=30, weighting="leaf")
     yield (
@@ -130,6 +137,7 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
         heart,
         [sn.KNN(40, "triangle"), leaf, forest, sn.Cox(), sn.Auto()],
     )
+    yield "heart, learned", sn.datasets.heart(), heart, learned
 
     weighted = sn.datasets.heart().with_columns(w=0.5 + pl.col("id") % 3)
     yield (

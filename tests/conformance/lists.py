@@ -18,6 +18,7 @@ METHODS = {
     "Cox": sn.Cox(),
     "BoostedCox": sn.BoostedCox(),
     "Auto": sn.Auto(),
+    'metric="learned"': sn.KNN(kernel="triangle", metric="learned"),
     'adjust="cox"': sn.KNN(kernel="triangle", adjust="cox"),
     'adjust="boosted"': sn.ForestKernel(trees=40, adjust="boosted"),
 }
@@ -83,7 +84,7 @@ class Limit(NamedTuple):
 
 
 ALL = tuple(METHODS)
-DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'adjust="cox"')
+DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'metric="learned"', 'adjust="cox"')
 TRUTH = ("mean curve", "error")
 SCORES = ("own concordance", "own IBS", "concordance")
 LIMITS = [
@@ -131,7 +132,7 @@ LIMITS = [
         "a warning",
         "as in a table of counts",
         lambda design: design.counts and design.sampled > 1,
-        (*TRUTH, *SCORES),
+        (*TRUTH, *SCORES, "coverage"),
     ),
     Limit(
         "Case-cohort weights",
@@ -198,7 +199,7 @@ LIMITS = [
         "a warning",
         "They count as one cluster",
         lambda design: design.catch_all,
-        ("error", "bound holds", "informative intervals", *SCORES),
+        ("error", "bound holds", "informative intervals", "coverage", *SCORES),
     ),
     Limit(
         "A feature that accumulates with time",
@@ -210,6 +211,7 @@ LIMITS = [
             *TRUTH,
             *SCORES,
             "no better than the truth",
+            "coverage",
             "bound holds",
             "informative intervals",
             "the same rows, rewritten",

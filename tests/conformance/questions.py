@@ -44,7 +44,7 @@ def given(cell):
     _alike(cell, "as in the table", survival.to_series(), 1 - risks[:, :_FEW, -1].sum(axis=0))
 
 
-def intervals(cell):
+def intervals(cell, bias=False):
     """For fixed features, and along the paths of start/stop rows."""
     model, times, asked = cell.model, cell.table.times, [cell.table.new.head(_FEW)]
     asked += [cell.table.other.filter(pl.col("id").is_between(0, _FEW))] * cell.design.visits
@@ -52,7 +52,7 @@ def intervals(cell):
         {"incidence": model.incidences} if cell.causes[0] else {}
     )
     for rows, (name, table_of) in ((rows, each) for rows in asked for each in tables.items()):
-        table = table_of(rows, times, 0.95, given=cell.given)
+        table = table_of(rows, times, 0.95, given=cell.given, bias=bias)
         chance, error, low, high = table[name, "std_error", "conf_low", "conf_high"].to_numpy().T
         check_range(cell, chance.reshape(-1, len(times)), rising=name == "incidence")
         cell.require("errors at most 0.5", (error >= 0) & (error <= 0.5), f"{error.max():.2g}")
@@ -60,6 +60,16 @@ def intervals(cell):
         cell.require("interval within [0, 1]", high <= 1)
         empty = np.mean(high - low > 0.99)
         cell.require("informative intervals", empty < 0.05, f"{empty:.0%} are [0, 1]")
+        if bias and rows is asked[0]:
+            truth = cell.design.incidences(rows, times, cell.table.start).transpose(1, 0, 2)
+            truth = (truth if name == "incidence" else 1 - truth.sum(axis=1)).ravel()
+            held = np.mean((low - 1e-9 <= truth) & (truth <= high + 1e-9))
+            # A single table's intervals miss together. benchmarks.coverage has the mean of many.
+            cell.require("coverage", held > 0.6, f"{held:.0%} hold the true {name}")
+
+
+def intervals_with_bias(cell):
+    intervals(cell, bias=True)
 
 
 def summaries(cell):
@@ -232,5 +242,5 @@ def rewritten_rows(cell):
 
 QUESTIONS = [
     *(curves, incidences, given, intervals, summaries, lower_bound, new_scores, own_scores),
-    *(validate, explain, saving, invariance, rewritten_rows),
+    *(intervals_with_bias, validate, explain, saving, invariance, rewritten_rows),
 ]

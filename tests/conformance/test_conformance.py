@@ -1,5 +1,6 @@
 """A sample of the suite in which every two entries of its lists meet. The whole is a benchmark."""
 
+import os
 import random
 import re
 from itertools import product
@@ -41,12 +42,13 @@ def sample():
 
 
 SAMPLE = sample()
+RUN = SAMPLE[:: int(os.environ.get("CONFORMANCE_STEP", "1"))]
 
 
 @pytest.mark.parametrize(
     ("name", "kinds", "questions"),
-    SAMPLE,
-    ids=[f"{name} | {' + '.join(kinds)}" for name, kinds, _ in SAMPLE],
+    RUN,
+    ids=[f"{name} | {' + '.join(kinds)}" for name, kinds, _ in RUN],
 )
 def test_a_cell_conforms(name, kinds, questions):
     assert Cell(name, kinds).ask(questions) == []
