@@ -63,6 +63,51 @@ def test_neighbors_show_their_own_follow_up(ax):
     close([points.get_offsets()[0] for points in ax.collections[1:]], [[5, 1], [7, 0]])
 
 
+def texts(ax):
+    return [each.get_text() for each in ax.texts]
+
+
+def test_neighbors_show_their_values_under_the_subjects(ax):
+    table = outcomes("5 7+ 9", x=[0.0, 1, 9], kind=["a", None, "b"], z=[3, 9, 1])
+    model, subject = (
+        fit(table, sn.KNN(2), missing="learn"),
+        pl.DataFrame({"x": [0.1], "kind": "a", "z": 8}),
+    )
+    sn.plot.neighbors(model, subject, features=["kind"], ax=ax)
+    assert texts(ax) == ["kind", "a", "a", "missing", "the subject"]
+    sn.plot.neighbors(model, subject, features=1, ax=ax)
+    assert texts(ax)[5:9] == ["x", "0.1", "0", "1"]
+    with refused("'y' is no feature"):
+        sn.plot.neighbors(model, subject, features="y", ax=ax)
+
+
+def test_neighbors_show_the_features_that_weigh_most(ax, gbsg2):
+    model = fit(gbsg2[0], sn.KNN(20, metric="learned"))
+    sn.plot.neighbors(model, gbsg2[1].head(1), most=3, features=2, ax=ax)
+    assert texts(ax)[:10:5] == model.feature_weights().drop_nulls()["feature"][:2].to_list()
+
+
+@pytest.mark.parametrize(
+    ("options", "caption"),
+    [
+        ({}, "Pointwise 90% confidence intervals, for sampling error only"),
+        ({"refits": 2}, "Pointwise 90% confidence intervals, widened by refits"),
+        (
+            {"bias": True},
+            "Pointwise 90% confidence intervals for the true curve, allowing for bias",
+        ),
+    ],
+)
+def test_curves_say_which_band_they_draw(ax, options, caption):
+    table = competing_table(0).select("time", "event", "x")
+    model = fit(table, sn.KNN(20), causes=["death", "relapse"])
+    sn.plot.curves(curves := model.curves(table.head(2), level=0.9, **options), ax=ax)
+    sn.plot.incidences(model.incidences(table.head(2), level=0.9, **options), cause="death", ax=ax)
+    sn.plot.curves(curves.filter(row=0), ax=ax)
+    sn.plot.curves(model.curves(table.head(2)), ax=ax)
+    assert texts(ax) == [caption, caption, "Pointwise confidence intervals"]
+
+
 @pytest.mark.parametrize(
     ("name", "columns"), [("brier", ["time", "brier"]), ("calibration", ["predicted", "observed"])]
 )

@@ -70,15 +70,14 @@ plt.show()
 #
 # ## The patients behind one curve
 #
-# `neighbors` names the training rows and their weights. A join shows who they are.
+# `neighbors` names the training rows and their weights. `with_rows=True` shows who they are.
 
 # %%
 worst = extremes.head(1)
 print(
-    worst.pipe(model.neighbors)
-    .head(6)
-    .join(train, left_on="neighbor", right_on="patient", maintain_order="left")
-    .select("neighbor", "weight", "distance", "age", "tsize", "tgrade", "pnodes", "time", "cens")
+    model.neighbors(worst, top=6, with_rows=True).select(
+        "neighbor", "weight", "distance", "age", "tsize", "tgrade", "pnodes", "time", "cens"
+    )
 )
 sn.plot.neighbors(model, worst, most=20).set(xlabel="Days since surgery")
 plt.show()
@@ -105,7 +104,8 @@ print(pl.concat(m.score(test).with_columns(model=pl.lit(name)) for name, m in mo
 # ## What this does not show
 #
 # - The bands allow for sampling error only. This patient has more involved nodes than most of her
-#   neighbors, so her curve is probably too hopeful, and the band does not know that.
+#   neighbors, so her curve is probably too hopeful, and the band does not know that. With
+#   `bias=True` it would.
 # - Changing `horTh` in a row and predicting again does not give the effect of the therapy. It
 #   gives the outcomes of similar patients who happened to have it.
 # - The patients were enrolled in the 1980s, and treatment has changed.

@@ -52,6 +52,33 @@ print(
 # %% [markdown]
 # At small h the score is flat: nobody has a neighbor there, and all get the overall curve.
 #
+# ## Alike in what matters
+#
+# The plain distance gives each of the 17 features the same say, so 16 others drown out bilirubin.
+# `metric="learned"` first learns how far each feature moves the risk, and weights it by that. The
+# row without a name is the risk itself, which is one more coordinate.
+
+# %%
+learned = patients.pipe(sn.fit, sn.KNN(kernel="triangle", metric="learned"), **outcome)
+print(learned.feature_weights().head(6))
+print(sn.contrast(learned, knn).select("metric", "first", "second", "conf_low", "conf_high"))
+
+# %% [markdown]
+# Each fold that chose k learned a distance of its own, so no score has seen its rows' outcomes.
+# On this small table most features carry some signal, and the two distances score alike. Where
+# most are useless, the learned one has
+# [a fraction of the error](../benchmarks.md#the-learned-distance).
+#
+# Its neighbors are easier to explain, too. We ask for those of a made-up patient.
+
+# %%
+patient = patients.head(1).drop("id").with_columns(bili=3.0, edema=0.0, ascites=0)
+found = learned.neighbors(patient, top=5, with_rows=True)
+print(found.select("neighbor", "weight", "time", "status", "bili", "albumin", "age"))
+sn.plot.neighbors(learned, patient, most=15).set(xlabel="Days since registration")
+plt.show()
+
+# %% [markdown]
 # ## Bias against variance
 #
 # Real data never show the true curve, so we simulate. For one point we fit 40 training tables,
@@ -79,8 +106,21 @@ print(
 
 # %% [markdown]
 # The spread falls as k grows, the bias rises, and the total is least in between. A confidence
-# band measures the spread alone, so it is narrowest just where the curve is most wrong.
-#
+# band measures the spread alone, so it is narrowest just where the curve is most wrong. With
+# `bias=True` it is a band for the true curve. Here k is far too large, and only that one holds it.
+
+# %%
+too_wide = world.sample(1000, 0).pipe(sn.fit, sn.KNN(900), time="time", event="event")
+print(
+    pl.concat(
+        too_wide.curves(point, [0.5], 0.95, bias=bias).select(
+            "survival", "conf_low", "conf_high", bias=bias
+        )
+        for bias in (False, True)
+    ).with_columns(truth=point.select(world.survival(0.5)).item())
+)
+
+# %% [markdown]
 # ## Marginal and conditional censoring
 #
 # The Brier score weights each row by one over its chance of not yet being censored. By default

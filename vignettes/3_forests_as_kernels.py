@@ -3,7 +3,8 @@
 #
 # Which of a breast cancer patient's features should decide who resembles her? Euclidean distance
 # gives age as much say as the number of involved nodes. A forest learns from the outcomes: two
-# patients are near if its trees often put them in the same leaf.
+# patients are near if its trees often put them in the same leaf. A learned distance does so too,
+# and can be written down.
 
 # %%
 import matplotlib.pyplot as plt
@@ -17,6 +18,7 @@ patients = sn.datasets.gbsg2().with_row_index("patient")
 outcome = {"time": "time", "event": "cens", "id": "patient"}
 forest = patients.pipe(sn.fit, sn.ForestKernel(), **outcome)
 knn = patients.pipe(sn.fit, sn.KNN(kernel="triangle"), **outcome)
+learned = patients.pipe(sn.fit, sn.KNN(kernel="triangle", metric="learned"), **outcome)
 print(forest)
 
 # %% [markdown]
@@ -43,11 +45,29 @@ def matching(name, model):
     )
 
 
-print(pl.concat([matching("forest", forest), matching("k-NN", knn)]))
+models = {"k-NN": knn, "forest": forest, "learned k-NN": learned}
+print(pl.concat(matching(name, model) for name, model in models.items()))
 
 # %% [markdown]
-# The forest's neighbors are closer in nodes and in progesterone receptor, and it lets age go.
-#
+# The forest's neighbors are closer in nodes and in progesterone receptor, and it lets age go. The
+# learned distance does the same, and says so: these are the weights of the standardized features,
+# after that of the risk itself.
+
+# %%
+print(learned.feature_weights())
+
+# %% [markdown]
+# A forest spreads its weight over most of the table, while k-NN has k rows to show. These are the
+# first patient's nearest among the other patients, with her own values on top.
+
+# %%
+first, others = patients.head(1), patients.slice(1)
+sn.plot.neighbors(others.pipe(sn.fit, learned.method, **outcome), first, most=12).set(
+    xlabel="Days since surgery"
+)
+plt.show()
+
+# %% [markdown]
 # ## Permutation importance
 #
 # Shuffling a feature among the patients breaks its link with the outcome. The rise in IBS tells
@@ -84,10 +104,9 @@ plt.show()
 adjusted = patients.pipe(sn.fit, sn.ForestKernel(adjust="cox"), **outcome)
 patient = patients.head(1).drop("patient").with_columns(pnodes=30)
 print(
-    adjusted.neighbors(patient)
-    .head(5)
-    .join(patients, left_on="neighbor", right_on="patient", maintain_order="left")
-    .select("neighbor", "weight", "relative_risk", "pnodes", "time", "cens")
+    adjusted.neighbors(patient, top=5, with_rows=True).select(
+        "neighbor", "weight", "relative_risk", "pnodes", "time", "cens"
+    )
 )
 pl.concat(
     model.curves(patient).select(pl.lit(name).alias("neighbors"), "time", "survival")
@@ -112,9 +131,10 @@ print(auto.selection)
 
 # %% [markdown]
 # `auto.neighbors` gives the rows behind all members but the last. That one comes from a
-# formula fitted to all rows, and has no neighbors.
+# formula fitted to all rows, and has no neighbors. If every part of the curve must rest on rows
+# that you can name, use the learned distance.
 #
-# Is the blend better than k-NN? It tuned itself on these rows, so here we do hold some out.
+# Is the blend better than plain k-NN? It tuned itself on these rows, so here we do hold some out.
 # `sn.contrast` pairs the two models' errors patient by patient.
 
 # %%

@@ -39,11 +39,7 @@ def demo(_: Namespace) -> None:
     )
     _show(
         "Their nearest neighbors, and what became of them",
-        knn.neighbors(few)
-        .group_by("patient", maintain_order=True)
-        .head(3)
-        .join(train, left_on="neighbor", right_on="patient", maintain_order="left")
-        .select(
+        knn.neighbors(few, top=3, with_rows=True).select(
             "patient", "neighbor", "weight", "distance", "age", "tsize", "pnodes", "time", "cens"
         ),
     )

@@ -31,6 +31,26 @@ def test_fit_predict_and_score_equal_the_library(run):
     assert "Replaced score.csv" in run("score lung.model lung.csv --out score.csv")[2]
 
 
+def test_a_learned_distance_its_neighbors_and_their_bias(run):
+    run(f"{FIT} --method knn --k 20 --metric learned")
+    lung, model = sn.datasets.lung(), sn.load("lung.model")
+    for command, expected in {
+        "feature-weights lung.model": model.feature_weights(),
+        "neighbors lung.model lung.csv --top 2 --with-rows": model.neighbors(
+            lung, top=2, with_rows=True
+        ),
+        "predict lung.model lung.csv --times 99 --level 0.9 --bias": model.curves(
+            lung, [99], 0.9, bias=True
+        ),
+    }.items():
+        assert pl.read_csv(io.StringIO(run(command)[1])).equals(expected)
+    assert None in model.feature_weights()["feature"]
+    assert (
+        "--bias is for intervals. Pass --level"
+        in run("predict lung.model lung.csv --times 9 --bias")[2]
+    )
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
