@@ -22,9 +22,9 @@ from survneighbors.table.features import source_columns
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
-_RISK_EMPHASIS = 3.0
-"""Over that of a feature which moves it as far. From 1 to 3, real tables scored within 0.2%, and
-the error in simulations fell by 8%. More gained little, and the neighbors were less alike."""
+_RISK_EMPHASIS = 0.6
+"""Times the fourth root of the events, and over that of a feature which moves the risk as far.
+Real tables of a hundred events did best with 1 to 3, and simulations of 7,000 with 6 or more."""
 _EVEN_VARIANCE = 10.0
 """Over the events, this much variance of the log risk is shared evenly among the features. It is
 what ten features of noise would get, so the weights are equal where nothing has been learned."""
@@ -82,7 +82,7 @@ def _emphasis(risks: CrossFitted, plan: Plan) -> Floats:
     squares += columns * _EVEN_VARIANCE / (max(events.sum(), 1) * max(columns.sum(), 1))
     squares = np.array([_without_negligible(each) for each in squares])
 
-    of_risks = _RISK_EMPHASIS**2 * shares
+    of_risks = _RISK_EMPHASIS**2 * np.sqrt(events.sum()) * shares
     total = squares.sum(axis=1, keepdims=True) + of_risks @ risk_variances(risks)
     whole = np.hstack([squares[:, source] * varies, np.tile(of_risks, (len(squares), 1))])
     # As under the plain distance, so that an h means about the same in every fold and fit.
