@@ -137,6 +137,14 @@ def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method
         heart,
         [sn.KNN(40, "triangle"), leaf, forest, sn.Cox(), sn.Auto()],
     )
+    recurrent = {"entry": "tstart", "time": "tstop", "event": "status", "cluster": "id"}
+    recurrent_features = {"features": ["treat", "age", "inherit", "steroids"]}
+    yield (
+        "cgd, recurrent",
+        sn.datasets.cgd(),
+        recurrent | recurrent_features,
+        [sn.Cox(), sn.KNN(60)],
+    )
     yield "heart, learned", sn.datasets.heart(), heart, learned
 
     weighted = sn.datasets.heart().with_columns(w=0.5 + pl.col("id") % 3)

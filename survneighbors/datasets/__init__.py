@@ -8,7 +8,7 @@ from importlib.resources import files
 
 import polars as pl
 
-__all__ = ["gbsg", "gbsg2", "heart", "lung", "mgus2", "pbc", "pbcseq", "recid", "rotterdam"]
+__all__ = ["cgd", "gbsg", "gbsg2", "heart", "lung", "mgus2", "pbc", "pbcseq", "recid", "rotterdam"]
 
 
 def _read(name: str) -> pl.DataFrame:
@@ -172,3 +172,22 @@ def gbsg() -> pl.DataFrame:
     | the others | as in `rotterdam` |
     """
     return _read("gbsg")
+
+
+def cgd() -> pl.DataFrame:
+    """203 rows of 128 patients with chronic granulomatous disease, whose infections recur.
+
+    Fit with `entry="tstart", time="tstop", event="status", cluster="id"`, and no `id`.
+    Fleming and Harrington (1991), through the R package survival (LGPL ≥ 2).
+
+    | Column | Meaning |
+    |---|---|
+    | `id`, `center`, `hos.cat` | patient; hospital; its region |
+    | `treat` | placebo, or rIFN-g for interferon gamma |
+    | `sex`, `age`, `height`, `weight` | male, female; years; cm; kg |
+    | `inherit` | X-linked, autosomal |
+    | `steroids`, `propylac` | 1 for steroids at entry; 1 for prophylactic antibiotics |
+    | `tstart`, `tstop`, `status` | the row's first and last day; 1 if it ends in an infection |
+    | `enum` | the row's number within its patient |
+    """
+    return _read("cgd")

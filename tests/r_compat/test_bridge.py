@@ -197,3 +197,21 @@ def test_rs_multistate_survfit_equals_aalen_johansen(needs_r):
     assert theirs["cause"].equals(ours["cause"])
     assert theirs.columns == ours.columns
     close(theirs.drop("cause").fill_null(0), ours.drop("cause"), 1e-9)
+
+
+def test_recurrent_events_are_andersen_and_gills(needs_r):
+    """R fits its own copy of the table, as its users would."""
+    theirs = needs_r().r("""
+        fit <- coxph(Surv(tstart, tstop, status) ~ treat + age, cgd, cluster = id, eps = 1e-11)
+        curve <- survfit(fit, data.frame(treat = c("placebo", "rIFN-g"), age = 15))
+        c(coef(fit), sqrt(diag(vcov(fit))), summary(curve, times = c(100, 300))$cumhaz)
+    """)
+    roles = {"entry": "tstart", "time": "tstop", "event": "status", "cluster": "id"}
+    model = sn.fit(sn.datasets.cgd(), sn.Cox(), features=["treat", "age"], **roles)
+    curves = model.curves({"treat": ["placebo", "rIFN-g"], "age": [15, 15]}, [100, 300])
+    table = model.coefficients()
+    close(
+        [*table["coefficient"], *table["std_error"], *curves["cumulative_hazard"]],
+        list(theirs),
+        1e-9,
+    )
