@@ -30,6 +30,7 @@ from survneighbors.summaries.scores import (
     uno_concordance,
 )
 from survneighbors.table.dates import follow_up
+from survneighbors.table.in_kind import with_columns
 from survneighbors.table.splitting import split
 from survneighbors.table.visits import start_stop
 from survneighbors.version import __version__
@@ -70,4 +71,5 @@ __all__ = [
     "start_stop",
     "uno_concordance",
     "validate",
+    "with_columns",
 ]

@@ -13,13 +13,14 @@ import polars as pl
 from survneighbors.errors import InputError, counted, listing
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.table.pandas_columns import from_pandas
+from survneighbors.table.records import from_records, is_records
 
 _NOTES = "_survneighbors_notes"
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 """What pandas writes for an index without a name, which is no column."""
 
 Table = Any
-"""A polars DataFrame or LazyFrame, a pandas DataFrame or an Arrow table."""
+"""A polars DataFrame or LazyFrame, a pandas DataFrame, an Arrow table, or dicts."""
 
 
 def as_frame(data: Table, named: Sequence[Any] = (), *, keep_index: bool = False) -> pl.DataFrame:
@@ -70,9 +71,11 @@ def _as_polars(data: Table, named: Sequence[Any], keep_index: bool) -> pl.DataFr
     if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
         _refuse_repeated(getattr(data.schema, "names", []))
         return pl.DataFrame(data)
+    if is_records(data):
+        return from_records(data)
     raise InputError(
         f"Expected a table, not a {type(data).__name__}. Pass a polars DataFrame or LazyFrame, "
-        "a pandas DataFrame or an Arrow table; sn.read_table reads a file."
+        "a pandas DataFrame, an Arrow table or dicts; sn.read_table reads a file."
     )
 
 
