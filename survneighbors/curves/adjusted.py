@@ -12,6 +12,7 @@ from survneighbors.curves.forecast import Forecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, risk_sets
 from survneighbors.curves.steps import Steps
+from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.partial_likelihood import relative_risk
@@ -30,7 +31,7 @@ class Adjusted(Estimator):
             neighbors,
             risks,
         )
-        self.distance = neighbors.distance
+        self.distance, self.leaves_out = neighbors.distance, neighbors.leaves_out
 
     def forecast(self, queries: Queries) -> Forecast:
         return AdjustedForecast(
@@ -55,6 +56,9 @@ class AdjustedForecast(Forecast):
     def relative_risks(self, found: Neighborhoods) -> Floats:
         own = np.repeat(self._log_risk, np.diff(found.offsets), axis=1)
         return relative_risk(self._held_out.take(found.rows, axis=1) - own)
+
+    def late_rates(self, tail: Tail) -> Floats:
+        return super().late_rates(tail) * relative_risk(self._log_risk)
 
     def cohorts(self) -> Cohorts:
         found = self.behind_curves()

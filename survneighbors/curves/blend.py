@@ -11,6 +11,7 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.mixing import mix
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, concatenate
+from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.state import State, stored
@@ -95,6 +96,9 @@ class BlendForecast(Forecast):
 
     def risk(self, times_from: Floats) -> Floats:
         return self._mean(part.risk(times_from) for part in self._parts)
+
+    def late_rates(self, tail: Tail) -> Floats:
+        return self._mean(part.late_rates(tail) for part in self._parts)
 
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         # The mean of the members' errors bounds the blend's, whatever their correlation.

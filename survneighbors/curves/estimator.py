@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.learned import LearnedDistance
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices
@@ -35,10 +36,27 @@ class Estimator(ABC):
     risks: CrossFitted | None = None
     """The cross-fitted relative risks, if it has any."""
     distance: LearnedDistance | None = None
+    tail: Tail | None = None
+    leaves_out = True
+    """Whether it can predict for a training row without that row's cluster."""
 
     @abstractmethod
     def forecast(self, queries: Queries) -> Forecast:
         """Called from several threads at once, and so never through polars."""
+
+    def answer(self, queries: Queries) -> Forecast:
+        """The forecast, with the tail."""
+        forecast = self.forecast(queries)
+        forecast.tail = self.tail
+        return forecast
+
+    def own_queries(self) -> Queries:
+        """The training rows, each left out of its prediction where that gives a fair one.
+
+        A counted row would take along all who share its time and its features.
+        """
+        merged = self.sample.frequencies and self.sample.weight.max() > 1
+        return self.sample.queries(left_out=self.leaves_out and not merged)
 
     def state(self) -> State:
         """What was learned, beyond the training rows themselves."""
@@ -52,13 +70,16 @@ class Estimator(ABC):
         """For one that answers "leaves": the leaves and in-bag counts, as (queries, trees)."""
         raise NotImplementedError
 
-    def coarsen(self) -> None:
-        """Give up the curves' last digits, where that makes estimating a score far cheaper."""
+    def coarsen(self, places: Indices | None = None) -> None:
+        """Give up the curves' last digits, where that makes estimating a score far cheaper.
+
+        The values at `places` are kept, which by default are `coarse_places`.
+        """
         return
 
     def alone(self, candidate: int = 0, *, at_times: bool = False) -> "Family":
         width = self.width_at_times if at_times and self.width_at_times else self.width
-        return Family([candidate], width, lambda queries: [self.forecast(queries)], self.searches)
+        return Family([candidate], width, lambda queries: [self.answer(queries)], self.searches)
 
 
 class Family(NamedTuple):

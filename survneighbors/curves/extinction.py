@@ -9,8 +9,13 @@ from survneighbors.runtime.arrays import Flags, Indices
 
 
 def nobody_reaches(forecast: Forecast, paths: Paths, given: Indices) -> Flags:
-    """The subjects whose curve is 0 at their time `given`, with no row at risk after it."""
+    """The subjects whose curve is 0 at their time `given`, with no row at risk after it.
+
+    A tail has a rate for everyone who has reached the end of follow-up.
+    """
     ended = _final_survival(forecast, paths.until(given)) == 0
+    if forecast.tail is not None:
+        ended &= given < len(forecast.sample.grid) - 1
     return ended & (forecast.steps_along(paths).last_seen <= given) if ended.any() else ended
 
 

@@ -9,6 +9,7 @@ from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.paths import Paths, along, clip_cohorts
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets, risk_sets
 from survneighbors.curves.steps import Steps, summed_hazard, values_at
+from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.lazy import lazy
@@ -24,6 +25,8 @@ class Forecast(ABC):
 
     shared_jumps: Indices | None = None
     """The times at which all its curves jump, if those are the same."""
+    tail: Tail | None = None
+    """How its curves go on past follow-up, if they do. `outlook` reads them there."""
 
     def __init__(self, sample: Sample, queries: int) -> None:
         self.sample = sample
@@ -68,6 +71,10 @@ class Forecast(ABC):
 
     def risk(self, times_from: Floats) -> Floats:
         return summed_hazard(self.steps, times_from)
+
+    def late_rates(self, tail: Tail) -> Floats:
+        """Each cause's rate in the late part of follow-up, as (causes, queries)."""
+        return tail.rates_of_neighbors(self.neighborhoods)
 
     def n_effective(self) -> Floats:
         return self.neighborhoods.n_effective()

@@ -10,6 +10,7 @@ from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast, overall_curve
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, single_cause
+from survneighbors.curves.tails import Tail
 from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.baseline import Baseline
@@ -64,7 +65,6 @@ class ProportionalHazards(Estimator):
         """The variance that the parameters give to sums of `terms_of` less the baseline's means."""
 
     def coarsen(self, places: Indices | None = None) -> None:
-        """Keep the baselines' values at `coarse_places`, which a caller may have at hand."""
         if len(self.event_places) > MOST_JUMPS:
             self.event_places = coarse_places(self.sample) if places is None else places
             kept = np.append(0, self.event_places + 1)
@@ -134,9 +134,15 @@ class ProportionalForecast(Forecast):
         return np.exp(-hazard), hazard
 
     def risk(self, times_from: Floats) -> Floats:
-        counts = times_from[self._fit.event_places]
-        totals = [(rises.hazard * counts).sum() for rises in self._fit.rises]
-        return reduce(np.add, map(np.multiply, self._risk, totals))
+        return reduce(np.add, self._weighted_rises(times_from))
+
+    def late_rates(self, tail: Tail) -> Floats:
+        return tail.rates_of_hazards(self._weighted_rises(tail.at_risk))
+
+    def _weighted_rises(self, weights: Floats) -> Floats:
+        """Σ dH × the weight of its time, as (causes, queries)."""
+        counts = weights[self._fit.event_places]
+        return self._risk * [[(rises.hazard * counts).sum()] for rises in self._fit.rises]
 
     def n_effective(self) -> Floats:
         return np.full(len(self.undefined), self._fit.n_effective)

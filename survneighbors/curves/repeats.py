@@ -7,6 +7,7 @@ import numpy as np
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.steps import Steps
+from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, distinct_rows, offsets_of
 from survneighbors.runtime.parallel import check_block
@@ -34,6 +35,7 @@ class Repeated(Forecast):
     def __init__(self, distinct: Forecast, kind: Offsets) -> None:
         self.sample, self._distinct, self._kind = distinct.sample, distinct, kind
         self.undefined, self.fell_back = distinct.undefined[kind], distinct.fell_back[kind]
+        self.tail = distinct.tail
 
     def build_steps(self) -> Steps:
         return self._distinct.steps.take(self._kind)
@@ -53,6 +55,9 @@ class Repeated(Forecast):
 
     def risk(self, times_from: Floats) -> Floats:
         return self._distinct.risk(times_from)[self._kind]
+
+    def late_rates(self, tail: Tail) -> Floats:
+        return self._distinct.late_rates(tail)[:, self._kind]
 
     def censoring(self) -> Steps:
         return self._distinct.censoring().take(self._kind)

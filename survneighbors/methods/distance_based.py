@@ -87,8 +87,9 @@ class _DistanceBased(_Adjustable):
 
     def _doubts(self, sample: Sample) -> Iterator[str]:
         if self._space()[1]:
+            rest = "only through the risk" if self._learns_distance else "for little"
             yield from outlier_doubts(
-                sample, "Scaling then shrinks the feature, so that it counts for little."
+                sample, f"Scaling then shrinks the feature, so that it counts {rest}."
             )
 
     def _label_rule(self, usual: str) -> str:

@@ -4,14 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survneighbors.curves.extrapolation import extrapolates
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.steps import FOREVER, Steps
 from survneighbors.errors import InputError
 from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats, Indices, Rows
 from survneighbors.runtime.jit import helper, jit
+from survneighbors.runtime.parallel import check_block
 from survneighbors.table.sample import REPLACED
 from survneighbors.table.times import last_at_or_before, last_before
+
+_TAIL_TIMES = 200
 
 
 class _Integrals(NamedTuple):
@@ -57,7 +61,7 @@ class Integrator:
         # The curves may jump between the censoring curve's times, where the integrals are linear.
         jumps, exits = np.minimum(grid, horizon), ipcw.exit_place
         places = np.maximum(last_at_or_before(censoring.grid, grid), 0)
-        self._ipcw = ipcw
+        self._ipcw, self._horizon = ipcw, horizon
         self._integrals = _Integrals(
             exposure(jumps),
             remaining[places] - (jumps - knots[places]),
@@ -86,7 +90,21 @@ class Integrator:
         else:
             censoring = ipcw.local_censoring(block, forecast)
         rows = _Rows._make(field[block] for field in self._rows)
-        return _integrate(curves, censoring, self._integrals, rows, np.empty(len(curves.first)))
+        flat = _integrate(curves, censoring, self._integrals, rows, np.empty(len(curves.first)))
+        if not extrapolates(forecast, np.array(self._horizon)):
+            return flat
+        return flat + self._change_by_tail(forecast, block)
+
+    def _change_by_tail(self, forecast: Forecast, block: Rows) -> Floats:
+        """A tail has no jumps, so what it changes is integrated by the midpoint rule."""
+        end = forecast.sample.grid[-1]
+        check_block(len(forecast.undefined), 8 * _TAIL_TIMES * len(forecast.undefined))
+        step = (self._horizon - end) / _TAIL_TIMES
+        times = end + (np.arange(_TAIL_TIMES) + 0.5) * step
+        free = self._ipcw.survival(forecast, block, np.append(end, times))
+        weights = self._ipcw.weights(times, block, forecast)
+        change = weights.squared_errors(free[:, 1:]) - weights.squared_errors(free[:, :1])
+        return change.sum(axis=1) * step
 
 
 @jit

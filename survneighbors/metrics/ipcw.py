@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.curves.forecast import Forecast
+from survneighbors.curves.outlook import carried_on
 from survneighbors.curves.paths import Paths, along
 from survneighbors.curves.steps import Steps, values_at
 from survneighbors.metrics.censoring import Censoring
@@ -111,7 +112,9 @@ class Ipcw:
     def survival(self, forecast: Forecast, block: Rows, times: Floats) -> Floats:
         """The chance of being free of the cause, given entry, as (rows, times)."""
         places = last_at_or_before(forecast.sample.grid, times)[None]
-        return forecast.of_cause(self.cause).values(places, self.paths(block, forecast))[0]
+        free = forecast.of_cause(self.cause).values(places, self.paths(block, forecast))[0]
+        entry = None if self.rows.entry is None else self.rows.entry[block]
+        return carried_on(forecast, free, times[None], entry, self.cause)
 
     def weights(
         self, times: Floats, block: Rows, forecast: Forecast | None = None

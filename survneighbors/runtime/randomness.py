@@ -34,6 +34,8 @@ class Purpose(IntEnum):
     REFITS = 9
     EXPLAINING = 10
     DISTANCE = 11
+    TAIL = 12
+    TOTALS = 13
 
 
 @helper

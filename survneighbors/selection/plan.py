@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from survneighbors.curves.tails import TAILS
 from survneighbors.errors import fraction, one_of, positive_number, whole_number
 from survneighbors.metrics.censoring import default_horizon
 from survneighbors.metrics.ipcw import CENSORING_MODELS
@@ -9,7 +10,7 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.table.sample import Sample
 
 CRITERIA = ("ibs", "concordance")
-SETTINGS = ("seed", "criterion", "censoring", "censoring_floor", "horizon", "folds")
+SETTINGS = ("seed", "criterion", "censoring", "censoring_floor", "horizon", "folds", "tail")
 """The arguments of `fit` that a plan holds as they are, and that a saved model keeps."""
 
 
@@ -22,6 +23,7 @@ class Plan:
     censoring_floor: float = 1e-6
     horizon: float | None = None
     folds: int = 5
+    tail: str = "flat"
     validation: Sample | None = None
     cause: int | None = None
     """The cause by whose score candidates are chosen; by default all."""
@@ -33,6 +35,7 @@ class Plan:
     def __post_init__(self) -> None:
         one_of("criterion", self.criterion, CRITERIA)
         one_of("censoring", self.censoring, CENSORING_MODELS)
+        one_of("tail", self.tail, TAILS)
         checked = {
             "seed": whole_number("seed", self.seed, 0),
             "folds": whole_number("folds", self.folds, 2),

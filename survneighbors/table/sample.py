@@ -175,6 +175,13 @@ class Sample:
         return sums_by(self.stop, self.copies * self.event, len(self.grid))
 
     @lazy
+    def at_risk(self) -> Floats:
+        """The weight at risk at each time of the grid."""
+        size = len(self.grid)
+        entering = 0 if self.start is None else sums_by(self.start, self.weight, size)
+        return np.cumsum((sums_by(self.stop, self.weight, size) - entering)[::-1])[::-1].clip(0)
+
+    @lazy
     def event_places(self) -> Indices:
         """The grid's positions at which some row has its event."""
         return np.flatnonzero(np.bincount(self.stop[self.event])).astype(np.int32)

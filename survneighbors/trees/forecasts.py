@@ -38,9 +38,12 @@ class GrownForest(Estimator):
             self.width_at_times = len(ensemble.inbag) / 4
             self._leaf_rows = LeafRows.of(sample, ensemble)
 
+    @lazy
+    def leaves_out(self) -> bool:  # type: ignore[override]
+        return self.sample.clusters == 1 or not self.ensemble.inbag.all()
+
     def forecast(self, queries: Queries) -> Forecast:
-        honest = (queries.left_out != NEW_SUBJECT).any()
-        if honest and self.sample.clusters > 1 and self.ensemble.inbag.all():
+        if (queries.left_out != NEW_SUBJECT).any() and not self.leaves_out:
             raise InputError(
                 "Every tree has seen every training row, so there are no out-of-bag values. "
                 "Pass a table of other rows, or fit with bootstrap=True."

@@ -182,13 +182,13 @@ class _IntervalForecast(ProportionalForecast):
             )
         return np.exp(-hazard), hazard
 
-    def risk(self, times_from: Floats) -> Floats:
+    def _weighted_rises(self, weights: Floats) -> Floats:
         places, count = self._fit.event_places, self._factors.shape[2]
         by_interval = [
-            np.bincount(self._sums.interval[places + 1], rises.hazard * times_from[places], count)
+            np.bincount(self._sums.interval[places + 1], rises.hazard * weights[places], count)
             for rises in self._fit.rises
         ]
-        return (self._factors * np.array(by_interval)[:, None]).sum(axis=2).sum(axis=0)
+        return (self._factors * np.array(by_interval)[:, None]).sum(axis=2)
 
     def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
         """The rise within each query's stretch, summed by subject."""
