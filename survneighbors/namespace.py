@@ -39,7 +39,9 @@ class SurvNamespace:
     fit, split, compare, start_stop = map(_function, (fit, split, compare, start_stop))
     curves, neighbors, risk_sets = map(_model_table, ("curves", "neighbors", "risk_sets"))
     follow_up, validate, net_benefit = map(_function, (follow_up, validate, net_benefit))
-    incidences, predict = map(_model_table, ("incidences", "predict"))
+    incidences, predict, expected_events = map(
+        _model_table, ("incidences", "predict", "expected_events")
+    )
     explain, effects = map(_model_table, ("explain", "effects"))
     score, brier, auc = map(_model_table, ("score", "brier", "auc"))
     calibration, importance = map(_model_table, ("calibration", "importance"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from math import factorial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,32 @@ def some_rows(count: int, most: int, seed: int) -> Offsets:
     return np.sort(shuffled(seed, Purpose.EXPLAINING, count)[:most])
 
 
+class Background(NamedTuple):
+    """The training rows that a subject is set against."""
+
+    values: Floats
+    shares: Floats
+    source: Offsets
+    """A number and the flag of its blanks are switched together."""
+    turns: Offsets
+    """For each row, when each feature is switched."""
+
+    @classmethod
+    def of(cls, training: Sample, seed: int) -> "Background":
+        source = source_columns(training.features)
+        features = int(source.max()) + 1
+        if features <= _MOST_FOR_ALL_SUBSETS:
+            rows = some_rows(len(training), _ROWS_FOR_ALL_SUBSETS, seed)
+        else:
+            paths = max(_PREDICTIONS_A_ROW // features, _FEWEST_PATHS)
+            rows = np.tile(rows := some_rows(len(training), paths, seed), paths // len(rows))
+        turns = [
+            shuffled(seed, Purpose.EXPLAINING, features, 1 + path) for path in range(len(rows))
+        ]
+        weight = training.weight[rows]
+        return cls(training.values[rows], weight / weight.sum(), source, np.array(turns))
+
+
 class Shapley:
     """A set of features is worth the mean prediction with the others taken from training rows.
 
@@ -30,27 +57,13 @@ class Shapley:
     to the whole difference, so the contributions sum exactly all the same.
     """
 
-    def __init__(self, predict: Predict, training: Sample, seed: int) -> None:
-        # A number and the flag of its blanks are switched together.
-        self._predict, self._source = predict, source_columns(training.features)
-        self._features = features = int(self._source.max()) + 1
-        self._exhaustive = features <= _MOST_FOR_ALL_SUBSETS
-        paths = (
-            _ROWS_FOR_ALL_SUBSETS
-            if self._exhaustive
-            else max(_PREDICTIONS_A_ROW // features, _FEWEST_PATHS)
-        )
-        rows = some_rows(len(training), paths, seed)
-        rows = rows if self._exhaustive else np.tile(rows, paths // len(rows))
-        self._background, self._shares = (
-            training.values[rows],
-            training.weight[rows] / training.weight[rows].sum(),
-        )
+    def __init__(self, predict: Predict, background: Background) -> None:
+        self._predict = predict
+        self._background, self._shares, self._source, self._turns = background
+        self._features = self._turns.shape[1]
+        self._exhaustive = self._features <= _MOST_FOR_ALL_SUBSETS
         self._start = predict(self._background)
         self.baseline = float((self._shares * self._start).sum())
-        self._turns = np.array(
-            [shuffled(seed, Purpose.EXPLAINING, features, 1 + path) for path in range(len(rows))]
-        )
 
     def contributions(self, row: Floats, prediction: float) -> Floats:
         return (
@@ -90,15 +103,18 @@ class Shapley:
             yield np.where(switched[:, self._source], row, self._background[path])
 
 
+def averaged_rows(count: int, seed: int) -> Offsets:
+    return some_rows(count, _MOST_AVERAGED, seed)
+
+
 def partial_dependence(
-    predict: Predict, values: Floats, weight: Floats, positions: Offsets, grid: Floats, seed: int
+    predict: Predict, values: Floats, weight: Floats, positions: Offsets, grid: Floats
 ) -> Floats:
     """The rows' mean prediction, with the features at `positions` set to each row of the grid."""
-    rows = some_rows(len(values), _MOST_AVERAGED, seed)
-    changed, means = values[rows], []
+    changed, means = values.copy(), []
     for value in grid:
         changed[:, positions] = value
-        means.append(np.average(predict(changed), weights=weight[rows]))
+        means.append(np.average(predict(changed), weights=weight))
     return np.array(means)
 
 

@@ -54,11 +54,7 @@ class Evaluation:
         if not quiet and (count := int((fell_back & ~undefined).sum())):
             self.notices.once("no neighbor", fallback_warning(count))
         if not quiet and undefined.any():
-            self.notices.once(
-                "no prediction",
-                f"Left out of the score: {counted(int(undefined.sum()), 'row')} with a null "
-                "prediction, for want of a neighbor or of other rows to fit on.",
-            )
+            self.notices.once("no prediction", unscored_warning(int(undefined.sum())))
         return values, ~undefined
 
     def survival(self, ipcw: Ipcw, times: Floats) -> tuple[Floats, Flags]:
@@ -75,6 +71,13 @@ class Evaluation:
         if not covered.all():
             self.notices.once("follow-up", censoring.past_follow_up(times[~covered].min()))
         return covered
+
+
+def unscored_warning(count: int) -> str:
+    return (
+        f"Left out of the score: {counted(count, 'row')} with a null prediction, for want of a "
+        "neighbor or of other rows to fit on."
+    )
 
 
 def evaluation(

@@ -1,92 +1,74 @@
 """A model's predictions as polars expressions."""
 
-from collections.abc import Callable
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.batches import Task, measure_queries
-from survneighbors.curves.extinction import extinction_warning, extinctions, nobody_reaches
+from survneighbors.curves import outlook
+from survneighbors.curves.extrapolation import extrapolates
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.paths import Paths
 from survneighbors.curves.ranking import risk_times
-from survneighbors.curves.steps import Steps, quantiles, restricted_means, times_from, values_at
+from survneighbors.curves.steps import times_from
 from survneighbors.errors import Notices, fraction
 from survneighbors.model import analyses
-from survneighbors.model.predictor import Predictor, fallback_warning
-from survneighbors.runtime.arrays import Floats, Offsets, ratio
+from survneighbors.model.predictor import Predictor
+from survneighbors.model.row_values import Compute, row_values
+from survneighbors.model.spans import Asked, either
+from survneighbors.runtime.arrays import Floats
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import literal_column, nullable, refuse_rows
-from survneighbors.table.times import Time, Times, last_at_or_before, time_values
+from survneighbors.table.times import Time, Times, time_values
 
 TimeInput = Time | str | pl.Expr
-_Compute = Callable[[Forecast, Floats], Floats]
-"""From a forecast and its rows' time arguments, as (rows, arguments), to a value a row."""
+MaybeTime = TimeInput | None
 
 
-_READ_AT_TIMES = ("survival", "incidence", "cumulative_hazard")
-_HAZARDS = ("cumulative_hazard", "risk")
-_LEAST_DIVISOR = 1e-6
-"""A difference of incidences loses too many digits when it is divided by less."""
-
-
-def survival(predictor: Predictor, t: TimeInput, given: TimeInput | None) -> pl.Expr:
-    def compute(forecast: Forecast, times: Floats) -> Floats:
-        if given is None:
-            return _values(forecast, times)[0][:, 0]
-        return _conditional(forecast, forecast, times)
-
-    return _expression(predictor, "survival", compute, given, t=t)
+def survival(predictor: Predictor, t: MaybeTime, given: MaybeTime, within: MaybeTime) -> pl.Expr:
+    return _expression(predictor, "survival", outlook.chance_free, either("t", t, within), given)
 
 
 def incidence(
-    predictor: Predictor, t: TimeInput, cause: Cause | None, given: TimeInput | None
+    predictor: Predictor, t: MaybeTime, cause: Cause | None, given: MaybeTime, within: MaybeTime
 ) -> pl.Expr:
     number = predictor.cause(cause)
 
-    def compute(forecast: Forecast, times: Floats) -> Floats:
-        if given is None:
-            return 1 - _values(forecast.of_cause(number), times)[0][:, 0]
-        return 1 - _conditional(forecast, forecast.of_cause(number), times)
+    def compute(forecast: Forecast, times: Floats, reached: Floats | None) -> Floats:
+        return 1 - outlook.chance_free(forecast, times, reached, number)
 
-    return _expression(predictor, "incidence", compute, given, t=t)
+    return _expression(predictor, "incidence", compute, either("t", t, within), given)
 
 
 def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -> pl.Expr:
-    view = _view(predictor, cause)
-    return _expression(
-        predictor, "cumulative_hazard", lambda of, at: _values(view(of), at)[1][:, 0], t=t
-    )
+    number = predictor.cause_or_any(cause)
+
+    def compute(forecast: Forecast, times: Floats, _: Any) -> Floats:
+        return outlook.cumulative_hazard(forecast, times, number)
+
+    return _expression(predictor, "cumulative_hazard", compute, ("t", t))
 
 
-def _view(predictor: Predictor, cause: Cause | None) -> Callable[[Forecast], Forecast]:
-    """All events together, or one cause."""
-    return (
-        (lambda forecast: forecast)
-        if cause is None
-        else methodcaller("of_cause", predictor.cause(cause))
-    )
-
-
-def quantile(predictor: Predictor, p: float, given: TimeInput | None) -> pl.Expr:
+def quantile(predictor: Predictor, p: float, given: MaybeTime) -> pl.Expr:
     p = 1.0 if p == 1 else fraction("p", p)
-    return _summary(predictor, "quantile", lambda steps, grid, _: quantiles(steps, grid, p), given)
+    return _expression(
+        predictor, "quantile", lambda of, _, reached: outlook.quantile(of, p, reached), None, given
+    )
 
 
-def rmst(predictor: Predictor, horizon: TimeInput, given: TimeInput | None) -> pl.Expr:
-    def area(steps: Steps, grid: Floats, times: Floats) -> Floats:
-        return restricted_means(steps, grid, times[:, 0])
+def rmst(predictor: Predictor, horizon: MaybeTime, given: MaybeTime, within: MaybeTime) -> pl.Expr:
+    def area(forecast: Forecast, times: Floats, reached: Floats | None) -> Floats:
+        horizons = np.broadcast_to(times[:, 0], len(forecast.undefined)).copy()
+        whole = outlook.restricted_mean(forecast, horizons, reached)
+        return whole if within is None or reached is None else np.maximum(whole - reached, 0)
 
-    return _summary(predictor, "rmst", area, given, horizon=horizon)
+    return _expression(predictor, "rmst", area, either("horizon", horizon, within), given)
 
 
 def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
     bound, notices = analyses.lower_bound(predictor, fraction("level", level)), Notices()
 
-    def times(steps: Steps, grid: Floats, _: Floats) -> Floats:
-        found = bound.times(steps, grid)
+    def times(forecast: Forecast, *_: Any) -> Floats:
+        found = bound.times(forecast.steps, grid := forecast.sample.grid)
         if (found >= bound.limit).any():
             notices.once(
                 "follow-up",
@@ -103,66 +85,61 @@ def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
             )
         return found
 
-    return _summary(predictor, "lower_bound", times, None)
-
-
-def _summary(
-    predictor: Predictor,
-    name: str,
-    summarize: Callable[[Steps, Floats, Floats], Floats],
-    given: TimeInput | None,
-    **times: Any,
-) -> pl.Expr:
-    """Of each row's whole curve, or of its curve once it has reached the time `given`."""
-
-    def compute(forecast: Forecast, arguments: Floats) -> Floats:
-        grid = forecast.sample.grid
-        if given is None:
-            return summarize(forecast.steps, grid, arguments)
-        reached = last_at_or_before(grid, arguments[:, -1])
-        values = summarize(forecast.steps_along(Paths.after(reached)), grid, arguments)
-        return np.where(nobody_reaches(forecast, Paths.whole(len(values)), reached), np.nan, values)
-
-    return _expression(predictor, name, compute, given, **times)
+    return _expression(predictor, "lower_bound", times)
 
 
 def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.Expr:
+    number, asked = predictor.cause_or_any(cause), predictor.times([] if times is None else times)
     if times is None:
         counts = risk_times(predictor.sample, by_events=predictor.plan.risk_by_events)
     else:
-        counts = times_from(predictor.sample.grid, predictor.times(times))
-    view = _view(predictor, cause)
-    return _expression(predictor, "risk", lambda forecast, _: view(forecast).risk(counts))
+        counts = times_from(predictor.sample.grid, asked)
+
+    def compute(forecast: Forecast, *_: Any) -> Floats:
+        view = forecast if number is None else forecast.of_cause(number)
+        if not extrapolates(forecast, asked):
+            return view.risk(counts)
+        if view is forecast:
+            return outlook.cumulative_hazard(forecast, asked[None], None).sum(axis=1)
+        return (1 - outlook.chance_free(forecast, asked[None], None, number)).sum(axis=1)
+
+    return _expression(predictor, "risk", compute)
 
 
 def _expression(
-    predictor: Predictor, name: str, compute: _Compute, given: TimeInput | None = None, **times: Any
+    predictor: Predictor,
+    name: str,
+    compute: Compute,
+    time: tuple[str, Any] | None = None,
+    given: MaybeTime = None,
 ) -> pl.Expr:
-    times |= {} if given is None else {"given": given}
+    """`time` is an argument's name and its value."""
+    role, value = time or ("t", 0.0)
+    times = {role: value} | ({} if given is None else {"given": given})
     varying = {
-        role: literal_column(time) if isinstance(time, str) else time
-        for role, time in times.items()
-        if isinstance(time, str | pl.Expr)
+        role: literal_column(each) if isinstance(each, str) else each
+        for role, each in times.items()
+        if isinstance(each, str | pl.Expr)
     }
     fixed = {
-        role: predictor.time(role, time) for role, time in times.items() if role not in varying
+        role: predictor.time(role, each) for role, each in times.items() if role not in varying
     }
     inputs = [literal_column(f).alias(str(at)) for at, f in enumerate(predictor.columns.features)]
     inputs += [expression.alias(role) for role, expression in varying.items()]
     notices = Notices()
 
     def apply(packed: pl.Series) -> pl.Series:
-        field = packed.struct.field
-        arguments = np.empty((len(packed), len(times)))
-        for at, role in enumerate(times):
-            arguments[:, at] = (
-                fixed[role] if role in fixed else _time_column(predictor, field(role))
-            )
+        # One call, where taking each field would cost a single row half its time.
+        field = packed.struct.unnest().get_column
+        found = {role: _time_column(predictor, field(role)) for role in varying}
+        found |= {role: np.full(len(packed), each) for role, each in fixed.items()}
         features = [field(str(at)).alias(f) for at, f in enumerate(predictor.columns.features)]
-        values = _evaluate(
-            predictor, name, features, arguments, given is not None, compute, notices
-        )
-        return nullable(name, values)
+        request = predictor.request(features, notices)._replace(given=found.get("given"))
+        asked = Asked(found[role][:, None], role == "within", time is None)
+        if time is None and request.given is not None:
+            predictor.check_reach(request.given, notices)
+        until = asked.checked(predictor, request.given, notices)
+        return nullable(name, row_values(predictor, request, name, until, compute, notices))
 
     values = pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True)
     # The optimizer would run this on rows that an earlier filter or join removes. It leaves in
@@ -174,63 +151,3 @@ def _time_column(predictor: Predictor, series: pl.Series) -> Floats:
     times = time_values(series, durations=predictor.training.durations)
     refuse_rows(series, times < 0, "is negative", "Times are at least 0.")
     return predictor.as_trained(times)
-
-
-def _evaluate(
-    predictor: Predictor,
-    name: str,
-    features: list[pl.Series],
-    arguments: Floats,
-    conditional: bool,
-    compute: _Compute,
-    notices: Notices,
-) -> Floats:
-    request = predictor.request(features, notices)
-    predictor.check_reach(arguments, notices)
-    null = request.incomplete | np.isnan(arguments).any(axis=1)
-    arguments = np.where(np.isnan(arguments), 0.0, arguments)
-
-    grid, may_die_out = (
-        predictor.sample.grid,
-        predictor.sample.entry is not None and name not in _HAZARDS,
-    )
-
-    def measure(forecast: Forecast, rows: Offsets) -> Floats:
-        values = compute(forecast, arguments[rows])
-        if not may_die_out:
-            return values[:, None]
-        since = last_at_or_before(
-            grid, arguments[rows, -1] if conditional else np.full(len(rows), -1)
-        )
-        return np.column_stack([values, extinctions(forecast, Paths.after(since))])
-
-    family = predictor.estimator.alone(at_times=name in _READ_AT_TIMES)
-    task, workers = Task(family, np.arange(len(arguments)), measure), predictor.plan.workers
-    measured = measure_queries([task], request.queries, 1 + may_die_out, workers, "Predicting")
-    if count := int((measured.fell_back & ~measured.undefined & ~request.incomplete).sum()):
-        notices.once("no neighbor", fallback_warning(count))
-    values = np.where(measured.undefined[0], np.nan, measured.values[0, :, 0])
-    if may_die_out:
-        # A quantile reads its curve as far as its own value.
-        read_until = np.nan_to_num(values, nan=np.inf) if name == "quantile" else arguments[:, 0]
-        extinct = measured.values[0, :, 1]
-        if len(passed := extinct[~null & (extinct <= last_at_or_before(grid, read_until))]):
-            notices.once("extinction", extinction_warning(grid[int(passed.min())]))
-    return np.where(null, np.nan, values)
-
-
-def _values(forecast: Forecast, times: Floats) -> tuple[Floats, Floats]:
-    return forecast.at(last_at_or_before(forecast.sample.grid, times))
-
-
-def _conditional(forecast: Forecast, view: Forecast, times: Floats) -> Floats:
-    """The chance of staying free of the view's event until each first time, from the second."""
-    free = _values(view, times)[0]
-    reached = free[:, 1] if view is forecast else _values(forecast, times[:, 1:])[0][:, 0]
-    chance = ratio(free[:, 0] - (free[:, 1] - reached), reached, np.nan).clip(0, 1)
-    if (reached > _LEAST_DIVISOR).all():
-        return chance
-    until, since = last_at_or_before(forecast.sample.grid, times.T.copy())
-    stepwise = values_at(view.steps_along(Paths.after(since)), until[:, None])[0][:, 0]
-    stepwise[nobody_reaches(forecast, Paths.whole(len(since)), since)] = np.nan
-    return np.where(reached > _LEAST_DIVISOR, chance, stepwise)

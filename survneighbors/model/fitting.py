@@ -10,9 +10,8 @@ from survneighbors.errors import InputError, counted, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.model.model import Model
-from survneighbors.model.predictor import Predictor
+from survneighbors.model.predictor import Predictor, fit_with_tail
 from survneighbors.model.training import Training
-from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.holdout import censoring_and_horizon
 from survneighbors.selection.plan import Plan
@@ -58,11 +57,12 @@ def fit(
     robust: bool = False,
     causes: Any = None,
     cause: Cause | None = None,
+    tail: str = "flat",
 ) -> Model:
     """Fit a method to a survival table, choosing among its candidates if it has several.
 
     Args:
-        data: A polars DataFrame or LazyFrame, a pandas DataFrame or an Arrow table.
+        data: A polars DataFrame or LazyFrame, a pandas DataFrame, an Arrow table or dicts.
         method: `Auto`, `KNN`, `Kernel`, `Radius`, `Forest`, `ForestKernel`, `CDFReg`, `Cox` or
             `BoostedCox`.
         time: The column of times at which follow-up ended: numbers, or Durations (as days).
@@ -92,6 +92,8 @@ def fit(
             `Cox` the sandwich estimate. Fractional weights and `cluster` imply it.
         causes: In place of `event_value`, the values of `event` that are competing events.
         cause: The one by whose score candidates are chosen. By default, the sum of all their IBS.
+        tail: What curves do past the training rows' last time: stay `"flat"`, with a warning, or
+            go on with a `"weibull"` hazard. That is an assumption, which these rows cannot check.
 
     Raises:
         InputError: With the cause and the remedy, for input that cannot be used.
@@ -113,6 +115,7 @@ def fit(
         censoring=censoring,
         censoring_floor=censoring_floor,
         seed=seed,
+        tail=tail,
     )
     return Model(train(method, training, plan))
 
@@ -167,8 +170,7 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
             f"inbag has {len(inbag):,} rows; give it one for each of the table's {rows:,}."
         )
     plan = method._adapt(plan)
-    with one_blas_thread():
-        fitted = method._fit(method._rows(training.sample), plan)
+    fitted = fit_with_tail(method, method._rows(training.sample), plan)
     doubted = () if plan.resampled else fitted.method._doubts(fitted.estimator.sample)
     for message in (*doubted, *fitted.warnings):
         warn(message)

@@ -2,36 +2,28 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval, log_log_slope
+from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval
 from survneighbors.errors import InputError, SurvivalWarning, warn, whole_number
-from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import flag
-from survneighbors.model.curve_tables import INTERVAL_COLUMNS, Given, asked_times, curves
+from survneighbors.model.curve_tables import INTERVAL_COLUMNS, curves
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.refits import refitted
-from survneighbors.runtime.arrays import Floats, ratio
-from survneighbors.runtime.blas import one_blas_thread
+from survneighbors.model.requests import Given
+from survneighbors.model.spans import Asked
+from survneighbors.model.true_curve import Reading, for_true_curve, hazard_of_one_event
+from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import Table, floats, noted, nullable
-from survneighbors.table.times import Times
-
-_PILOT_REFITS = 4
-"""Eight gave the same coverage in simulations, at twice the cost."""
-
-_Reading = Callable[[Predictor, float | None], list[Floats]]
-"""From a model and a level, to its chances and then the columns of their intervals."""
 
 
 def with_intervals(
     table_of: Callable[..., pl.DataFrame],
     predictor: Predictor,
     data: Table | None,
-    times: Times | None,
+    asked: Asked,
     level: float | None,
     given: Given,
     refits: int | None,
@@ -41,9 +33,15 @@ def with_intervals(
     kind = _kind(level, refits, flag("bias", bias))
     if level is not None and not bias and predictor.estimator.interval_warning:
         warn(predictor.estimator.interval_warning)
+    tail = predictor.estimator.tail
+    blended = kind == "sampling" and getattr(predictor.estimator, "doubts_members", False)
+    notes = {
+        "level": level,
+        "interval": "blend" if blended else kind,
+        "follow_up": tail and tail.end,
+    }
     if level is None or kind == "sampling":
-        return noted(table_of(predictor, data, times, level, given), level=level, interval=kind)
-    asked = asked_times(predictor, None) if times is None else predictor.times_as_asked(times)
+        return noted(table_of(predictor, data, asked, level, given), **notes)
     data = None if data is None else predictor.training.frame_of(data, given)
     table = table_of(predictor, data, asked, level, given)
     names = ("survival" if table_of is curves else "incidence", *INTERVAL_COLUMNS)
@@ -57,12 +55,14 @@ def with_intervals(
         # The model itself has said what there is to say about these rows.
         warnings.simplefilter("ignore", SurvivalWarning)
         if refits is None:
-            columns = _for_true_curve(predictor, read, own, level)
+            step = hazard_of_one_event(predictor, data, given, floats(table["time"]))
+            columns = for_true_curve(predictor, read, own, level)
+            columns = _with_room_for_events(columns, step, level, names[0])
         else:
             columns = _widened(predictor, read, own, level, refits)
-    columns = [np.where(np.isnan(own[0]), np.nan, each) for each in columns]
+    columns = [np.where(np.isnan(own[1]), np.nan, each) for each in columns]
     table = table.with_columns(*map(nullable, INTERVAL_COLUMNS, columns))
-    return noted(table, level=level, interval=kind)
+    return noted(table, **notes)
 
 
 def _kind(level: float | None, refits: int | None, bias: bool) -> str:
@@ -76,8 +76,19 @@ def _kind(level: float | None, refits: int | None, bias: bool) -> str:
     return "bias" if bias else "refits"
 
 
+def _with_room_for_events(
+    columns: list[Floats], step: Floats, level: float, name: str
+) -> list[Floats]:
+    """Where few events were seen or none, the risk may be as high as Poisson's limit for none."""
+    (error, low, high), survival = columns, ((1 - level) / 2) ** step
+    error = np.maximum(error, np.minimum(-np.expm1(-step), MOST_ERROR))
+    if name == "survival":
+        return [error, np.minimum(low, survival), high]
+    return [error, low, np.maximum(high, 1 - survival)]
+
+
 def _widened(
-    predictor: Predictor, read: _Reading, own: list[Floats], level: float, refits: int
+    predictor: Predictor, read: Reading, own: list[Floats], level: float, refits: int
 ) -> list[Floats]:
     """With errors that are at least the refits' distance from the model."""
     (chance, error, low, high), count = own, whole_number("refits", refits, 2)
@@ -86,42 +97,3 @@ def _widened(
     error = np.fmax(np.sqrt(squares / count), error)
     lower, upper = log_log_interval(chance, error, level)
     return [error, np.fmin(lower, low), np.fmax(upper, high)]
-
-
-class _Pilot(NamedTuple):
-    fit: Predictor
-    refits: list[Predictor]
-
-    @classmethod
-    def of(cls, predictor: Predictor) -> "_Pilot":
-        fit = predictor
-        if not isinstance(predictor.fitted.recipe, Auto):
-            plan = replace(predictor.plan, criterion="ibs", censoring="marginal", cause=None)
-            with one_blas_thread():
-                fitted = Auto()._fit(Auto._rows(predictor.training.sample), plan)
-            fit = Predictor(predictor.training, fitted, plan)
-        return cls(fit, list(refitted(fit, _PILOT_REFITS)))
-
-
-def _for_true_curve(
-    predictor: Predictor, read: _Reading, own: list[Floats], level: float
-) -> list[Floats]:
-    """The default's interval, less the bias that its refits show, and stretched to the estimate.
-
-    Moving a method's own interval by its estimated bias covered no better, and was wider.
-    """
-    pilot = predictor.kept("pilot", lambda: _Pilot.of(predictor))
-    (estimate, *plain), (chance, error, *_) = own, read(pilot.fit, level)
-    gaps = [np.nan_to_num(read(refit, None)[0] - chance) for refit in pilot.refits]
-    # On the log-log scale. Beyond 1, the slope at the pilot's chance says little.
-    bias = ratio(np.mean(gaps, axis=0), slope := log_log_slope(chance), 0.0).clip(-1, 1)
-    center = chance ** np.exp(bias)
-    # The bias is itself uncertain: with half its square, the coverage was nearest to the level.
-    error = log_log_slope(center) * np.sqrt(ratio(error, slope, 0.0) ** 2 + bias**2 / 2)
-    low, high = log_log_interval(center, error, level)
-    columns = (
-        np.minimum(np.hypot(estimate - center, error), MOST_ERROR),
-        np.minimum(low, estimate),
-        np.maximum(high, estimate),
-    )
-    return [np.where(np.isnan(center), *pair) for pair in zip(plain, columns, strict=True)]

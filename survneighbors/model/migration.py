@@ -16,7 +16,7 @@ def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any
         manifest = _from_format_1(manifest, selection)
     if manifest["format"] < 3:
         manifest = manifest | {"frequencies": False, "risk_by_events": False}
-    return manifest
+    return manifest | {"plan": {"tail": "flat"} | manifest["plan"]}
 
 
 def migrated_state(state: State, sample: Sample, version: int) -> State:

@@ -9,16 +9,19 @@ from survneighbors.methods.base import Method
 from survneighbors.model import (
     analyses,
     curve_tables,
+    explaining,
     expressions,
     internals,
     intervals,
     neighbor_tables,
     printing,
     scores,
+    totals,
 )
 from survneighbors.model.expressions import TimeInput
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.report.contents import write_report
+from survneighbors.model.spans import Asked
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.table.causes import Cause
@@ -64,26 +67,38 @@ class Model:
         """The time up to which IBS is integrated by default."""
         return self._predictor.horizon
 
-    def survival(self, t: TimeInput, given: TimeInput | None = None) -> pl.Expr:
+    def survival(
+        self,
+        t: TimeInput | None = None,
+        given: TimeInput | None = None,
+        *,
+        within: TimeInput | None = None,
+    ) -> pl.Expr:
         """The chance of being event-free past `t`, with each row's features held fixed.
 
         Args:
-            t: A time, a column's name or an expression.
+            t: A time, a column's name or an expression. It counts from 0, also with `given`.
             given: The time that the subject is known to have reached: S(t) / S(given), or the
                 product of the steps after `given` where a risk set died out before it. Null if
                 S(given) is 0 and no row is at risk later.
+            within: In place of `t`, a span that counts from `given`, such as the next 90 days.
         """
-        return expressions.survival(self._predictor, t, given)
+        return expressions.survival(self._predictor, t, given, within)
 
     def incidence(
-        self, t: TimeInput, cause: Cause | None = None, given: TimeInput | None = None
+        self,
+        t: TimeInput | None = None,
+        cause: Cause | None = None,
+        given: TimeInput | None = None,
+        *,
+        within: TimeInput | None = None,
     ) -> pl.Expr:
         """The chance of one of the competing causes by `t`: its cumulative incidence.
 
-        The causes' incidences and `survival` sum to 1. `t` and `given` are as for `survival`.
+        The causes' incidences and `survival` sum to 1. The times are as for `survival`.
         For a model with one kind of event, this is 1 − `survival`.
         """
-        return expressions.incidence(self._predictor, t, cause, given)
+        return expressions.incidence(self._predictor, t, cause, given, within)
 
     def cumulative_hazard(self, t: TimeInput, *, cause: Cause | None = None) -> pl.Expr:
         """The cumulative hazard at `t`: Nelson-Aalen's, for the neighbor methods and forests.
@@ -103,12 +118,19 @@ class Model:
         """The median survival time; null if the curve stays above one half."""
         return self.quantile(0.5, given=given).alias("median")
 
-    def rmst(self, horizon: TimeInput, *, given: TimeInput | None = None) -> pl.Expr:
+    def rmst(
+        self,
+        horizon: TimeInput | None = None,
+        *,
+        given: TimeInput | None = None,
+        within: TimeInput | None = None,
+    ) -> pl.Expr:
         """The restricted mean survival time: the area under the curve from 0 to `horizon`.
 
-        With `given`, the curve is 1 up to that time. Subtract it for the time that remains.
+        With `given`, the curve is 1 up to that time. With `within` in place of `horizon`, this is
+        the event-free time that remains in that span after `given`.
         """
-        return expressions.rmst(self._predictor, horizon, given)
+        return expressions.rmst(self._predictor, horizon, given, within)
 
     def lower_bound(self, level: float = 0.9) -> pl.Expr:
         """A time that a share `level` of new subjects reach without an event.
@@ -139,6 +161,7 @@ class Model:
         refits: int | None = None,
         given: Time | str | None = None,
         bias: bool = False,
+        within: Times | None = None,
     ) -> pl.DataFrame:
         """Each subject's curve, as a row for each time.
 
@@ -153,6 +176,7 @@ class Model:
             times: By default, the event times of the training rows.
             level: Adds `std_error`, `conf_low` and `conf_high`: a pointwise log-log interval.
                 It is for the neighborhood's curve, as in R, and with `bias` for the true curve.
+                In a Weibull tail it is null, and `n_effective` is 0.
             refits: Repeats the whole fit this often, on outcomes drawn from the model, and widens
                 the intervals to the refits' distance from it. That takes in some of the bias.
             given: A time, or a column of times, that the subjects are known to have reached. The
@@ -160,9 +184,12 @@ class Model:
             bias: Gives an interval for the subject's true curve, which allows for the bias of
                 smoothing or of a wrong model. `std_error` then includes the estimate's bias. The
                 first call fits the default five times, and the model keeps those fits.
+            within: In place of `times`, spans that count from `given`. They are shown in a column
+                `within`, after `time`, which still counts from 0.
         """
+        asked = Asked.or_event_times(self._predictor, times, within)
         return intervals.with_intervals(
-            curve_tables.curves, self._predictor, data, times, level, given, refits, bias
+            curve_tables.curves, self._predictor, data, asked, level, given, refits, bias
         )
 
     def incidences(
@@ -174,31 +201,61 @@ class Model:
         refits: int | None = None,
         given: Time | str | None = None,
         bias: bool = False,
+        within: Times | None = None,
     ) -> pl.DataFrame:
         """Each subject's cumulative incidence of each competing cause, as a row for each time.
 
         After the id or `row` come `cause`, `time` and `incidence`. The arguments, and the columns
         that `level` adds, are those of `curves`.
         """
+        asked = Asked.or_event_times(self._predictor, times, within)
         return intervals.with_intervals(
-            curve_tables.incidences, self._predictor, data, times, level, given, refits, bias
+            curve_tables.incidences, self._predictor, data, asked, level, given, refits, bias
         )
 
     def predict(
         self,
         data: Table,
-        times: Times,
+        times: Times | None = None,
         given: Time | str | None = None,
         *,
         cause: Cause | None = None,
+        within: Times | None = None,
     ) -> Any:
         """A wide table: a row for each row of `data`, and a column of survival for each time.
 
         After the id or `row`, the columns are named `survival_365` and so on, in the order asked.
         With `cause` they hold its incidence, as `incidence_365`. A pandas table gives a pandas
-        table with the same index, in place of `row`. `given` is as for `curves`.
+        table with the same index, in place of `row`. `given` and `within` are as for `curves`, and
+        the columns are then named by the spans.
         """
-        return curve_tables.predict(self._predictor, data, times, given, cause)
+        asked = Asked.several(self._predictor, times, within)
+        return curve_tables.predict(self._predictor, data, asked, given, cause)
+
+    def expected_events(
+        self,
+        data: Table,
+        within: Times,
+        given: Time | str | None = None,
+        cause: Cause | None = None,
+        value: str | None = None,
+        level: float = 0.95,
+    ) -> pl.DataFrame:
+        """How many of the rows will have the event in each span: the sum of their risks.
+
+        The columns are `within`, `expected`, `conf_low` and `conf_high`. The interval is for the
+        count that will be seen. It allows for chance and for the error of the fit, and assumes
+        that the future is like the training rows' past.
+
+        Args:
+            data: One row for each subject at risk. The model's weights count, if it has them.
+            within: A span, or several, that count from `given`.
+            given: A time, or a column of times, that the subjects have reached; by default 0.
+            cause: One of competing causes; by default any event.
+            value: A column of amounts, such as revenue. The total is then that of the values lost.
+            level: The interval's.
+        """
+        return totals.expected_events(self._predictor, data, within, given, cause, value, level)
 
     def neighbors(
         self, data: Table | None = None, *, top: int | None = None, with_rows: bool = False
@@ -208,7 +265,7 @@ class Model:
         After the id or `row` come `neighbor` (the training row's id or position), `weight`
         (summing to 1) and, for methods that measure one, `distance`. A model of start/stop
         rows adds `query_row` and `neighbor_row`, the positions that the ids leave open.
-        With `adjust`, a last column `relative_risk` has the neighbor's risk over the subject's;
+        With `adjust`, a column `relative_risk` has the neighbor's risk over the subject's;
         with competing causes it is a struct, with a field for each.
 
         Args:
@@ -350,38 +407,62 @@ class Model:
     def validate(
         self,
         data: Table,
-        t: Time,
+        t: Time | None = None,
         *,
         level: float = 0.95,
         cause: Cause | None = None,
         calibration: str = "ipcw",
+        given: Time | str | None = None,
+        within: Time | None = None,
     ) -> pl.DataFrame:
         """External validation of the risks at `t` on other rows, as by `sn.validate`.
 
-        It is not for start/stop rows.
+        With `given`, a time or a column of times, only the rows that are then at risk are judged,
+        on what happens `within` the span that follows. A model with entry times needs it. Of
+        start/stop rows, the one that holds at `given` forecasts, and later ones tell the outcome.
         """
-        return analyses.validate(self._predictor, data, t, level, cause, calibration)
+        asked = Asked.one(self._predictor, "t", t, within)
+        return analyses.validate(self._predictor, data, asked, given, level, cause, calibration)
 
-    def explain(self, data: Table, t: Time, *, cause: Cause | None = None) -> pl.DataFrame:
+    def explain(
+        self,
+        data: Table,
+        t: Time | None = None,
+        *,
+        cause: Cause | None = None,
+        given: Time | str | None = None,
+        within: Time | None = None,
+    ) -> pl.DataFrame:
         """Shapley values: each feature's part in each row's `survival(t)`, or `cause`'s incidence.
 
         After the id or `row` come `feature`, its `value` as text, `contribution` and `baseline`,
         the mean prediction of training rows. The baseline plus a row's contributions is its
         prediction. Beyond four features they are estimates, fixed by the fit's seed. They describe
-        the model, and are not causal effects.
+        the model, and are not causal effects. `given` and `within` are as for `curves`. The
+        baseline is then that of subjects who have reached the same time as the row.
         """
-        return analyses.explain(self._predictor, data, t, cause)
+        asked = Asked.one(self._predictor, "t", t, within)
+        return explaining.explain(self._predictor, data, asked, given, cause)
 
     def effects(
-        self, data: Table | None, feature: str, t: Time, *, cause: Cause | None = None
+        self,
+        data: Table | None,
+        feature: str,
+        t: Time | None = None,
+        *,
+        cause: Cause | None = None,
+        given: Time | str | None = None,
+        within: Time | None = None,
     ) -> pl.DataFrame:
         """Partial dependence: the rows' mean `survival` at `t`, with a feature set to each `value`.
 
         With `cause`, the second column is its `incidence`. With `data=None` the rows are the
         training rows; of more than 2,000 a sample is taken. This too is not a causal effect.
         Under `missing="learn"`, a last row with a null `value` has the effect of a blank.
+        `given` and `within` are as for `curves`.
         """
-        return analyses.effects(self._predictor, data, feature, t, cause)
+        asked = Asked.one(self._predictor, "t", t, within)
+        return explaining.effects(self._predictor, data, feature, asked, given, cause)
 
     def report(
         self,

@@ -12,6 +12,7 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.errors import Notices, counted, warn
 from survneighbors.methods.base import Fitted, Method
+from survneighbors.methods.tail_shape import fit_tail
 from survneighbors.model.training import Training
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
 from survneighbors.runtime.blas import one_blas_thread
@@ -33,6 +34,8 @@ class Request(NamedTuple):
     paths: Paths | None = None
     given: Floats | None = None
     """For each curve, the time that its subject is known to have reached."""
+    entries: Floats | None = None
+    """Along paths, when each query enters."""
 
     @property
     def count(self) -> int:  # type: ignore[override]
@@ -42,6 +45,14 @@ class Request(NamedTuple):
     def take(self, rows: Any) -> "Request":
         given = None if self.given is None else self.given[rows]
         return Request(self.queries.take(rows), self.incomplete[rows], None, given)
+
+
+def fit_with_tail(method: Method, rows: Sample, plan: Plan) -> Fitted:
+    with one_blas_thread():
+        fitted = method._fit(rows, plan)
+        if plan.tail != "flat":
+            fit_tail(fitted.estimator, plan)
+    return fitted
 
 
 class Predictor:
@@ -72,8 +83,7 @@ class Predictor:
             replace(self.plan.within_task(), folds=folds, resampled=True),
             recipe._rows(rows),
         )
-        with one_blas_thread():
-            return recipe._within(rows)._fit(rows, plan)
+        return fit_with_tail(recipe._within(rows), rows, plan)
 
     def imputing_labels(self) -> "Predictor":
         lenient = copy(self)
@@ -96,10 +106,7 @@ class Predictor:
         return time_in(name, value, self.training.time_type)
 
     def times(self, values: Any) -> Floats:
-        return self.as_trained(self.times_as_asked(values))
-
-    def times_as_asked(self, values: Any) -> Floats:
-        return time_list("times", values, durations=self.training.durations)
+        return self.as_trained(time_list("times", values, durations=self.training.durations))
 
     def as_trained(self, times: Floats) -> Floats:
         """At the precision of the training rows' times, so that each finds its own events."""
@@ -107,6 +114,9 @@ class Predictor:
 
     def cause(self, cause: Cause | None) -> int:
         return cause_number(self.columns.causes, cause)
+
+    def cause_or_any(self, cause: Cause | None) -> int | None:
+        return None if cause is None else self.cause(cause)
 
     def causes(self, cause: Cause | None) -> list[int]:
         """The one that is named, or else all."""
@@ -126,11 +136,12 @@ class Predictor:
 
     def check_reach(self, times: Floats, notices: Notices) -> None:
         last = self.sample.grid[-1]
-        if (late := times > last * (1 + ROUND_OFF)).any():
+        if self.estimator.tail is None and (late := times > last * (1 + ROUND_OFF)).any():
             notices.once(
                 "past the training rows",
                 f"The training rows end at time {last:g}, so the curves are only held flat from "
-                f"there to {times[late].max():g}. Ask for times up to {last:g}.",
+                f"there to {times[late].max():g}. Ask for times up to {last:g}, or fit with "
+                'tail="weibull".',
             )
 
     def request(self, columns: Sequence[pl.Series], notices: Notices) -> Request:
@@ -158,7 +169,7 @@ class Predictor:
 
         def run(block: slice) -> tuple[Result, int]:
             rows = block if paths is None else paths.rows(block)
-            forecast = self.estimator.forecast(request.queries.take(rows))
+            forecast = self.estimator.answer(request.queries.take(rows))
             forecast.undefined = forecast.undefined | request.incomplete[rows]
             lonely = forecast.fell_back & ~forecast.undefined
             return work(forecast, block), int(

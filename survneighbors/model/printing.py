@@ -35,12 +35,23 @@ def facts(predictor: Predictor) -> dict[str, str]:
     facts = {
         "method": repr(predictor.method),
         "chosen": predictor.fitted.account,
+        "tail": _tail(predictor),
         "fitted on": rows,
         "columns": ", ".join(outcome)
         + (" (times in days)" if predictor.training.durations else ""),
         "features": listing(columns.features, 30),
     }
     return {name: text for name, text in facts.items() if text}
+
+
+def _tail(predictor: Predictor) -> str:
+    if (tail := predictor.estimator.tail) is None:
+        return ""
+    shapes = [
+        f"{shape:.2f}" + ("" if cause is None else f" for cause {cause!r}")
+        for shape, cause in zip(tail.shape, predictor.columns.causes or [None], strict=True)
+    ]
+    return f"Weibull past time {tail.end:g}, with the shape {', '.join(shapes)}"
 
 
 def as_text(predictor: Predictor) -> str:

@@ -16,6 +16,8 @@ from survneighbors.table.sample import NEW_SUBJECT
 from survneighbors.table.summary_rows import naming_summary_rows
 from survneighbors.table.times import ROUND_OFF, Time, last_at_or_before, time_values
 
+Given = Time | str | None
+
 
 class Labeled(NamedTuple):
     request: Request
@@ -23,19 +25,22 @@ class Labeled(NamedTuple):
     """The first column's value for each curve."""
 
 
-def _frame(predictor: Predictor, data: Table | None, given: Time | str | None) -> pl.DataFrame:
+def _frame(predictor: Predictor, data: Table | None, given: Given) -> pl.DataFrame:
     return predictor.training.frame_of(predictor.training.frame if data is None else data, given)
 
 
-def by_row(predictor: Predictor, data: Table | None, given: Time | str | None = None) -> Labeled:
+def times_reached(predictor: Predictor, frame: pl.DataFrame, given: Given) -> Floats | None:
+    if isinstance(given, str):
+        times = checked_times(column(frame, given, "given"), durations=predictor.training.durations)
+        return predictor.as_trained(times)
+    return None if given is None else np.full(len(frame), predictor.time("given", given))
+
+
+def by_row(predictor: Predictor, data: Table | None, given: Given = None) -> Labeled:
     frame, id_name = _frame(predictor, data, given), predictor.columns.id
     with naming_summary_rows(frame, predictor.sample.features):
         request = predictor.request(feature_columns(frame, predictor.columns), Notices())
-    if isinstance(given, str):
-        times = checked_times(column(frame, given, "given"), durations=predictor.training.durations)
-        request = request._replace(given=predictor.as_trained(times))
-    elif given is not None:
-        request = request._replace(given=np.full(len(frame), predictor.time("given", given)))
+    request = request._replace(given=times_reached(predictor, frame, given))
     if id_name is not None and id_name in frame.columns:
         labels = frame.get_column(id_name)
     else:
@@ -51,9 +56,7 @@ def by_row(predictor: Predictor, data: Table | None, given: Time | str | None = 
     return Labeled(request, labels)
 
 
-def by_subject(
-    predictor: Predictor, data: Table | None, given: Time | str | None = None
-) -> Labeled:
+def by_subject(predictor: Predictor, data: Table | None, given: Given = None) -> Labeled:
     frame, columns = _frame(predictor, data, given), predictor.columns
     request, labels = by_row(predictor, None if data is None else frame, given)
     if columns.entry is None or labels.name != columns.id or labels.n_unique() == len(labels):
@@ -68,7 +71,7 @@ def by_subject(
     order, entry = _histories(predictor, frame, frame.get_column(columns.entry), subject)
     offsets = offsets_of(np.bincount(subject))
     paths = Paths.joining(offsets, last_at_or_before(predictor.sample.grid, entry))
-    request = request.take(order)._replace(paths=paths)
+    request = request.take(order)._replace(paths=paths, entries=entry)
     if request.given is not None:
         request = request._replace(given=request.given[offsets[1:] - 1])
     return Labeled(request, gather(labels, order[offsets[:-1]]))

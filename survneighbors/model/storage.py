@@ -14,6 +14,7 @@ import polars as pl
 from survneighbors.errors import InputError, warn
 from survneighbors.methods.base import METHODS, Fitted
 from survneighbors.methods.former_auto import former_recipe, holds_former_blend
+from survneighbors.methods.tail_shape import restore_tail, tail_state
 from survneighbors.model.archive import Archive, write_archive
 from survneighbors.model.corrections import correction_notice
 from survneighbors.model.migration import migrated, migrated_state
@@ -37,7 +38,7 @@ _FUNCTION = {"function": True}
 
 def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
     training, fitted, plan = predictor.training, predictor.fitted, predictor.plan
-    method, arrays = fitted.method, dict(fitted.estimator.state())
+    method, arrays = fitted.method, fitted.estimator.state() | tail_state(fitted.estimator.tail)
     if (inbag := getattr(method, "inbag", None)) is not None:
         arrays[_GIVEN_INBAG] = inbag
     manifest = {
@@ -158,6 +159,8 @@ def _rebuild(
     state = migrated_state(state, sample, manifest["format"])
     with one_blas_thread():
         estimator = method._restore(sample, plan, state)
+        if plan.tail != "flat":
+            restore_tail(estimator, state)
     if holds_former_blend(state):
         recipe = former_recipe(state, sample)
     notice = correction_notice(method, sample, plan, manifest["format"], holds_former_blend(state))

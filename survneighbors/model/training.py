@@ -23,6 +23,7 @@ from survneighbors.table.counts import with_frequencies
 from survneighbors.table.features import Feature, encode, extend, refuse_missing, with_blanks
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.missing import Unseen, complete
+from survneighbors.table.outcomes import case_weights
 from survneighbors.table.sample import Sample
 from survneighbors.table.summary_rows import naming_summary_rows
 
@@ -65,6 +66,15 @@ class Training(NamedTuple):
 
     def frame_of(self, data: Table, *also: Any) -> pl.DataFrame:
         return as_frame(data, [*self.columns.names(), *also])
+
+    def weights_in(self, frame: pl.DataFrame) -> Floats:
+        """Of rows to predict for, which need not have the column."""
+        name = self.columns.weights
+        return (
+            case_weights(frame.get_column(name))
+            if name and name in frame.schema
+            else np.ones(len(frame))
+        )
 
     def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
         return extend(self.sample.features, columns)

@@ -16,12 +16,14 @@ from survneighbors.analysis.decisions import decision_table
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.analysis.validation import validation_table
 from survneighbors.errors import InputError, SurvivalWarning, import_extra, warn
-from survneighbors.model.analyses import effects, predictions
+from survneighbors.model.analyses import predictions, require_follow_up_from_zero
+from survneighbors.model.explaining import effects
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.printing import facts
 from survneighbors.model.report import html
 from survneighbors.model.report.cohort import cohort_rows, common_levels
 from survneighbors.model.scores import importance
+from survneighbors.model.spans import Asked
 from survneighbors.plot.decisions import draw_calibration_curve
 from survneighbors.runtime.files import replacing
 from survneighbors.table.causes import Cause
@@ -56,6 +58,7 @@ def write_report(
     calibration: str,
 ) -> None:
     import_extra("matplotlib", "plot")
+    require_follow_up_from_zero(predictor, "A report", "Use its scores or validate with given=")
     training = predictor.training
     with replacing(path) as file:
         with warnings.catch_warnings(record=True) as given:
@@ -99,7 +102,7 @@ def _sections(
     causes = predictor.columns.causes
     rows = predictor.training.scored_rows(frame, predictor.label_rule)[0]
     time = min(predictor.horizon, float(rows.time.max())) if t is None else predictor.time("t", t)
-    found = predictions(predictor, frame, time, cause)
+    found = predictions(predictor, frame, asked := Asked(np.array([[time]])), None, cause)
     yield html.tag("h2", "Cohort")
     yield html.tag(
         "p", "Numbers are medians with their quartiles, or counts. Case weights are not applied."
@@ -114,7 +117,7 @@ def _sections(
         named = causes[number] if causes else None
         of = "" if named is None else f", cause {named}"
         yield from _validation(each, of, calibration)
-        yield from _features(predictor, some, time, named, of)
+        yield from _features(predictor, some, asked, named, of)
 
 
 def _validation(found: Predictions, of: str, calibration: str) -> Iterator[str]:
@@ -151,7 +154,7 @@ def _validation(found: Predictions, of: str, calibration: str) -> Iterator[str]:
 
 
 def _features(
-    predictor: Predictor, frame: pl.DataFrame, time: float, cause: Cause | None, of: str
+    predictor: Predictor, frame: pl.DataFrame, asked: Asked, cause: Cause | None, of: str
 ) -> Iterator[str]:
     yield html.tag("h2", f"Importance{of}")
     yield html.tag(
@@ -171,7 +174,7 @@ def _features(
     sample = merged(predictor.sample)
     for name in ranked["feature"].head(_SHOWN_EFFECTS):
         table, position = (
-            effects(predictor, frame, name, time, cause),
+            effects(predictor, frame, name, asked, None, cause),
             predictor.columns.features.index(name),
         )
         if levels := sample.features[position].levels:

@@ -1,0 +1,72 @@
+"""The error of a total of predicted risks, from the training rows' residuals.
+
+Suppose that the true hazard is the model's times exp(αₖ + γ·z), in the k-th interval of time and
+for the terms z. One Newton step on the training rows' observed and expected events estimates α and
+γ, and so how far the total is off. The step is a sum over those rows, which gives its sandwich
+variance. This holds for any method, since it needs only predictions that have not seen the row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from survneighbors.curves.uncertainty import normal_margin
+from survneighbors.runtime.arrays import Floats, ratio, sums_by
+from survneighbors.table.sample import Sample
+
+_RIDGE = 0.5
+"""In events. It bounds the step along a term that the training rows hardly have."""
+
+
+class Residuals(NamedTuple):
+    rows: Sample
+    terms: Floats
+    """(rows, terms)"""
+    observed: Floats
+    expected: Floats
+    """(causes, rows, intervals), times the rows' weights."""
+
+
+class Slopes(NamedTuple):
+    """How each total moves with the logarithm of a cause's hazard."""
+
+    by_interval: Floats
+    """(causes, intervals, totals)"""
+    by_term: Floats
+    """(causes, terms, totals)"""
+
+
+def shift_and_variance(found: Residuals, slopes: Slopes) -> tuple[Floats, Floats]:
+    """For each total."""
+    rows, z = found.rows, found.terms
+    influence = np.zeros((len(rows), slopes.by_interval.shape[2]))
+    for observed, expected, by_interval, by_term in zip(
+        found.observed, found.expected, *slopes, strict=True
+    ):
+        if not len(held := np.flatnonzero(expected.any(axis=0))):
+            continue
+        # An interval in which the model expects nothing has no rate of its own to correct.
+        starts = np.append(0, held[1:])
+        residual, expected = (
+            np.add.reduceat(each, starts, 1) for each in (observed - expected, expected)
+        )
+        by_interval, totals = np.add.reduceat(by_interval, starts), expected.sum(axis=0)
+        means = expected.T @ z / totals[:, None]
+        information = z.T * expected.sum(axis=1) @ z - means.T * totals @ means
+        ridge = _RIDGE * totals.sum() / max((rows.copies * observed.any(axis=1)).sum(), 1)
+        gamma = np.linalg.solve(
+            information + ridge * np.eye(z.shape[1]), by_term - means.T @ by_interval
+        )
+        influence += residual @ (by_interval / totals[:, None] - means @ gamma)
+        influence += residual.sum(axis=1, keepdims=True) * (z @ gamma)
+    each = influence / np.sqrt(rows.copies)[:, None]
+    variance = [(sums_by(rows.independent, column, 0) ** 2).sum() for column in each.T]
+    return influence.sum(axis=0), np.array(variance)
+
+
+def total_interval(center: Floats, variance: Floats, most: float, level: float) -> Floats:
+    """On the arcsine scale, where the variance of a count does not change with its mean."""
+    share = (center / (most or 1.0)).clip(0, 1)
+    error = ratio(np.sqrt(variance), 2 * most * np.sqrt(share * (1 - share)), 0.0)
+    angles = np.arcsin(np.sqrt(share)) + normal_margin(level) * error * np.array([[-1], [1]])
+    return most * np.sin(angles.clip(0, np.pi / 2)) ** 2

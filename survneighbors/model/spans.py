@@ -1,0 +1,68 @@
+"""Which times are asked about: those that count from 0, or spans that count from `given`."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from survneighbors.errors import InputError, Notices
+from survneighbors.model.predictor import Predictor
+from survneighbors.runtime.arrays import Floats
+from survneighbors.table.times import ROUND_OFF, time_list, time_value
+
+
+def either(name: str, time: Any, within: Any) -> tuple[str, Any]:
+    """The one of the two arguments that was passed, after its name."""
+    if time is None and within is None:
+        raise InputError(
+            f"Pass {name}=, which counts from 0, or within=, which counts from given=."
+        )
+    if time is not None and within is not None:
+        raise InputError(f"within= takes the place of {name}=. Pass one of them.")
+    return (name, time) if within is None else ("within", within)
+
+
+class Asked(NamedTuple):
+    values: Floats
+    """One row for all subjects, or a row for each."""
+    within: bool = False
+    by_default: bool = False
+
+    @classmethod
+    def one(cls, predictor: Predictor, name: str, time: Any, within: Any) -> "Asked":
+        name, value = either(name, time, within)
+        found = time_value(name, value, durations=predictor.training.durations)
+        return cls(np.array([[found]]), name == "within")
+
+    @classmethod
+    def several(cls, predictor: Predictor, times: Any, within: Any) -> "Asked":
+        name, values = either("times", times, within)
+        found = time_list(name, values, durations=predictor.training.durations)
+        return cls(found[None], name == "within")
+
+    @classmethod
+    def or_event_times(cls, predictor: Predictor, times: Any, within: Any) -> "Asked":
+        if times is not None or within is not None:
+            return cls.several(predictor, times, within)
+        sample = predictor.sample
+        events = sample.event_times if sample.event.any() else np.unique(sample.time)
+        return cls(events[None], by_default=True)
+
+    def from_zero(self, given: Floats | None) -> Floats:
+        return self.values + given[:, None] if self.within and given is not None else self.values
+
+    def checked(self, predictor: Predictor, given: Floats | None, notices: Notices) -> Floats:
+        """From 0 and as the training rows have them, with a warning for those that tell nothing."""
+        times = predictor.as_trained(self.from_zero(given))
+        predictor.check_reach(times, notices)
+        if given is None or self.within or self.by_default:
+            return times
+        if (past := times <= given[:, None] * (1 + ROUND_OFF)).any():
+            row, column = np.argwhere(past)[0]
+            time = np.broadcast_to(times, past.shape)[row, column]
+            notices.once(
+                "before given",
+                f"The time {time:g} is not after the {given[row]:g} that a subject has reached, so "
+                "its risk is 0. Times count from 0, whatever given= says. For a span that counts "
+                f"from there, pass within={time:g} in place of the time.",
+            )
+        return times

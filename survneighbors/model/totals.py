@@ -1,0 +1,123 @@
+"""How many of a table's subjects will have the event, or how much of their value will be lost."""
+
+import numpy as np
+import polars as pl
+
+from survneighbors.analysis.totals import total_interval
+from survneighbors.errors import InputError, Notices, counted, fraction, warn
+from survneighbors.model.predictor import Predictor
+from survneighbors.model.requests import Given, by_row
+from survneighbors.model.row_values import chances_free
+from survneighbors.model.spans import Asked
+from survneighbors.model.total_errors import Book, fit_error
+from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.blas import one_blas_thread
+from survneighbors.table.causes import Cause
+from survneighbors.table.frames import Table, column, floats, refuse_rows
+from survneighbors.table.outcomes import event_flags
+from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
+
+_FEWEST_EVENTS = 5
+
+
+def expected_events(
+    predictor: Predictor,
+    data: Table,
+    within: Times,
+    given: Given,
+    cause: Cause | None,
+    value: str | None,
+    level: float,
+) -> pl.DataFrame:
+    if within is None:
+        raise InputError("Pass within=, the span or spans in which events are to be counted.")
+    asked, level = Asked.several(predictor, None, within), fraction("level", level)
+    number, notices = predictor.cause_or_any(cause), Notices()
+    frame = predictor.training.frame_of(data, given, value)
+    request, labels = by_row(predictor, frame, given)
+    if labels.n_unique() < len(labels):
+        raise InputError(
+            f"Column {labels.name!r} repeats an id, so a subject would count twice. Pass one row "
+            "for each subject, which for start/stop rows is its latest."
+        )
+    _warn_of_past_events(predictor, frame, request.given)
+    weight, worth = predictor.training.weights_in(frame), _values(frame, value)
+    ends = asked.checked(predictor, request.given, notices)
+    risks = 1 - chances_free(predictor, request, ends, number, notices)
+    counts = _with_prediction(risks) & (weight * worth > 0)
+    risks, ends = risks[counts], np.broadcast_to(ends, risks.shape)[counts]
+    weight, worth, chosen = weight[counts], worth[counts], request.take(counts)
+    expected, limits = (weight * worth) @ risks, np.zeros((2, risks.shape[1]))
+    if risks.size:
+        book = Book(chosen.queries, chosen.given, ends, risks, weight * worth)
+        _warn_of_few_events(predictor, book, asked.values[0], number)
+        counted_rows = predictor.sample.counted and (weight == weight.round()).all()
+        by_chance = (weight ** (1 if counted_rows else 2) * worth**2) @ (risks * (1 - risks))
+        with one_blas_thread():
+            shift, of_fit = fit_error(predictor, book, number)
+        # A shift may not take the center to 0, where the scale of the interval ends.
+        center = np.maximum(expected + shift, expected / 10)
+        limits = total_interval(center, by_chance + of_fit, book.value.sum(), level)
+    low, high = np.minimum(limits[0], expected), np.maximum(limits[1], expected)
+    return pl.DataFrame(
+        {"within": asked.values[0], "expected": expected, "conf_low": low, "conf_high": high}
+    )
+
+
+def _values(frame: pl.DataFrame, name: str | None) -> Floats:
+    if name is None:
+        return np.ones(len(frame))
+    series = column(frame, name, "value")
+    if not series.dtype.is_numeric() and series.dtype != pl.Boolean:
+        raise InputError(f"Column {name!r} is {series.dtype}. Give value= a column of numbers.")
+    values = floats(series)
+    refuse_rows(
+        series, ~np.isfinite(values), "is missing or infinite", "Fill those in, or filter them out."
+    )
+    refuse_rows(series, values < 0, "is negative", "Take the totals of gains and of losses apart.")
+    return values
+
+
+def _with_prediction(risks: Floats) -> Flags:
+    if (null := np.isnan(risks).any(axis=1)).any():
+        warn(
+            f"Left out of the total: {counted(int(null.sum()), 'row')} with a null prediction, for "
+            "a missing feature or for want of a neighbor who reaches given=. The total is too low "
+            'by their part. Fit with missing="learn", or with sn.Auto().'
+        )
+    return np.asarray(~null)
+
+
+def _warn_of_past_events(predictor: Predictor, frame: pl.DataFrame, given: Floats | None) -> None:
+    columns = predictor.columns
+    if given is None or columns.time not in frame.schema or columns.event not in frame.schema:
+        return
+    try:
+        ended = event_flags(frame.get_column(columns.event), columns.causes or columns.event_value)
+        times = time_values(frame.get_column(columns.time))
+    except InputError:
+        # Outcomes are not needed here, and may well be unknown.
+        return
+    if count := int((ended & (times <= given * (1 + ROUND_OFF))).sum()):
+        warn(
+            f"By column {columns.event!r}, {counted(count, 'row')} had the event by the time "
+            "given=. They are counted as still at risk, so filter them out."
+        )
+
+
+def _warn_of_few_events(predictor: Predictor, book: Book, spans: Floats, cause: int | None) -> None:
+    sample, tail = predictor.sample, predictor.estimator.tail
+    events = sample.copies * (sample.event if cause is None else sample.cause_events[cause])
+    for span, ends in zip(spans, book.ends.T, strict=True):
+        first = book.starts(sample.grid).min()
+        if tail is not None and tail.reaches(ends).any():
+            first = min(first, tail.late.first)
+        seen = events[
+            (sample.stop > first) & (sample.stop <= last_at_or_before(sample.grid, ends.max()))
+        ].sum()
+        if span and seen < _FEWEST_EVENTS:
+            warn(
+                f"The total within {span:g} rests on {counted(int(seen), 'event')} of the training "
+                "rows, so its interval may be too narrow. Use a longer span, or more rows."
+            )
+            return
