@@ -10,7 +10,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, listing, whole_number
 from survneighbors.plot.canvas import FittedModel, canvas, literal, make_room
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.features import describe, encode, extend
 from survneighbors.table.frames import Table, as_frame
 from survneighbors.table.outcomes import event_flags
@@ -52,7 +52,10 @@ def neighbors(
         )
     everyone, count = model.neighbors(frame), whole_number("most", most)
     if everyone.is_empty():
-        raise InputError("This subject has no neighbors to draw. Use a larger h.")
+        raise InputError(
+            "This subject has no neighbors to draw, for a missing feature or for want of a row "
+            'within h. Fit with missing="learn", or with a larger h.'
+        )
     positions = _positions(model, everyone)
     names = _shown_features(model, frame, positions, everyone["weight"].to_numpy(), features)
     found, rows = everyone.head(count), model.training[positions[:count]]
@@ -60,17 +63,16 @@ def neighbors(
     widths = [_POINTS_A_LETTER * max(map(len, texts)) + 10 for texts in table]
     height, width = 1.9 + 0.2 * len(found), max(6.8, 4.6 + sum(widths) / 72)
     ax = canvas(ax, "Time", "Neighbor (weight)", height, width)
-    _draw_follow_up(ax, rows, columns, found["weight"].to_numpy())
+    _draw_follow_up(ax, rows, columns, found["weight"].to_numpy(), _goes_on(model, rows))
     labels = [
         f"{literal(name)} ({share:.1%})" for name, share in found["neighbor", "weight"].rows()
     ]
     ax.set_yticks(range(len(found)), labels, fontsize=8)
     ax.set(xlim=(0, None), ylim=(len(found), -2.6 if table else -1))
     _write_values(ax, table, widths)
+    noun = "neighboring rows" if "neighbor_row" in found.schema else "neighbors"
     share = f"{found['weight'].sum():.0%} of the weight"
-    ax.set_title(
-        f"{len(found)} of {len(everyone):,} neighbors, with {share}", loc="left", fontsize=10
-    )
+    ax.set_title(f"{len(found)} of {len(everyone):,} {noun}, with {share}", loc="left", fontsize=10)
     return ax
 
 
@@ -118,12 +120,27 @@ def _mismatch(training: pl.Series, own: pl.Series, rows: list[int], weight: Floa
     return float(weight @ gaps[rows] / gaps.mean()) if gaps.any() else np.inf
 
 
-def _draw_follow_up(ax: Axes, rows: pl.DataFrame, columns: Any, weights: Floats) -> None:
+def _goes_on(model: FittedModel, rows: pl.DataFrame) -> Flags:
+    """The start/stop rows after which their subject has another."""
+    columns = model.columns
+    if columns.id is None or columns.entry is None:
+        return np.zeros(len(rows), bool)
+    ids, ends = (
+        [each.get_column(name) for each in (model.training, rows)]
+        for name in (columns.id, columns.time)
+    )
+    last = dict(sorted(zip(ids[0], ends[0], strict=True), key=lambda row: row[1]))
+    return np.array([end < last[name] for name, end in zip(ids[1], ends[1], strict=True)])
+
+
+def _draw_follow_up(
+    ax: Axes, rows: pl.DataFrame, columns: Any, weights: Floats, goes_on: Flags
+) -> None:
     ends, places = time_values(rows.get_column(columns.time)), np.arange(len(rows))
     starts = time_values(rows.get_column(columns.entry)) if columns.entry else 0 * ends
     ax.hlines(places, starts, ends, "0.65", linewidths=0.5 + 5 * weights / weights.max())
     marks = {literal(cause): (cause,) for cause in columns.causes or ()}
-    censored = np.ones(len(rows), bool)
+    censored = ~goes_on
     for number, (label, values) in enumerate((marks or {"event": columns.event_value}).items()):
         event = event_flags(rows.get_column(columns.event), values)
         style = {"color": f"C{(3 + number) % 10}", "marker": "XPD^s"[number % 5]}
@@ -132,6 +149,10 @@ def _draw_follow_up(ax: Axes, rows: pl.DataFrame, columns: Any, weights: Floats)
     ax.scatter(
         ends[censored], places[censored], c="white", edgecolors="C0", zorder=3, label="censored"
     )
+    if goes_on.any():
+        ax.scatter(
+            ends[goes_on], places[goes_on], color="0.4", marker=">", zorder=3, label="goes on"
+        )
     ax.legend(loc="upper left", ncols=4, frameon=False, fontsize=8, borderaxespad=0)
 
 
@@ -139,7 +160,8 @@ def _texts(own: pl.Series, others: pl.Series) -> list[str]:
     """A feature's name, the subject's value, and then the neighbors'."""
     texts = [own.name, *map(_text, [*own, *others])]
     return [
-        each if len(each) <= _LONGEST_TEXT else each[: _LONGEST_TEXT - 1] + "…" for each in texts
+        each if len(each) <= _LONGEST_TEXT else f"{each[: _LONGEST_TEXT - 6]}…{each[-5:]}"
+        for each in texts
     ]
 
 

@@ -21,13 +21,16 @@ from survneighbors.plot.canvas import (
 )
 from survneighbors.table.causes import cause_number
 from survneighbors.table.frames import Table, notes_of
+from survneighbors.table.times import ROUND_OFF, time_value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_DETAIL, _MOST_POINTS = 6, 12
+_DASHED = "Dashed where extrapolated"
 _KINDS_OF_BAND = {
     "sampling": ", for sampling error only",
+    "blend": ", for sampling error and the members' disagreement",
     "refits": ", widened by refits",
     "bias": " for the true curve, allowing for bias",
 }
@@ -38,6 +41,7 @@ def curves(
     by: str | Sequence[str] | None = None,
     *,
     at_risk: Table | None = None,
+    follow_up: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Step curves, with bands, censoring marks and numbers at risk where the table has them.
@@ -50,19 +54,41 @@ def curves(
         table: From `model.curves`, or the unnested result of `kaplan_meier`.
         by: The column or columns that tell the curves apart; by default those before `time`.
         at_risk: From `model.risk_sets`. A table with `n_risk` serves as its own.
+        follow_up: The time past which curves are extrapolated, and so dashed. A model's table
+            knows it, unless that table was changed.
         ax: Where to draw.
     """
     source = "model.curves or an unnested sn.kaplan_meier"
     frame = plotted_table(table, ["time", "survival"], source)
     keys = keys_of(frame, by, "time")
     ax = canvas(ax, "Time", "Survival")
-    colors = _draw_curves(ax, frame, keys, "survival", notes_of(table))
+    colors = _draw_curves(ax, frame, keys, "survival", _notes(table, frame, follow_up))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_IN_DETAIL):
         needed = [*keys, "time", "n_risk"]
         counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
         _numbers_at_risk(ax, lines(counts, keys), colors)
     return ax
+
+
+def _notes(table: Table, frame: pl.DataFrame, follow_up: float | None) -> dict[str, Any]:
+    """A changed table of curves still shows a tail, by the neighbors that all its curves lose."""
+    notes = notes_of(table)
+    end = notes.get("follow_up") if follow_up is None else time_value("follow_up", follow_up)
+    if end is None and not notes and "n_effective" in frame.schema:
+        end = frame.filter(pl.col("n_effective") > 0)["time"].max()
+    return notes | {"follow_up": np.inf if end is None else end}
+
+
+def _caption(ax: Axes, text: str) -> None:
+    """One line for each kind of table on these axes, in the order in which they were drawn."""
+    for each in ax.texts:
+        if each.get_gid() == "caption":
+            each.set_text("\n".join(dict.fromkeys([*each.get_text().split("\n"), text])))
+            return
+    ax.annotate(
+        text, (0, 1), (0, 4), "axes fraction", "offset points", size=8, color="0.35", gid="caption"
+    )
 
 
 def _is_sparse(rows: pl.DataFrame) -> bool:
@@ -79,12 +105,14 @@ def _draw_curves(
     groups = lines(frame, keys)
     for number, (label, rows) in enumerate(groups.items()):
         rows, dashes = rows.sort("time"), style(number, len(groups))
+        beyond = rows.filter(late := pl.col("time") > notes["follow_up"] * (1 + ROUND_OFF))
+        sparse, rows = _is_sparse(rows), rows.filter(~late)
         times, values = np.append(0, rows["time"]), np.append(start, rows[column])
         low, high = (
             np.append(start, rows.get_column(end, default=rows[column]))
             for end in ("conf_low", "conf_high")
         )
-        if _is_sparse(rows):
+        if sparse:
             [line] = ax.plot(
                 times,
                 values,
@@ -102,6 +130,12 @@ def _draw_curves(
                     times, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0
                 )
         colors[label] = line.get_color()
+        if len(beyond):
+            tail = np.append(times[-1], beyond["time"]), np.append(values[-1], beyond[column])
+            marks: dict[str, Any] = (
+                {"marker": "o", "mfc": "white", "markevery": slice(1, None)} if sparse else {}
+            )
+            ax.plot(*tail, color=line.get_color(), linestyle=(0, (4, 3)), linewidth=1, **marks)
         if "n_censor" in rows.schema:
             marked = rows.filter(pl.col("n_censor") > 0)
             ax.scatter(
@@ -113,11 +147,13 @@ def _draw_curves(
                 linewidths=0.8,
             )
     legend(ax, keys, len(colors))
-    if "conf_low" in frame.schema and (_is_sparse(rows) or len(groups) <= _MOST_IN_DETAIL):
+    captions = [_DASHED] if (frame["time"] > notes["follow_up"] * (1 + ROUND_OFF)).any() else []
+    if "conf_low" in frame.schema and (sparse or len(groups) <= _MOST_IN_DETAIL):
         kind = notes.get("interval", "sampling" if "n_risk" in frame.schema else "")
         level = f"{100 * notes['level']:g}% " if notes.get("level") else ""
-        caption = f"Pointwise {level}confidence intervals{_KINDS_OF_BAND.get(kind, '')}"
-        ax.annotate(caption, (0, 1), (0, 4), "axes fraction", "offset points", size=8, color="0.35")
+        captions.insert(0, f"Pointwise {level}confidence intervals{_KINDS_OF_BAND.get(kind, '')}")
+    if captions:
+        _caption(ax, ". ".join(captions))
     return colors
 
 
@@ -152,6 +188,7 @@ def incidences(
     by: str | Sequence[str] | None = None,
     *,
     cause: Any = None,
+    follow_up: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Cumulative incidence: all causes of one subject stacked, or one cause for several subjects.
@@ -160,16 +197,17 @@ def incidences(
         table: From `model.incidences`, or the unnested result of `aalen_johansen`.
         by: The column or columns that tell the subjects apart; by default the first ones.
         cause: The one to draw, with its bands. It may be left out for a single subject.
+        follow_up: As for `curves`. Stacked causes are hatched past it.
         ax: Where to draw.
     """
     source = "model.incidences or an unnested sn.aalen_johansen"
     frame = plotted_table(table, ["cause", "time", "incidence"], source)
-    keys = keys_of(frame, by, "cause", "time")
+    keys, notes = keys_of(frame, by, "cause", "time"), _notes(table, frame, follow_up)
     causes = tuple(frame["cause"].unique(maintain_order=True))
     if cause is not None or len(lines(frame, keys)) > 1:
         cause = causes[cause_number(causes, cause)]
         ax = canvas(ax, "Time", f"Cumulative incidence of {literal(cause)}")
-        _draw_curves(ax, frame.filter(cause=cause), keys, "incidence", notes_of(table))
+        _draw_curves(ax, frame.filter(cause=cause), keys, "incidence", notes)
         ax.set(xlim=(0, None), ylim=(0, None))
         return ax
     ax, groups = (
@@ -185,6 +223,10 @@ def incidences(
         step=None if _is_sparse(groups[literal(causes[0])]) else "post",
         alpha=0.8,
     )
+    if times[-1] > (end := notes["follow_up"]):
+        ax.axvspan(end, times[-1], facecolor="none", edgecolor="white", hatch="//", linewidth=0)
+        ax.axvline(end, color="0.3", linestyle="--", linewidth=1)
+        _caption(ax, _DASHED.replace("Dashed", "Hatched"))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     legend(ax, ["cause"], len(causes))
     return ax
