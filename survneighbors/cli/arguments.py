@@ -6,6 +6,7 @@ from typing import Any
 from survneighbors.analysis.recalibration import CALIBRATIONS
 from survneighbors.cli import commands, warm_up
 from survneighbors.cli.demo import demo
+from survneighbors.curves.tails import TAILS
 from survneighbors.methods.base import METHODS
 from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.selection.plan import CRITERIA
@@ -33,6 +34,7 @@ _PARAMETER_HELP = {
     "rounds": "the number of boosted trees",
     "learning_rate": "the share of its step that a boosted tree takes",
 }
+_WITHIN_HELP = "a span that counts from the time already reached, such as the next 90 days"
 
 
 def build_parser() -> ArgumentParser:
@@ -56,15 +58,18 @@ def build_parser() -> ArgumentParser:
     _fit_arguments(command(commands.fit, "trial.csv --time days --event died --out trial.model"))
     predict = command(commands.predict, "trial.model new.csv --times 365 730")
     _model_arguments(predict)
-    predict.add_argument(
-        "--times", nargs="+", required=True, metavar="T", help="the times of the curves"
-    )
+    _time_or_span(predict, "--times", "the times of the curves", nargs="+")
     predict.add_argument("--level", type=float, help="add intervals at this level, such as 0.95")
     predict.add_argument("--refits", type=int, help="widen the intervals by this many refits")
     predict.add_argument("--bias", action="store_true", help="give intervals for the true curve")
-    predict.add_argument(
-        "--given", metavar="T", help="a time, or a column of times, already reached"
-    )
+
+    totals = command(commands.expected_events, "churn.model active.csv --within 90 --given tenure")
+    _model_arguments(totals)
+    totals.set_defaults(totals=True)
+    totals.add_argument("--within", nargs="+", required=True, metavar="SPAN", help=_WITHIN_HELP)
+    totals.add_argument("--cause", metavar="VALUE", help="default: any event")
+    totals.add_argument("--value", metavar="COLUMN", help="add up these amounts, such as revenue")
+
     score = command(commands.score, "trial.model test.csv")
     _model_arguments(score)
     score.add_argument("--horizon", type=float, help="the end of the IBS integral")
@@ -76,10 +81,19 @@ def build_parser() -> ArgumentParser:
     report = command(commands.report, "trial.model other.csv --out report.html")
     for sub in (validate, explain, report):
         _model_arguments(sub, "HTML" if sub is report else "CSV")
-        sub.add_argument(
-            "--t", type=float, required=sub is not report, help="the time of the risks"
-        )
         sub.add_argument("--cause", metavar="VALUE", help="one of competing causes")
+    report.add_argument("--t", type=float, help="the time of the risks")
+    for sub in (validate, explain):
+        _time_or_span(sub, "--t", "the time of the risks", type=float)
+    for sub in (predict, totals, validate, explain):
+        sub.add_argument(
+            "--given", metavar="T", help="a time, or a column of times, already reached"
+        )
+    for sub in (predict, totals, explain):
+        add = sub.add_argument_group("dates", "In place of --given, in days.").add_argument
+        add("--start", metavar="COLUMN", help="the date on which follow-up began")
+        add("--until", metavar="DATE", help="the day of the forecast, or a column of such days")
+        add("--end", metavar="COLUMN", help="the date of the event, to leave out those who had it")
     for sub in (validate, report):
         sub.add_argument(
             "--calibration",
@@ -101,7 +115,7 @@ def build_parser() -> ArgumentParser:
             "model", metavar="MODEL", help=f"a file such as fit --method {method} writes"
         )
         sub.add_argument("--out", metavar="CSV", help="default: standard output")
-    for sub in (validate, coefficients):
+    for sub in (totals, validate, coefficients):
         sub.add_argument(
             "--level", type=float, default=0.95, help="of the intervals (default: 0.95)"
         )
@@ -116,9 +130,15 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
+def _time_or_span(parser: ArgumentParser, name: str, text: str, **kind: Any) -> None:
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add(name, metavar="T", help=f"{text}, from 0", **kind)
+    add("--within", metavar="SPAN", help=_WITHIN_HELP, **kind)
+
+
 def flag_names() -> list[str]:
     """The library's arguments that some command has a flag for."""
-    names = {"times", "level", "refits", "bias", "top", "given", "t"}
+    names = {"times", "level", "refits", "bias", "top", "given", "within", "value", "t"}
     _fit_arguments(parser := ArgumentParser())
     return sorted(names | {action.dest for action in parser._actions})
 
@@ -164,6 +184,8 @@ def _fit_arguments(parser: ArgumentParser) -> None:
         takers = ", ".join(n.lower() for n, method in METHODS.items() if name in method._checks)
         text = f"{_PARAMETER_HELP.get(name, name)} ({takers})"
         add(f"--{name.replace('_', '-')}", nargs="+", metavar="VALUE", help=text)
+    add("--tail", choices=TAILS, default="flat", help="the curves past follow-up (default: flat)")
+
     add = parser.add_argument_group("selection").add_argument
     add("--validation", metavar="FILE", help="score candidates on this table, not by folds")
     add("--cause", metavar="VALUE", help="choose by this cause's score; default: by all")

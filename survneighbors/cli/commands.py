@@ -9,7 +9,8 @@ import polars as pl
 
 from survneighbors.cli.inputs import dates_in, labels_of, model_and_table, read
 from survneighbors.cli.output import check_csv_name, check_destination, write_csv
-from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_value, parsed_values
+from survneighbors.cli.reached import given_in, subjects_at_risk
+from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_values
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method
 from survneighbors.model import fitting
@@ -28,6 +29,7 @@ _SETTINGS = (
     "censoring",
     "horizon",
     "seed",
+    "tail",
     "threads",
 )
 
@@ -70,12 +72,21 @@ def fit(options: Namespace) -> None:
 
 def predict(options: Namespace) -> None:
     """Write the survival curves of a table's rows as CSV, or the incidences of competing causes."""
-    given = options.given and parsed_value(options.given)
-    model, data = _for_csv(options, False, *([given] if isinstance(given, str) else []))
+    check_csv_name(options.out)
+    subjects = model, data, given, _ = subjects_at_risk(options)
     curves = model.incidences if model.columns.causes else model.curves
-    times = parsed_values(options.times)
-    how = {"refits": options.refits, "bias": options.bias, "given": given}
-    write_csv(curves(data, times, options.level, **how), options.out)
+    times, within = (each and parsed_values(each) for each in (options.times, options.within))
+    how = {"refits": options.refits, "bias": options.bias, "given": given, "within": within}
+    write_csv(subjects.numbered(curves(data, times, options.level, **how)), options.out)
+
+
+def expected_events(options: Namespace) -> None:
+    """Write how many of a table's rows will have the event in a span, with an interval, as CSV."""
+    check_csv_name(options.out)
+    model, data, given, _ = subjects_at_risk(options, *filter(None, [options.value]))
+    spans, cause = parsed_values(options.within), _cause_of(model, options)
+    totals = model.expected_events(data, spans, given, cause, options.value, options.level)
+    write_csv(totals, options.out)
 
 
 def score(options: Namespace) -> None:
@@ -88,15 +99,19 @@ def score(options: Namespace) -> None:
 
 def validate(options: Namespace) -> None:
     """Write a model's discrimination and calibration on other rows, with intervals, as CSV."""
-    model, data = _for_csv(options, True)
+    given, columns = given_in(options)
+    model, data = _for_csv(options, True, *columns)
     how = {"cause": _cause_of(model, options), "calibration": options.calibration}
+    how |= {"given": given, "within": options.within}
     write_csv(model.validate(data, options.t, level=options.level, **how), options.out)
 
 
 def explain(options: Namespace) -> None:
     """Write each feature's part in each row's prediction as CSV."""
-    model, data = _for_csv(options, False)
-    write_csv(model.explain(data, options.t, cause=_cause_of(model, options)), options.out)
+    check_csv_name(options.out)
+    subjects = model, data, given, _ = subjects_at_risk(options)
+    how = {"cause": _cause_of(model, options), "given": given, "within": options.within}
+    write_csv(subjects.numbered(model.explain(data, options.t, **how)), options.out)
 
 
 def neighbors(options: Namespace) -> None:

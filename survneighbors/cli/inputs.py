@@ -48,8 +48,9 @@ def labels_of(table: pl.DataFrame) -> dict[str, list[str]]:
 
 
 def model_and_table(
-    options: Namespace, *, outcomes: bool, also: Sequence[str] = ()
+    options: Namespace, *, outcomes: bool, also: Sequence[str] = (), perhaps: Sequence[str] = ()
 ) -> tuple[Model, pl.DataFrame]:
+    """The columns `also` are read too, and those of `perhaps` that the file has."""
     check_destination(options.out, options.file, options.model)
     model, dated = load(options.model, threads=options.threads), bool(dates_in(options))
     columns, roles = model.columns, model.columns.roles()
@@ -59,7 +60,9 @@ def model_and_table(
             "dates. Leave out --start, --end and --until, or fit it with them."
         )
     if not outcomes:
-        useful = ("id", "entry", "time") if "entry" in roles else ("id",)
+        useful: tuple[str, ...] = ("id", "entry", "time") if "entry" in roles else ("id",)
+        if getattr(options, "totals", False):
+            useful = (*useful, "weights", "time", "event")
         roles = {role: name for role, name in roles.items() if role in useful}
     # What was a label in training is one here, even if these rows' labels look like numbers.
     labels = labels_of(model.training)
@@ -68,7 +71,8 @@ def model_and_table(
 
     def in_use(names: list[str]) -> list[str]:
         needed = [columns.time, columns.event] if outcomes and not dated else []
-        found = spellings(names, [*columns.names(), *also])
-        return [*columns.features, *needed, *also, *(n for n in roles.values() if n in found)]
+        found = spellings(names, [*columns.names(), *also, *perhaps])
+        present = (name for name in (*roles.values(), *perhaps) if name in found)
+        return list(dict.fromkeys([*columns.features, *needed, *also, *present]))
 
     return model, read(options.file, options, in_use, labels)

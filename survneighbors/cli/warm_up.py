@@ -49,7 +49,7 @@ def _tables() -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
     table = pl.DataFrame({"x": x[0], "z": x[1], "kind": kind, "time": time, "event": event})
     yield table, {"event_value": 1}
     yield table.select("x", "time", "event"), {"event_value": 1, "criterion": "concordance"}
-    yield table, {"causes": [1, 2]}
+    yield table, {"causes": [1, 2], "tail": "weibull"}
     later = table.with_columns(id=pl.int_range(_ROWS), start=1.0, w=1.5)
     histories = pl.concat(
         [later.with_columns(start=0.0, time=1.0, x="z", event=0 * pl.col("event")), later]
@@ -77,6 +77,10 @@ def _ask(model: Model, table: pl.DataFrame) -> None:
     for rows in (few.head(1), table):
         rows.select(model.survival(_TIME), model.median(), model.rmst(_TIME), model.risk())
         (model.incidences if cause else model.curves)(rows, [2.0, _TIME], 0.95, given=1.0)
+        rows.select(model.survival(within=20, given=1), model.rmst(within=20, given=1))
+        model.predict(rows, [2.0, _TIME])
+        (model.incidences if cause else model.curves)(rows, level=0.95, within=20, given="time")
+    model.expected_events(few.drop("id", strict=False), 20, 1.0, cause)
     model.score(table)
     if "coefficients" in able:
         model.curves(few, [_TIME], 0.95, refits=2)
