@@ -1,5 +1,8 @@
 """Tables and assertions that many tests share."""
 
+import io
+import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +26,7 @@ METHODS = {
     "ForestKernel": sn.ForestKernel(trees=40),
     "Cox": sn.Cox(penalty=0.1),
     "BoostedCox": sn.BoostedCox(rounds=30, min_leaf=5),
-    "learned": sn.KNN(30, "triangle", "learned"),
+    "learned": sn.Kernel(12.0, metric="learned"),
     "adjusted": sn.KNN(kernel="triangle", adjust="cox"),
     "Auto": sn.Auto(),
 }
@@ -54,6 +57,20 @@ def close(actual, expected, tolerance=ROUND_OFF):
     np.testing.assert_allclose(
         np.asarray(actual, float), np.asarray(expected, float), tolerance, tolerance
     )
+
+
+def rewrite(path, name, change):
+    """Change an array of a saved model, or its manifest."""
+    with zipfile.ZipFile(path) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    if name.endswith(".npy"):
+        np.save(buffer := io.BytesIO(), change(np.load(io.BytesIO(members[name]))))
+        members[name] = buffer.getvalue()
+    else:
+        members[name] = json.dumps(change(json.loads(members[name])))
+    with zipfile.ZipFile(path, "w") as archive:
+        for each, content in members.items():
+            archive.writestr(each, content)
 
 
 def refused(pattern):

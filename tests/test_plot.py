@@ -63,6 +63,29 @@ def test_neighbors_show_their_own_follow_up(ax):
     close([points.get_offsets()[0] for points in ax.collections[1:]], [[5, 1], [7, 0]])
 
 
+@pytest.mark.parametrize("changed", [False, True])
+def test_what_is_extrapolated_is_dashed(ax, changed):
+    model = fit(outcomes("1 2 3 4+ 4+"), sn.KNN(5), tail="weibull")
+    table = model.curves(pl.DataFrame({"x": [0.0]}), np.arange(1, 31) / 4)
+    sn.plot.curves(table.filter(row=0) if changed else table, ax=ax)
+    solid, dashed = ax.lines
+    assert (solid.is_dashed(), dashed.is_dashed(), texts(ax)) == (
+        False,
+        True,
+        ["Dashed where extrapolated"],
+    )
+    close(dashed.get_xydata(), table.filter(pl.col("time") >= 4)["time", "survival"])
+    assert solid.get_xdata()[-1] == 4
+
+
+def test_extrapolated_incidences_are_marked(ax):
+    table = competing_table(0).select("time", "event", "x")
+    model = fit(table, sn.Cox(), causes=["death", "relapse"], tail="weibull")
+    sn.plot.incidences(found := model.incidences(table.head(1), np.arange(30)), ax=ax)
+    sn.plot.incidences(found.filter(row=0), cause="death", follow_up=13, ax=ax)
+    assert texts(ax) == ["Hatched where extrapolated\nDashed where extrapolated"]
+
+
 def texts(ax):
     return [each.get_text() for each in ax.texts]
 
@@ -79,6 +102,20 @@ def test_neighbors_show_their_values_under_the_subjects(ax):
     assert texts(ax)[5:9] == ["x", "0.1", "0", "1"]
     with refused("'y' is no feature"):
         sn.plot.neighbors(model, subject, features="y", ax=ax)
+
+
+def test_a_row_that_goes_on_is_not_drawn_as_censored(ax):
+    table = outcomes("2+ 5 3+", start=[0, 2, 0], id=[1, 1, 2])
+    sn.plot.neighbors(fit(table, sn.KNN(3), entry="start", id="id"), table.head(1), ax=ax)
+    marks = {each.get_label(): each.get_offsets()[:, 0].tolist() for each in ax.collections[1:]}
+    assert marks == {"event": [5], "censored": [3], "goes on": [2]}
+    assert ax.get_title("left").startswith("3 of 3 neighboring rows")
+
+
+def test_a_subject_without_a_prediction_has_no_neighbors_to_draw(ax):
+    model = fit(outcomes("1 2 3"), sn.KNN(2), missing="drop")
+    with refused("a missing feature"):
+        sn.plot.neighbors(model, pl.DataFrame({"x": [None]}), ax=ax)
 
 
 def test_neighbors_show_the_features_that_weigh_most(ax, gbsg2):
@@ -105,7 +142,7 @@ def test_curves_say_which_band_they_draw(ax, options, caption):
     sn.plot.incidences(model.incidences(table.head(2), level=0.9, **options), cause="death", ax=ax)
     sn.plot.curves(curves.filter(row=0), ax=ax)
     sn.plot.curves(model.curves(table.head(2)), ax=ax)
-    assert texts(ax) == [caption, caption, "Pointwise confidence intervals"]
+    assert texts(ax) == [f"{caption}\nPointwise confidence intervals"]
 
 
 @pytest.mark.parametrize(

@@ -162,3 +162,57 @@ def test_relative_risks_of_causes_are_plain_columns(run):
     run(f"fit c.csv {outcome} --method knn --k 9 --adjust cox --out c")
     header = run("neighbors c c.csv")[1].partition("\n")[0]
     assert header.endswith("relative_risk_death,relative_risk_relapse")
+
+
+@pytest.fixture
+def accounts(run):
+    rows = sn.datasets.gbsg2().head(200)
+    joined = pl.date(2020, 1, 1) + pl.duration(days=pl.int_range(200) * 3)
+    left = pl.when(cens=1).then(joined + pl.duration(days="time"))
+    table = rows.select("age", "pnodes", fee="tsize", joined=joined, left=left)
+    table.write_csv("accounts.csv")
+    dates = "--start joined --end left --until 2023-01-01"
+    assert run(f"fit accounts.csv {dates} --method cox --tail weibull --out m")[0] == 0
+    return table.with_row_index("row").with_columns(
+        tenure=(pl.date(2023, 1, 1) - pl.col("joined")).dt.total_days()
+    )
+
+
+def test_dates_give_the_time_that_was_reached(run, accounts):
+    model, dates = sn.load("m"), "m accounts.csv --start joined --until 2023-01-01"
+    active = accounts.filter((pl.col("left") > pl.date(2023, 1, 1)).fill_null(True))
+    span = {"within": 90, "given": "tenure"}
+    for command, expected in {
+        f"predict {dates} --within 90": model.curves(accounts, **span),
+        f"expected-events {dates} --end left --within 90 --value fee": model.expected_events(
+            active, value="fee", **span
+        ),
+    }.items():
+        assert pl.read_csv(io.StringIO(run(command)[1])).equals(expected)
+    _, out, err = run(f"explain {dates} --end left --within 90")
+    assert f"Left out {len(accounts) - len(active)} rows whose event" in err
+    found = pl.read_csv(io.StringIO(out))
+    assert found["row"].unique(maintain_order=True).to_list() == active["row"].to_list()
+    assert found["contribution"].equals(model.explain(active, **span)["contribution"])
+    assert "pass --within 90 in place" in run(f"predict {dates} --times 90")[2]
+    assert "take the place of --given" in run(f"predict {dates} --within 90 --given 3")[2]
+
+
+def test_validation_within_a_span(run, accounts):
+    dates = {"start": "joined", "end": "left", "until": "2026-01-01"}
+    flags = " ".join(f"--{name} {value}" for name, value in dates.items())
+    accounts.write_csv("later.csv")
+    out = run(f"validate m later.csv {flags} --within 600 --given tenure")[1]
+    expected = sn.load("m").validate(sn.follow_up(accounts, **dates), within=600, given="tenure")
+    assert pl.read_csv(io.StringIO(out)).equals(expected)
+
+
+def test_dates_for_a_model_of_another_unit_draw_a_warning(run, accounts):
+    accounts.with_columns(
+        months=pl.col("tenure") / 30, died=pl.col("left").is_not_null()
+    ).write_csv("t.csv")
+    run("fit t.csv --time months --event died --features age --method cox --out m")
+    assert (
+        "Dates give a time in days"
+        in run("predict m t.csv --start joined --until 2023-01-01 --within 1")[2]
+    )

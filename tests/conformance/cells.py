@@ -51,6 +51,10 @@ class Cell:
         if not np.all(holds):
             self._faults.append((check, detail))
 
+    def alike(self, check, ours, expected, tolerance=1e-9):
+        gap = np.abs(np.asarray(ours, float) - np.asarray(expected, float)).max()
+        self.require(check, gap <= tolerance, f"off by {gap:.2g}")
+
     def ask(self, questions):
         """What is wrong, in words. A refusal or a warning that is not listed is wrong too."""
         found = []

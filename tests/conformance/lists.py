@@ -96,7 +96,7 @@ LIMITS = [
         lambda design: design.causes > 1,
     ),
     Limit(
-        "Entry times, in `validate` and `lower_bound`",
+        "Entry times, in `lower_bound`, and in `validate` without `given=`",
         ALL,
         "refused",
         "this model has entry times",
@@ -222,6 +222,21 @@ LIMITS = [
         ALL,
         "a warning",
         "exactly 0 or 1|risks do not vary|risks separate",
+        lambda _: True,
+    ),
+    Limit(
+        "Hardly any events in the span, in `expected_events`",
+        ALL,
+        "a warning",
+        "rests on . events? of the training rows",
+        lambda design: design.rate < 0.1 or not design.signal,
+        ("coverage",),
+    ),
+    Limit(
+        "No neighbor who reaches `given`",
+        (*DISTANCES, "Forest", "ForestKernel"),
+        "a warning",
+        "no neighbor who reaches|with a null prediction",
         lambda _: True,
     ),
     Limit(

@@ -7,15 +7,11 @@ import numpy as np
 import polars as pl
 
 import survneighbors as sn
+from tests.conformance.forecasts import tails, totals, within
 from tests.conformance.simulation import CAUSES
 from tests.conformance.truth import check_against_truth, check_range, true_risks
 
 _FEW = 30
-
-
-def _alike(cell, check, ours, expected, tolerance=1e-9):
-    gap = np.abs(np.asarray(ours, float) - np.asarray(expected, float)).max()
-    cell.require(check, gap <= tolerance, f"off by {gap:.2g}")
 
 
 def curves(cell):
@@ -28,8 +24,8 @@ def incidences(cell):
     few, t = cell.table.new.head(_FEW), cell.table.times[-1]
     each = [cell.model.incidence(t, cause, cell.given).alias(str(cause)) for cause in cell.causes]
     found = few.select(*each, cell.model.survival(t, cell.given)).to_numpy()
-    _alike(cell, "sum to 1", found.sum(axis=1), 1)
-    _alike(cell, "as in the table", found[:, :-1].T, cell.risks[:, :_FEW, -1])
+    cell.alike("sum to 1", found.sum(axis=1), 1)
+    cell.alike("as in the table", found[:, :-1].T, cell.risks[:, :_FEW, -1])
 
 
 def given(cell):
@@ -41,7 +37,7 @@ def given(cell):
     check_range(cell, risks, rising=True)
     check_against_truth(cell, alive, risks, times, reached)
     survival = alive.head(_FEW).select(cell.model.survival(times[-1], reached))
-    _alike(cell, "as in the table", survival.to_series(), 1 - risks[:, :_FEW, -1].sum(axis=0))
+    cell.alike("as in the table", survival.to_series(), 1 - risks[:, :_FEW, -1].sum(axis=0))
 
 
 def intervals(cell, bias=False):
@@ -82,7 +78,7 @@ def summaries(cell):
     found = few.select(model.rmst(horizon, given=cell.given), model.quantile(0.2, given=cell.given))
     widths = np.diff(np.minimum(times, horizon), prepend=0, append=horizon)
     areas = (widths * np.hstack([np.ones((len(few), 1)), survival])).sum(axis=1)
-    _alike(cell, "restricted mean", found["rmst"], areas, 1e-7)
+    cell.alike("restricted mean", found["rmst"], areas, 1e-7)
     first, last = (np.where(survival <= 0.8 + by, times, 1e9).min(axis=1) for by in (1e-7, -1e-7))
     quantile = found["quantile"].fill_null(1e9).to_numpy()
     cell.require("quantile", (first <= quantile) & (quantile <= last))
@@ -177,7 +173,7 @@ def explain(cell):
     parts = model.explain(subject, t, cause=cause)
     whole = subject.select(model.survival(t) if cause is None else model.incidence(t, cause)).item()
     cell.require("features", parts["feature"].to_list() == list(model.columns.features))
-    _alike(cell, "adds up", parts["baseline"][0] + parts["contribution"].sum(), whole)
+    cell.alike("adds up", parts["baseline"][0] + parts["contribution"].sum(), whole)
     effects = model.effects(cell.table.new.head(_FEW), "score", t, cause=cause)
     cell.require("effects", effects[:, 1].is_between(0, 1).all())
     ranked = model.importance(cell.table.other.head(100), repeats=1, cause=cause)
@@ -208,7 +204,7 @@ def invariance(cell):
     reached = cell.given and cell.given * 8 + shift
     model, times = cell.fit(rows, **options), cell.table.times * 8 + shift
     risks = cell.predicted(model, renamed(cell.table.new.head(_FEW)), times, reached)
-    _alike(cell, "unit, origin and names", risks, cell.risks[:, :_FEW], 1e-6)
+    cell.alike("unit, origin and names", risks, cell.risks[:, :_FEW], 1e-6)
 
 
 def rewritten_rows(cell):
@@ -231,7 +227,7 @@ def rewritten_rows(cell):
     if isinstance(method, sn.Kernel | sn.Radius | sn.Cox):
         # Cox follows R, whose rule for ties is not the same for a count as for its copies.
         as_in_r = isinstance(method, sn.Cox) and cell.design.counts
-        _alike(cell, "the same rows, rewritten", risks, before, 1e-6 if not as_in_r else 0.02)
+        cell.alike("the same rows, rewritten", risks, before, 1e-6 if not as_in_r else 0.02)
         return
     truth = cell.design.incidences(few, cell.table.times, cell.table.start)
     gap, error = (np.sqrt(np.mean((before - each) ** 2)) for each in (risks, truth))
@@ -242,5 +238,15 @@ def rewritten_rows(cell):
 
 QUESTIONS = [
     *(curves, incidences, given, intervals, summaries, lower_bound, new_scores, own_scores),
-    *(intervals_with_bias, validate, explain, saving, invariance, rewritten_rows),
+    *(
+        within,
+        tails,
+        totals,
+        intervals_with_bias,
+        validate,
+        explain,
+        saving,
+        invariance,
+        rewritten_rows,
+    ),
 ]

@@ -75,6 +75,7 @@ def test_median_follows_r(spec, median):
     assert outcomes("1").select(overall(outcomes(spec)).median()).item() == median
 
 
+@pytest.mark.filterwarnings("ignore:.*pass within=")
 def test_restricted_mean_risk_and_conditional_survival():
     model = overall(outcomes("1 2+ 3 4+"))
     found = outcomes("1").select(

@@ -9,6 +9,7 @@ OPTIONS = options_for(histories=True, weights=False)
 
 
 @pytest.mark.filterwarnings("ignore:CDFReg's formula")
+@pytest.mark.filterwarnings("ignore:.*pass within=")
 def test_a_path_is_the_product_of_its_rows_conditional_curves(method):
     table = random_table(1, 150, histories=True)
     model = fit(table, method, **OPTIONS)

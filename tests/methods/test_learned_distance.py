@@ -4,9 +4,8 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.methods import learned_distance
-from survneighbors.model.archive import Archive, write_archive
 from survneighbors.table import folds
-from tests.support import close, fit, outcomes, refused
+from tests.support import close, fit, outcomes, refused, rewrite
 
 LEARNED = sn.KNN(kernel="triangle", metric="learned")
 FIXED = sn.KNN(60, "triangle", "learned")
@@ -168,11 +167,7 @@ def test_a_bandwidth_is_chosen_and_kept(tmp_path):
 @pytest.mark.parametrize("spoil", [lambda e: -e, lambda e: e[1:], lambda e: e * np.nan])
 def test_a_damaged_distance_is_refused(model, tmp_path, spoil):
     model.save(path := tmp_path / "model")
-    archive = Archive(path.read_bytes())
-    arrays = archive.arrays()
-    arrays["distance.emphasis"] = spoil(arrays["distance.emphasis"])
-    tables = {name: archive.table(name) for name in ("training", "selection")}
-    write_archive(path, archive.manifest(), tables, arrays)
+    rewrite(path, "distance.emphasis.npy", spoil)
     with refused("is damaged"):
         sn.load(path)
 

@@ -1,4 +1,4 @@
-"""The saved models that later releases must open. Run as a module, it writes a new format's."""
+"""The saved models that later releases must open. Run as a module, it writes the missing ones."""
 
 from dataclasses import replace
 
@@ -33,7 +33,7 @@ def left_out_ibs(model):
 
 if __name__ == "__main__":
     folder = FOLDER / f"format-{FORMAT}"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     table = random_table(0, 30, histories=True, weights=True)
     table = table.with_columns(pl.when(pl.col("id") != 1).then("x"))
     methods = [
@@ -60,8 +60,13 @@ if __name__ == "__main__":
         missing="learn",
         **options_for(histories=True, weights=True),
     )
+    models["KNN-learned"] = fit(competing, sn.KNN(20, metric="learned"), **options)
+    models["Auto-tail"] = fit(
+        competing.filter(pl.col("time") < 7), sn.Auto(), tail="weibull", **options
+    )
     counts = random_table(0, 200).group_by("time", "event", "count").len("w").sort(pl.all())
     models["ForestKernel-counts"] = fit(counts, sn.ForestKernel(25, adjust="cox"), weights="w")
     for name, model in models.items():
-        model.save(folder / f"{name}.model")
-        predictions(model).write_csv(folder / f"{name}.csv")
+        if not (path := folder / f"{name}.model").exists():
+            model.save(path)
+            predictions(model).write_csv(path.with_suffix(".csv"))

@@ -4,7 +4,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.methods.auto import Auto
-from tests.support import START_STOP, fit, outcomes, random_table, refused, warned
+from tests.support import START_STOP, close, fit, outcomes, random_table, refused, warned
 
 
 def bent(rows, seed):
@@ -89,3 +89,23 @@ def test_the_model_warns_only_once():
 def test_bad_options_are_refused(options, message):
     with refused(message):
         fit(outcomes("1 2 3"), sn.KNN(2)).curves(**options)
+
+
+def test_a_span_without_events_leaves_room_for_some():
+    """Sixteen rows are at risk from 3 to 4, and none has the event."""
+    table, row = outcomes("1 2 2+ 3 " + "4+ " * 16), pl.DataFrame({"x": [0.0]})
+    model = fit(table.with_columns(pl.col("event") * 1), sn.KNN(20), causes=[1])
+    survival = model.curves(row, [4], 0.95, given=3, bias=True)
+    assert survival["survival", "conf_high"].row(0) == (1, 1)
+    # The pilot's forest leaves the subject's relative risk only near 1.
+    close(np.log(survival["conf_low"].item()) / np.log(0.025 ** (1 / 16)), 1, 0.05)
+    close(
+        model.incidences(row, within=1, level=0.95, given=3, bias=True)["conf_high"],
+        1 - survival["conf_low"],
+    )
+
+
+def test_the_first_event_does_not_open_the_interval_wide():
+    table, subjects = bent(400, 0)[0], bent(300, 1)[0]
+    found = fit(table, sn.KNN(30)).curves(subjects, table["time"].sort()[:3], 0.95, bias=True)
+    assert (found["conf_high"] - found["conf_low"]).max() < 0.9

@@ -27,6 +27,7 @@ def test_predict_a_cause():
     close(model.predict(table, 9, 2, cause="death")["incidence_9"], expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*pass within=")
 @pytest.mark.parametrize("given", [2, "reached"])
 def test_summaries_given_a_time_by_hand(given):
     # Of those past 2, a quarter each end at 3, 5, 8 and 9.
@@ -47,6 +48,7 @@ def test_given_a_time_equals_a_fit_on_those_who_reached_it():
     close(ROW.select(everyone.median(given=4)), ROW.select(later.median()))
 
 
+@pytest.mark.filterwarnings("ignore:.*pass within=")
 @pytest.mark.usefixtures("few_trees")
 def test_every_methods_conditional_curve_is_a_ratio(method):
     table = random_table(0, 60)

@@ -1,5 +1,3 @@
-import io
-import json
 import pickle
 import subprocess
 import sys
@@ -15,20 +13,7 @@ from survneighbors.methods.base import METHODS as ALL_METHODS
 from survneighbors.model.storage import FORMAT
 from survneighbors.runtime import memory
 from tests.model.saved_models import FOLDER, predictions
-from tests.support import close, fit, outcomes, random_table, refused, warned
-
-
-def rewrite(path, name, change):
-    with zipfile.ZipFile(path) as archive:
-        members = {each: archive.read(each) for each in archive.namelist()}
-    if name.endswith(".npy"):
-        np.save(buffer := io.BytesIO(), change(np.load(io.BytesIO(members[name]))))
-        members[name] = buffer.getvalue()
-    else:
-        members[name] = json.dumps(change(json.loads(members[name])))
-    with zipfile.ZipFile(path, "w") as archive:
-        for each, content in members.items():
-            archive.writestr(each, content)
+from tests.support import close, fit, outcomes, random_table, refused, rewrite, warned
 
 
 @pytest.fixture

@@ -80,4 +80,5 @@ def test_the_bundled_tables_have_their_published_sizes():
         "pbcseq": 1945,
         "recid": 1445,
     }
+    sizes["cgd"] = 203
     assert {name: len(getattr(sn.datasets, name)()) for name in sn.datasets.__all__} == sizes

@@ -19,7 +19,7 @@ def test_a_model_matches_its_columns():
     assert repr(fit(other, sn.Cox(1), **options)) == repr(model)
     for ask in (
         model.score,
-        lambda rows: model.curves(rows, [9], given="start"),
+        lambda rows: model.curves(rows, within=1, given="start"),
         lambda rows: model.effects(rows, "x", 5),
     ):
         assert ask(other).equals(ask(table))

@@ -1,0 +1,236 @@
+import numpy as np
+import polars as pl
+import pytest
+
+import survneighbors as sn
+from tests.support import (
+    METHODS,
+    START_STOP,
+    close,
+    competing_table,
+    fit,
+    outcomes,
+    refused,
+    rewrite,
+    warned,
+)
+
+SUBJECTS = pl.DataFrame({"x": [-0.5, 0.5]})
+SHAPES, CAUSES = np.array([[0.7], [1.8]]), {"causes": [1, 2]}
+
+
+def rates(x):
+    return 0.4 * np.exp([1.0 * np.asarray(x), -0.5 * np.asarray(x)])
+
+
+def weibull(rows, seed, causes=1, shapes=SHAPES):
+    """Follow-up ends at time 1."""
+    generator = np.random.default_rng(seed)
+    x = generator.normal(size=rows)
+    times = ((generator.exponential(size=(2, rows)) / rates(x)) ** (1 / shapes))[:causes]
+    event = (times.argmin(axis=0) + 1) * (times.min(axis=0) <= 1)
+    return pl.DataFrame({"x": x, "time": times.min(axis=0).clip(max=1), "event": event})
+
+
+def true_incidences(x, since, until):
+    times = np.linspace(since, until, 20_001)
+    hazards = rates(x)[..., None] * times ** SHAPES[..., None]
+    rises, total = np.diff(hazards), hazards.sum(axis=0)
+    return (-np.diff(np.exp(total[:, :1] - total)) * rises / rises.sum(axis=0)).sum(axis=2)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(weibull(20_000, 0, 2), sn.Cox(), tail="weibull", **CAUSES)
+
+
+@pytest.mark.usefixtures("few_trees")
+def test_within_follow_up_nothing_changes(method):
+    table = weibull(150, 0)
+    flat, tailed = (fit(table, method, tail=tail) for tail in ("flat", "weibull"))
+    assert tailed.curves(SUBJECTS, level=0.9).equals(flat.curves(SUBJECTS, level=0.9))
+    assert (
+        tailed.curves(SUBJECTS, [1, 2], 0.9).filter(time=1).equals(flat.curves(SUBJECTS, [1], 0.9))
+    )
+    assert tailed.score(weibull(100, 1)).equals(flat.score(weibull(100, 1)))
+    with warned('held flat.*tail="weibull"'):
+        assert (tailed.predict(SUBJECTS, 2)[:, 1] < flat.predict(SUBJECTS, 2)[:, 1]).all()
+
+
+@pytest.mark.parametrize(
+    "learner",
+    [
+        sn.KNN(1000, "triangle"),
+        sn.KNN(3000, adjust="cox"),
+        sn.Forest(30, min_leaf=400),
+        sn.BoostedCox(),
+        sn.Auto(),
+    ],
+    ids=repr,
+)
+def test_each_cause_goes_on_with_its_own_shape(learner):
+    model = fit(weibull(8000, 0, 2), learner, tail="weibull", **CAUSES)
+    found = model.incidences(SUBJECTS, [2], given=1)["incidence"].to_numpy().reshape(2, 2).T
+    close(found, true_incidences(SUBJECTS["x"], 1, 2), 0.05)
+
+
+def test_the_shape_is_the_subjects_own_and_not_the_overall_one():
+    """With so strong a feature, the overall hazard falls fast as the frail leave."""
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=30_000)
+    time = generator.exponential(np.exp(-2.5 * x))
+    table = pl.DataFrame({"x": x, "time": time.clip(max=1), "event": time <= 1})
+    model = fit(table, sn.Cox(), tail="weibull")
+    close(
+        pl.DataFrame({"x": [-0.5]}).select(model.survival(within=2, given=4)),
+        np.exp(-2 * np.exp(-1.25)),
+        0.06,
+    )
+
+
+def test_in_discrete_time_a_period_keeps_its_risk():
+    time = np.random.default_rng(0).geometric(0.45, 40_000)
+    table = pl.DataFrame({"x": 0.0, "time": time.clip(1, 6), "event": time <= 6})
+    for learner in (sn.Radius(1.0), sn.Cox()):
+        model = fit(table, learner, tail="weibull")
+        close(table.head(1).select(model.incidence(within=1, given=6)), 0.45, 0.025)
+
+
+def test_every_expression_reads_the_same_curve(model):
+    times = np.linspace(0.6, 12, 114_001)
+    table = model.curves(SUBJECTS, times[1:], given=0.6)
+    survival = np.c_[[1, 1], table["survival"].to_numpy().reshape(2, -1)]
+    close(SUBJECTS.select(model.survival(12, 0.6)).to_series(), survival[:, -1])
+    area = (survival[:, 1:] + survival[:, :-1]).sum(axis=1) / 2 * 1e-4
+    for within in (11.4, np.inf):
+        close(SUBJECTS.select(model.rmst(within=within, given=0.6)).to_series(), area, 1e-5)
+    close(
+        SUBJECTS.select(model.quantile(0.9, given=0.6)).to_series(),
+        times[(survival > 0.1).sum(axis=1)],
+        1e-4,
+    )
+    whole = model.curves(SUBJECTS, [0.5, 3])
+    hazard = whole["cumulative_hazard"].to_numpy().reshape(2, 2)
+    close(
+        SUBJECTS.select(model.cumulative_hazard(3), model.risk([0.5, 3])),
+        np.c_[hazard[:, 1], hazard.sum(axis=1)],
+    )
+    close(
+        SUBJECTS.select(
+            model.cumulative_hazard(3, cause=1) + model.cumulative_hazard(3, cause=2)
+        ).to_series(),
+        hazard[:, 1],
+    )
+    close(SUBJECTS.select(model.risk([3], cause=2)), SUBJECTS.select(model.incidence(3, 2)))
+
+
+def test_incidences_integrate_their_hazards(model):
+    times = pl.DataFrame({"x": 0.5, "t": np.linspace(2, 9, 7001)})
+    hazards = np.array(
+        [times.select(model.cumulative_hazard("t", cause=at)).to_series() for at in (1, 2)]
+    )
+    rises, total = np.diff(hazards), hazards.sum(axis=0)
+    expected = (-np.diff(np.exp(total[0] - total)) * rises / rises.sum(axis=0)).sum(axis=1)
+    close(model.incidences(times.head(1), [9], given=2)["incidence"], expected, 1e-7)
+
+
+def test_scores_read_the_tail(model):
+    generator = np.random.default_rng(1)
+    x = generator.normal(size=400)
+    times = (generator.exponential(size=(2, 400)) / rates(x)) ** (1 / SHAPES)
+    rows = pl.DataFrame({"x": x, "time": times.min(axis=0), "event": times.argmin(axis=0) + 1})
+    at = (np.arange(2500) + 0.5) / 1000
+    risks = model.predict(rows, at, cause=2)[:, 1:].to_numpy()
+    errors = (
+        risks - (rows["time"].to_numpy()[:, None] <= at) * (times.argmin(axis=0)[:, None] == 1)
+    ) ** 2
+    close(model.brier(rows, at[-1:], cause=2)["brier"], errors[:, -1].mean())
+    close(model.score(rows, 2.5, cause=2)["ibs"], errors.mean(), 5e-5)
+    close(
+        model.validate(rows, at[-1], cause=2).filter(measure="brier")["estimate"],
+        errors[:, -1].mean(),
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"bias": True}, {"refits": 2}])
+def test_a_tail_has_no_interval_and_no_neighbors(options):
+    model = fit(weibull(100, 0), sn.KNN(50), tail="weibull")
+    table = model.curves(SUBJECTS.head(1), [1, 1.5], 0.9, **options)
+    assert table["std_error", "conf_low", "conf_high"].select(pl.all().is_null()).rows() == [
+        (False,) * 3,
+        (True,) * 3,
+    ]
+    assert table["n_effective"].to_list() == [50, 0]
+
+
+def test_a_path_may_change_past_follow_up():
+    table = competing_table(0, 200, histories=True)
+    options = {"features": ["x"], "causes": ["death", "relapse"], "tail": "weibull"}
+    model = fit(table, sn.Cox(), **options, **START_STOP)
+    path = pl.DataFrame(
+        {"id": 1, "start": [0.0, 12, 14], "x": [0.0, -1, 1], "until": [12.0, 14, 15]}
+    )
+    stretches = path.with_columns(start=pl.col("start").clip(11)).select(
+        model.survival("until", "start"), model.incidence("until", "death", "start")
+    )
+    alive = stretches["survival"].cum_prod()
+    close(model.curves(path, [15], given=11)["survival"], alive[-1])
+    close(
+        model.incidences(path, [15], given=11)["incidence"][0],
+        alive.shift(fill_value=1).dot(stretches["incidence"]),
+    )
+
+
+def test_the_unit_and_origin_of_time_change_nothing():
+    table = weibull(300, 0).with_columns(start=0.0)
+    early, late = (
+        fit(
+            table.with_columns(pl.col("start", "time") * unit + origin),
+            sn.KNN(100),
+            entry="start",
+            tail="weibull",
+        ).predict(SUBJECTS, 3 * unit + origin)
+        for unit, origin in ((1, 0), (8, 2000))
+    )
+    close(late[:, 1], early[:, 1], 1e-7)
+
+
+def test_counts_give_what_copies_give():
+    table = weibull(3000, 0).with_columns(pl.col("x").sign(), (pl.col("time") * 10).ceil())
+    counts = table.group_by(pl.all(), maintain_order=True).len("w")
+    copied, counted = (
+        fit(table, sn.Radius(0.5), tail="weibull"),
+        fit(counts, sn.Radius(0.5), weights="w", tail="weibull"),
+    )
+    rows = pl.DataFrame({"x": [-1.0, 1]})
+    close(counted.predict(rows, 20), copied.predict(rows, 20), 0.002)
+
+
+@pytest.mark.parametrize("name", ["KNN", "Cox", "Auto"])
+@pytest.mark.parametrize("spec", ["5", "0 0", "0 1+", "1 2+ 3 3 4+ 5+"])
+def test_tiny_tables(name, spec):
+    table = outcomes(spec)
+    model = fit(table, sn.KNN(len(table)) if name == "KNN" else METHODS[name], tail="weibull")
+    found = (
+        table.head(1)
+        .select(model.survival(9), model.rmst(np.inf), late=model.survival(np.inf))
+        .row(0)
+    )
+    assert 0 <= found[2] <= found[0] <= 1
+    assert found[1] >= 0
+
+
+def test_a_forest_without_out_of_bag_rows():
+    model = fit(weibull(300, 0), sn.Forest(5, bootstrap=False, min_leaf=50), tail="weibull")
+    assert (SUBJECTS.select(model.survival(within=1, given=1)).to_series() < 1).all()
+
+
+def test_the_tail_is_shown_and_saved_and_checked(model, tmp_path):
+    assert "Weibull past time 1, with the shape 0." in repr(model)
+    model.save(path := tmp_path / "model")
+    assert sn.load(path).predict(SUBJECTS, 3, cause=1).equals(model.predict(SUBJECTS, 3, cause=1))
+    rewrite(path, "tail.npy", np.negative)
+    with refused("is damaged"):
+        sn.load(path)
+    with refused("tail='linear' is not known"):
+        fit(outcomes("1 2"), sn.KNN(1), tail="linear")
