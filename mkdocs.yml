@@ -43,6 +43,7 @@ nav:
       - methods.md
       - scores.md
       - validation.md
+      - forecasts.md
       - tables.md
       - files.md
       - r.md

@@ -65,8 +65,8 @@ print(sn.contrast(learned, knn).select("metric", "first", "second", "conf_low", 
 
 # %% [markdown]
 # Each fold that chose k learned a distance of its own, so no score has seen its rows' outcomes.
-# On this small table most features carry some signal, and the two distances score alike. Where
-# most are useless, the learned one has
+# The learned distance is ahead on both, though 276 patients are too few to be sure. Where most
+# features are useless, the learned one has
 # [a fraction of the error](../benchmarks.md#the-learned-distance).
 #
 # Its neighbors are easier to explain, too. We ask for those of a made-up patient.
