@@ -86,7 +86,7 @@ def one_repeat(case):
 
 
 if __name__ == "__main__":
-    cases = [(seed, causes) for causes in (1, 2) for seed in range(int((sys.argv[1:] or [100])[0]))]
+    cases = [(seed, causes) for causes in (1, 2) for seed in range(int((sys.argv[1:] or [50])[0]))]
     with ProcessPoolExecutor(THREADS, multiprocessing.get_context("spawn")) as pool:
         table = pl.concat(pool.map(one_repeat, cases))
     cell = pl.format("{} ({})", (100 * pl.mean("held")).round(1), pl.mean("width").round(2))

@@ -5,7 +5,6 @@ Moving a method's own interval by its estimated bias covered no better, and was 
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -93,8 +92,8 @@ def hazard_of_one_event(
     )
     sample, horizon = pilot.sample, np.array([[pilot.horizon]])
     own = floats(curves(pilot, data, Asked(horizon), None, None)["cumulative_hazard"])
-    _, overall = values_at(overall_curve(sample), last_at_or_before(sample.grid, horizon))
-    relative = np.nan_to_num(ratio(own, overall.ravel(), 1.0), nan=1.0).clip(*_RELATIVE_RISKS)
+    overall = values_at(overall_curve(sample), last_at_or_before(sample.grid, horizon))[1].ravel()
+    relative = np.nan_to_num(ratio(own, overall, 1.0), nan=1.0).clip(*_RELATIVE_RISKS)
     entry = 0 * sample.time if sample.entry is None else sample.entry
     times = times.reshape(len(own), -1 if len(own) else 0).clip(entry.min(), sample.grid[-1])
     since = np.minimum(
@@ -102,9 +101,8 @@ def hazard_of_one_event(
     )
 
     knots = np.append(0, sample.grid)
-    time_at_risk = partial(
-        np.interp, xp=knots, fp=np.append(0, np.cumsum(sample.at_risk * np.diff(knots)))
-    )
+    running = np.append(0, np.cumsum(sample.at_risk * np.diff(knots)))
+    time_at_risk = np.interp(times, knots, running) - np.interp(since, knots, running)
     event_weight = 1.0 if sample.counted else event_scale(sample)
-    per_subject = ratio(times - since, time_at_risk(times) - time_at_risk(since), 0.0)
+    per_subject = ratio(times - since, time_at_risk, 0.0)
     return (relative[:, None] * event_weight * per_subject).ravel()
