@@ -21,7 +21,7 @@ class _FineGray(PartialLikelihood):
         self._staying = ratio((rows.event & ~own) * 1.0, followed[rows.stop], 0.0)
 
     def sums(self, values: Floats) -> Floats:
-        competing = sums_by(self._stop + 1, values * self._staying, self.grid_size)
+        competing = sums_by(self._stop + 1, values * self._staying, self.timeline.grid_size)
         return super().sums(values) + self._followed * np.cumsum(competing)[self.time]
 
     def exposure(self, values: Floats) -> Floats:

@@ -25,10 +25,10 @@ class CrossFittedHazards(ProportionalHazards):
         """By cause and time, the share of the baseline's rise that tied events do not face."""
         for cause, log_risk in enumerate(risks.held_out):
             found = likelihood.at(relative_risk(log_risk))
-            baselines.append(Baseline.of(likelihood, found).of_cause(sample, weight, cause))
+            baselines.append(Baseline.of(likelihood, found).of_cause(likelihood, sample, cause))
             spared, rises = map(likelihood.by_time, (departed * found.rises, found.rises))
             self.spared[cause] = ratio(spared, rises, 0.0)
-        super().__init__(sample, baselines)
+        super().__init__(sample, likelihood.timeline, baselines)
 
     def state(self) -> State:
         return self.risks.state()

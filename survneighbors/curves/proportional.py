@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.baseline import Baseline
 from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.regression.timeline import Timeline
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import check_block
 from survneighbors.table.sample import Queries, Sample
@@ -48,8 +49,8 @@ class ProportionalHazards(Estimator):
 
     width, searches = 1.0, False
 
-    def __init__(self, sample: Sample, baselines: list[Baseline]) -> None:
-        self.sample, self.baselines = sample, baselines
+    def __init__(self, sample: Sample, timeline: Timeline, baselines: list[Baseline]) -> None:
+        self.sample, self.timeline, self.baselines = sample, timeline, baselines
         self.event_places: Indices = sample.event_places
 
     @abstractmethod
@@ -67,25 +68,18 @@ class ProportionalHazards(Estimator):
     def coarsen(self, places: Indices | None = None) -> None:
         if len(self.event_places) > MOST_JUMPS:
             self.event_places = coarse_places(self.sample) if places is None else places
-            kept = np.append(0, self.event_places + 1)
-            held = np.repeat(kept, np.diff(kept, append=len(self.sample.grid) + 1))
+            self.timeline = self.timeline.coarsened(self.event_places)
             vars(self).pop("rises", None)
-            self.baselines = [
-                Baseline._make(sums[held] for sums in each) for each in self.baselines
-            ]
 
     @lazy
     def n_effective(self) -> float:
         return float(self.sample.weight.sum() ** 2 / (self.sample.weight**2).sum())
 
     @lazy
-    def rises(self) -> list[Baseline]:
-        """By how much the baselines rise at each of `event_places`."""
-        places = np.append(0, self.event_places + 1)
-        return [
-            Baseline._make(np.diff(sums[places], axis=0) for sums in each)
-            for each in self.baselines
-        ]
+    def rises(self) -> Floats:
+        """By how much the baselines rise, as (causes, `event_places` of all strata)."""
+        before, after = self.timeline.steps_at(self.event_places)
+        return np.array([each.hazard[after] - each.hazard[before] for each in self.baselines])
 
     def forecast(self, queries: Queries) -> Forecast:
         return ProportionalForecast(self, queries, self.log_risk(queries))
@@ -110,9 +104,14 @@ class ProportionalForecast(Forecast):
         )
         if self.sample.causes == 1:
             return steps
-        rises = np.array([each.hazard for each in self._fit.rises])
-        hazards = (self._risk_at_events() * rises[:, None]).reshape(len(rises), -1)
+        slots = self._slots(np.append(np.int32(-1), places)[None])
+        rises = np.diff([base.hazard[slots] for base in self._fit.baselines])
+        hazards = (self._risk_at_events() * rises).reshape(len(rises), -1)
         return steps.with_causes(hazards, hazards)
+
+    def _slots(self, times: Indices) -> Offsets:
+        """In the baselines, from one row of times for all queries or a row for each."""
+        return self._fit.timeline.find(times)
 
     def _risk_at_events(self) -> Floats:
         return self._risk[..., None]
@@ -123,13 +122,15 @@ class ProportionalForecast(Forecast):
         return Neighborhoods(offsets, np.empty(0, np.int32), np.empty(0))
 
     def at(self, times: Indices) -> tuple[Floats, Floats]:
+        slots = self._slots(times)
         hazard = reduce(
-            np.add, (risk[:, None] * base.hazard[times + 1] for risk, base in self._by_cause)
+            np.add, (risk[:, None] * base.hazard[slots] for risk, base in self._by_cause)
         )
         return np.exp(-hazard), hazard
 
     def at_along(self, paths: Paths, times: Indices) -> tuple[Floats, Floats]:
-        parts = (_accrued(base.hazard, risk, times, paths) for risk, base in self._by_cause)
+        accrued = self._of_hazard(times, paths)
+        parts = (accrued(0, base.hazard, risk, 1) for risk, base in self._by_cause)
         hazard = reduce(np.add, parts)
         return np.exp(-hazard), hazard
 
@@ -142,7 +143,7 @@ class ProportionalForecast(Forecast):
     def _weighted_rises(self, weights: Floats) -> Floats:
         """Σ dH × the weight of its time, as (causes, queries)."""
         counts = weights[self._fit.event_places]
-        return self._risk * [[(rises.hazard * counts).sum()] for rises in self._fit.rises]
+        return self._risk * (self._fit.rises * counts).sum(axis=1, keepdims=True)
 
     def n_effective(self) -> Floats:
         return np.full(len(self.undefined), self._fit.n_effective)
@@ -159,7 +160,7 @@ class ProportionalForecast(Forecast):
         """
         paths = paths or Paths.whole(len(self.undefined))
         if cause is None:
-            weighted: _WeightedSum = partial(self._of_hazard, times, paths)
+            weighted = self._of_hazard(times[None], paths)
             factor = self.at_along(paths, times[None])[0]
         else:
             weighted, factor = self._of_incidence(times, paths, cause), np.ones(1)
@@ -179,11 +180,16 @@ class ProportionalForecast(Forecast):
         variance[~np.isfinite(variance)] = np.inf
         return np.where(factor > 0, factor * np.sqrt(variance.clip(0)), 0.0)
 
-    @staticmethod
-    def _of_hazard(
-        times: Indices, paths: Paths, _: int, running: Floats, factors: Floats, __: int
-    ) -> Floats:
-        return _accrued(running, factors, times[None], paths)
+    def _of_hazard(self, times: Indices, paths: Paths) -> "_WeightedSum":
+        """By subject, over each query's stretch."""
+        start = paths.start[:, None]
+        earlier, later = self._slots(start), self._slots(times.clip(start, paths.stop[:, None]))
+
+        def accrued(_: int, running: Floats, factors: Floats, __: int) -> Floats:
+            rises = running[later] - running[earlier]
+            return np.add.reduceat(factors[:, None] * rises, paths.offsets[:-1])
+
+        return accrued
 
     def _of_incidence(self, times: Indices, paths: Paths, cause: int) -> "_WeightedSum":
         places = self._fit.event_places
@@ -191,15 +197,20 @@ class ProportionalForecast(Forecast):
         ruling, ends = paths.ruling(places), np.searchsorted(places, times, "right")
         # Nothing counts up to the time that a subject is known to have reached.
         counts = places > paths.start[ruling]
-        baselines = np.array([each.hazard for each in self._fit.rises])
-        hazards = self._risk[:, ruling] * baselines[:, None] * counts
+        slots = self._slots(np.append(np.int32(-1), places)[None])
+        earlier, later = (
+            np.take_along_axis(each, ruling, 0) if len(slots) > 1 else each
+            for each in (slots[:, :-1], slots[:, 1:])
+        )
+        baselines = [base.hazard[later] - base.hazard[earlier] for base in self._fit.baselines]
+        hazards = self._risk[:, ruling] * baselines * counts
         before = self.at_along(paths, places[None] - 1)[0]
         incidence = 1 - self.of_cause(cause).at_along(paths, places[None])[0]
         p = sensitivities(before, incidence, hazards, cause, None)[0]
         final = np.pad(incidence, ((0, 0), (1, 0)))[:, ends]
 
         def weighted(each: int, running: Floats, factors: Floats, power: int) -> Floats:
-            rises = counts * factors[ruling] * np.diff(running[np.append(0, places + 1)])
+            rises = counts * factors[ruling] * (running[later] - running[earlier])
             sums = [
                 np.pad(np.cumsum(rises * p[each] ** order, axis=1), ((0, 0), (1, 0)))[:, ends]
                 for order in range(power + 1)
@@ -213,10 +224,3 @@ class ProportionalForecast(Forecast):
 
 _WeightedSum = Callable[[int, Floats, Floats, int], Floats]
 """Σ factor × the rise of a running sum × a power of the curve's slope by a cause's hazard."""
-
-
-def _accrued(running: Floats, factors: Floats, times: Indices, paths: Paths) -> Floats:
-    """Σ factor × the rise of a running sum within each query's stretch, by subject."""
-    start = paths.start[:, None]
-    rises = running[times.clip(start, paths.stop[:, None]) + 1] - running[start + 1]
-    return np.add.reduceat(factors[:, None] * rises, paths.offsets[:-1])

@@ -151,9 +151,9 @@ class CoxFit(ProportionalHazards):
             self._uncertainty.append(_Uncertainty(influence, covariance))
             runaway |= _runaway_terms(fit, inverse, likelihood.event_weight.sum())
             if sample.causes > 1:
-                fit = LinearCox(_of_any_event(sample), x, fit.beta)
-            baselines.append(fit.baseline().of_cause(sample, sample.weight, cause))
-        super().__init__(sample, baselines)
+                fit = LinearCox(likelihood := _of_any_event(sample), x, fit.beta)
+            baselines.append(fit.baseline().of_cause(likelihood, sample, cause))
+        super().__init__(sample, likelihood.timeline, baselines)
         if sandwich and sample.event.any() and not 1 / 4 < (scale := event_scale(sample)) < 4:
             self.interval_warning = (
                 "As in R, the error of a Cox model's baseline takes sampling weights for counts, "

@@ -10,7 +10,7 @@ from survneighbors.table.sample import Sample
 
 
 class Baseline(NamedTuple):
-    """Running sums at x = 0. Place 0 is before the grid's first time."""
+    """Running sums at x = 0, for each slot of a timeline."""
 
     hazard: Floats
     variance: Floats
@@ -24,11 +24,13 @@ class Baseline(NamedTuple):
         """`means` is (terms, events)."""
         rises = [found.rises, found.rises / found.totals]
         rises += [] if means is None else list(found.rises * means)
-        running = np.zeros((len(rises), likelihood.grid_size + 1))
-        np.cumsum([likelihood.by_time(each) for each in rises], axis=1, out=running[:, 1:])
+        timeline = likelihood.timeline
+        running = timeline.running(
+            np.array([sums_by(likelihood.slot, each, len(timeline.times)) for each in rises])
+        )
         return cls(running[0], running[1], running[2:].T)
 
-    def of_cause(self, sample: Sample, weight: Floats, cause: int) -> "Baseline":
+    def of_cause(self, likelihood: PartialLikelihood, sample: Sample, cause: int) -> "Baseline":
         """A cause's part of a baseline in which every event counts, at that cause's risks.
 
         Events of all causes then thin the risk set within a tied time. A baseline for each cause
@@ -36,9 +38,12 @@ class Baseline(NamedTuple):
         """
         if sample.causes == 1:
             return self
+        timeline = likelihood.timeline
         own, every = (
-            sums_by(sample.stop + 1, weight * events, len(self.hazard))
+            sums_by(timeline.exits, likelihood.weight * events, len(self.hazard))
             for events in (sample.cause_events[cause], sample.event)
         )
         share = ratio(own, every, 0.0)
-        return Baseline._make(np.cumsum(np.diff(sums.T, prepend=0) * share, -1).T for sums in self)
+        return Baseline._make(
+            timeline.running(np.diff(sums.T, prepend=0) * share).T for sums in self
+        )

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, Rows, ratio, sums_by
+from survneighbors.regression.timeline import Timeline
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Rows, ratio, sums_by
 from survneighbors.runtime.jit import jit
 from survneighbors.table.sample import Sample
 
@@ -61,20 +62,21 @@ class PartialLikelihood:
         event: Flags,
         weight: Floats,
         order: Rows = slice(None),
-        strata: Indices | None = None,
+        timeline: Timeline | None = None,
     ) -> None:
         """For the rows in `order`. A row of weight 0 counts for nothing."""
         self.event, self.weight = (event & (weight > 0))[order], weight[order]
-        self.event_weight, self.grid_size = self.event * self.weight, len(sample.grid)
-        times, entries, exits = _timeline(sample, strata)
-        exits, is_place = exits[order], times < 0
+        self.event_weight, self.timeline = self.event * self.weight, timeline or Timeline.of(sample)
+        entries, exits = self.timeline.entries, self.timeline.exits[order]
+        is_place = self.timeline.times < 0
         is_place[exits[self.event]] = True
         place = np.cumsum(is_place, dtype=np.int32) - 1
         stop = place[exits]
         tied = np.bincount(stop[self.event], minlength=place[-1] + 1).astype(np.int32)
         start = stop[:0] if entries is None else place[entries[order]]
         self._places = _Places(start, stop, self.event, tied)
-        self.time = np.repeat(times[is_place], tied)
+        self.slot = np.repeat(np.flatnonzero(is_place), tied)
+        self.time = self.timeline.times[self.slot]
         """Each event's position in the sample's grid."""
         tied_weight = sums_by(stop, self.event_weight, len(tied))
         self.mean_weight = np.repeat(ratio(tied_weight, tied, 0.0), tied)
@@ -98,7 +100,7 @@ class PartialLikelihood:
 
     def by_time(self, values: Floats) -> Floats:
         """The events' values, summed at each time of the grid."""
-        return sums_by(self.time, values, self.grid_size)
+        return sums_by(self.time, values, self.timeline.grid_size)
 
     def departed(self) -> Floats:
         """For each event, l/m: the share of its tied events that has left its risk set."""
@@ -122,18 +124,6 @@ class PartialLikelihood:
     def gradient(self, found: Expectation) -> Floats:
         """By the rows' log risks."""
         return self.event_weight - found.expected
-
-
-def _timeline(sample: Sample, strata: Indices | None) -> tuple[Indices, Offsets | None, Offsets]:
-    """The strata's times end to end, each after a −1; and where the rows enter and leave."""
-    size, start, stop = len(sample.grid) + 1, sample.start, sample.stop
-    if strata is None:
-        times = np.arange(-1, size - 1, dtype=np.int32)
-        return times, None if start is None else start + np.int64(1), stop + np.int64(1)
-    ends = [np.full_like(stop, -1), stop] + ([] if start is None else [start])
-    keys, at = np.unique(size * strata.astype(np.int64) + ends + 1, return_inverse=True)
-    at = at.reshape(len(ends), -1)
-    return (keys % size - 1).astype(np.int32), None if start is None else at[2], at[1]
 
 
 _EVERYONE, _TIED_EVENTS = range(2)

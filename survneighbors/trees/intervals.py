@@ -52,7 +52,8 @@ class IntervalSums(NamedTuple):
         count = int(np.clip(len(events) ** 0.5 / 4, 1, _MOST_INTERVALS))
         shares = np.arange(1, count if len(events) else 1) * len(events) // count
         ends = np.unique(places[np.searchsorted(places, events[shares])])
-        baselines = np.array([each.hazard for each in hazards.baselines])
+        slots = hazards.timeline.find(np.arange(-1, len(sample.grid), dtype=np.int32))
+        baselines = np.array([each.hazard[slots] for each in hazards.baselines])
         edges = baselines[:, np.concatenate([[0], ends + 1, [len(sample.grid)]])]
         interval = np.searchsorted(ends + 1, np.arange(len(sample.grid) + 1)).astype(np.int32)
 
@@ -176,7 +177,7 @@ class _IntervalForecast(ProportionalForecast):
                 np.ascontiguousarray(factors),
                 edges,
                 interval,
-                base.hazard[times + 1],
+                base.hazard[self._slots(times)],
                 np.empty(len(edges)),
                 hazard,
             )
@@ -185,7 +186,7 @@ class _IntervalForecast(ProportionalForecast):
     def _weighted_rises(self, weights: Floats) -> Floats:
         places, count = self._fit.event_places, self._factors.shape[2]
         by_interval = [
-            np.bincount(self._sums.interval[places + 1], rises.hazard * weights[places], count)
+            np.bincount(self._sums.interval[places + 1], rises * weights[places], count)
             for rises in self._fit.rises
         ]
         return (self._factors * np.array(by_interval)[:, None]).sum(axis=2)

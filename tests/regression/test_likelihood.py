@@ -6,6 +6,7 @@ import survneighbors as sn
 from survneighbors.regression.linear import LinearCox
 from survneighbors.regression.newton import Expansion, QuasiNewton, maximize
 from survneighbors.regression.partial_likelihood import PartialLikelihood
+from survneighbors.regression.timeline import Timeline
 from tests import plain
 from tests.support import KINDS, SEEDS, close, fit, options_for, random_table
 
@@ -22,8 +23,8 @@ def likelihood_and_definition(seed, kind, strata):
             for one in range(strata)
         )
 
-    given = stratum if strata > 1 else None
-    return PartialLikelihood(sample, sample.event, sample.weight, strata=given), definition
+    timeline = Timeline.of(sample, stratum if strata > 1 else None)
+    return PartialLikelihood(sample, sample.event, sample.weight, timeline=timeline), definition
 
 
 @settings(max_examples=25)
