@@ -8,7 +8,19 @@ from importlib.resources import files
 
 import polars as pl
 
-__all__ = ["cgd", "gbsg", "gbsg2", "heart", "lung", "mgus2", "pbc", "pbcseq", "recid", "rotterdam"]
+__all__ = [
+    "cgd",
+    "colon",
+    "gbsg",
+    "gbsg2",
+    "heart",
+    "lung",
+    "mgus2",
+    "pbc",
+    "pbcseq",
+    "recid",
+    "rotterdam",
+]
 
 
 def _read(name: str) -> pl.DataFrame:
@@ -191,3 +203,24 @@ def cgd() -> pl.DataFrame:
     | `enum` | the row's number within its patient |
     """
     return _read("cgd")
+
+
+def colon() -> pl.DataFrame:
+    """929 patients in a trial of chemotherapy after surgery for colon cancer, with two rows each.
+
+    For deaths, keep the rows with `etype == 2`, and take `time="time", event="status"`.
+    Laurie et al. (1989) and Moertel et al. (1990), through the R package survival (LGPL ≥ 2).
+
+    | Column | Meaning |
+    |---|---|
+    | `id`, `study` | patient; always 1 |
+    | `rx` | Obs for observation, Lev for levamisole, Lev+5FU for that with fluorouracil; an Enum |
+    | `sex`, `age` | 1 for male; years |
+    | `obstruct`, `perfor`, `adhere` | 1 for obstruction; perforation; adherence to nearby organs |
+    | `nodes`, `node4` | positive lymph nodes; 1 for more than four |
+    | `differ` | the tumor's differentiation: 1 well, 2 moderate, 3 poor |
+    | `extent` | its spread: 1 submucosa, 2 muscle, 3 serosa, 4 contiguous structures |
+    | `surg` | 1 for a long time from surgery to registration |
+    | `etype`, `time`, `status` | 1 recurrence, 2 death; days until it or censoring; 1 if it came |
+    """
+    return _read("colon").cast({"rx": pl.Enum(["Obs", "Lev", "Lev+5FU"])})
