@@ -22,7 +22,10 @@ from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.reading.tables import read_table
 from survneighbors.study.comparison import compare
+from survneighbors.study.groups import compare_groups
 from survneighbors.summaries.curves import aalen_johansen, kaplan_meier
+from survneighbors.summaries.group_tests import logrank
+from survneighbors.summaries.overview import survival_summary
 from survneighbors.summaries.scores import (
     auc,
     brier_score,
@@ -56,6 +59,7 @@ __all__ = [
     "bounds",
     "brier_score",
     "compare",
+    "compare_groups",
     "concordance",
     "contrast",
     "datasets",
@@ -63,12 +67,14 @@ __all__ = [
     "follow_up",
     "kaplan_meier",
     "load",
+    "logrank",
     "net_benefit",
     "plot",
     "read_table",
     "simulate",
     "split",
     "start_stop",
+    "survival_summary",
     "uno_concordance",
     "validate",
     "with_columns",

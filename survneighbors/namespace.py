@@ -9,6 +9,7 @@ from survneighbors.analysis.validation import validate
 from survneighbors.model.fitting import fit
 from survneighbors.model.model import Model
 from survneighbors.study.comparison import compare
+from survneighbors.study.groups import compare_groups
 from survneighbors.table.dates import follow_up
 from survneighbors.table.splitting import split
 from survneighbors.table.visits import start_stop
@@ -39,6 +40,7 @@ class SurvNamespace:
     fit, split, compare, start_stop = map(_function, (fit, split, compare, start_stop))
     curves, neighbors, risk_sets = map(_model_table, ("curves", "neighbors", "risk_sets"))
     follow_up, validate, net_benefit = map(_function, (follow_up, validate, net_benefit))
+    compare_groups = _function(compare_groups)
     incidences, predict, expected_events = map(
         _model_table, ("incidences", "predict", "expected_events")
     )

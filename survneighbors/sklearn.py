@@ -124,7 +124,7 @@ class SurvivalEstimator(BaseEstimator):
         self._model = Model(self.model_._predictor.imputing_labels())
         self.unique_times_ = np.unique(time_values(table[_TIME]))
         self._numbered = not any(isinstance(name, str) for name in getattr(X, "columns", ()))
-        self.n_features_in_ = features.width
+        self.n_features_in_, self._columns = features.width, tuple(features.columns)
         if hasattr(X, "columns"):
             self.feature_names_in_ = np.array(features.columns, object)
         elif hasattr(self, "feature_names_in_"):
@@ -177,7 +177,7 @@ class SurvivalEstimator(BaseEstimator):
                 f"X has feature names, but {estimator} was fitted without feature names. Its "
                 "columns are taken in the order of the fit. Fit on a table to match them."
             )
-        return _features(X, self.model_.columns.features, named=named)
+        return _features(X, self._columns, named=named)
 
     def _curves(self, X: Any, column: str, start: float, return_array: bool) -> Any:
         table = self._table(X)

@@ -12,6 +12,7 @@ from survneighbors.analysis.discrimination import Incomputable
 from survneighbors.analysis.hazard_calibration import fit_hazards
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.errors import counted, warn
+from survneighbors.regression.natural_splines import natural_spline
 from survneighbors.regression.newton import (
     ROUND_OFF_GAIN,
     RUNAWAY_STEP,
@@ -42,12 +43,8 @@ def log_log(found: Predictions) -> Floats:
 
 def spline_terms(x: Floats, weight: Floats) -> Floats:
     """A restricted cubic spline with three knots, as (rows, 2); a line if the knots coincide."""
-    a, b, c = quantiles(x, weight, np.array(_KNOTS))
-    if not a < b < c:
-        return x[:, None]
-    first, middle, last = (np.maximum(x - knot, 0) ** 3 for knot in (a, b, c))
-    bend = first - (middle * (c - a) - last * (b - a)) / (c - b)
-    return np.column_stack([x, bend / (c - a) ** 2])
+    knots = quantiles(x, weight, np.array(_KNOTS))
+    return natural_spline(x, knots) if np.diff(knots).all() else x[:, None]
 
 
 class Recalibration(NamedTuple):

@@ -13,14 +13,6 @@ from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries, Sample
 
 
-class Coefficients(NamedTuple):
-    """Per unit of each feature, as (causes, terms)."""
-
-    terms: list[str]
-    estimate: Floats
-    std_error: Floats
-
-
 class Estimator(ABC):
     sample: Sample
     width: float
@@ -62,12 +54,12 @@ class Estimator(ABC):
         """What was learned, beyond the training rows themselves."""
         return {}
 
-    def coefficients(self) -> Coefficients:
-        """For a method that answers "coefficients"."""
-        raise NotImplementedError
+    def stratum_ends(self, queries: Queries) -> Floats | None:
+        """If it has strata, the last time of each query's, or NaN for a new one."""
+        return None
 
     def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
-        """For one that answers "leaves": the leaves and in-bag counts, as (queries, trees)."""
+        """For a method that answers "leaves": the leaves and in-bag counts, as (queries, trees)."""
         raise NotImplementedError
 
     def coarsen(self, places: Indices | None = None) -> None:

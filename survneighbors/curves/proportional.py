@@ -16,7 +16,7 @@ from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.baseline import Baseline
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.regression.timeline import Timeline
-from survneighbors.runtime.arrays import Floats, Indices, Offsets
+from survneighbors.runtime.arrays import Floats, Indices, Offsets, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import check_block
 from survneighbors.table.sample import Queries, Sample
@@ -72,14 +72,48 @@ class ProportionalHazards(Estimator):
             vars(self).pop("rises", None)
 
     @lazy
-    def n_effective(self) -> float:
-        return float(self.sample.weight.sum() ** 2 / (self.sample.weight**2).sum())
+    def n_effective(self) -> Floats:
+        """By stratum."""
+        strata, count = self.timeline.stratum[self.timeline.exits], len(self.timeline.starts)
+        total, squares = (sums_by(strata, self.sample.weight**power, count) for power in (1, 2))
+        return ratio(total**2, squares, 0.0)
 
     @lazy
-    def rises(self) -> Floats:
-        """By how much the baselines rise, as (causes, `event_places` of all strata)."""
+    def rises(self) -> tuple[Offsets, Indices, Floats]:
+        """The stratum and the time of each step of the baselines, and its rise by cause."""
         before, after = self.timeline.steps_at(self.event_places)
-        return np.array([each.hazard[after] - each.hazard[before] for each in self.baselines])
+        rises = np.array([each.hazard[after] - each.hazard[before] for each in self.baselines])
+        return self.timeline.stratum[after], self.timeline.times[after], rises
+
+    def strata_of(self, queries: Queries) -> Indices | None:
+        if not self.timeline.stratified:
+            return None
+        codes = queries.values[:, self.sample.stratum_position].astype(np.int32)
+        return codes.clip(max=len(self.timeline.starts) - 1)
+
+    def stratum_ends(self, queries: Queries) -> Floats | None:
+        if (strata := self.strata_of(queries)) is None:
+            return None
+        return np.append(self.sample.grid, np.nan)[self.timeline.last_times[strata]]
+
+    def late_rates_by_stratum(self, tail: Tail) -> Floats:
+        """Each baseline's late hazard over its late exposure, as (causes, strata)."""
+        timeline, weight, strata = self.timeline, self.sample.weight, self.sample.strata
+        assert strata is not None
+        starts = timeline.starts[strata] if timeline.entries is None else timeline.entries
+        since = np.maximum(starts, timeline.find(np.full_like(strata, tail.late.first), strata))
+        until = np.maximum(timeline.find(self.sample.stop, strata), since)
+        by_row = np.array(
+            [
+                [each.hazard[until] - each.hazard[since] for each in self.baselines],
+                tail.accrued(tail.late.since, tail.late.until),
+            ]
+        )
+        sums = [
+            [sums_by(strata, weight * each, len(timeline.starts)) for each in kind]
+            for kind in by_row
+        ]
+        return tail.rates_of_strata(*np.array(sums))
 
     def forecast(self, queries: Queries) -> Forecast:
         return ProportionalForecast(self, queries, self.log_risk(queries))
@@ -89,7 +123,11 @@ class ProportionalForecast(Forecast):
     def __init__(self, fit: ProportionalHazards, queries: Queries, log_risk: Floats) -> None:
         super().__init__(fit.sample, len(queries.values))
         self._fit, self._queries, self._risk = fit, queries, relative_risk(log_risk)
-        self.shared_jumps = fit.event_places
+        self.shared_jumps, self._strata = fit.event_places, fit.strata_of(queries)
+        self._last_seen = np.full(len(self.undefined), len(self.sample.grid) - 1, np.int32)
+        if self._strata is not None:
+            self._last_seen = fit.timeline.last_times[self._strata]
+            self.undefined = self._last_seen < 0
         self._by_cause = list(zip(self._risk, fit.baselines, strict=True))
 
     def build_steps(self) -> Steps:
@@ -97,8 +135,7 @@ class ProportionalForecast(Forecast):
         check_block(count, self._risk.size * len(places))
         survival, hazard = (values.ravel() for values in self.at(places[None]))
         offsets = np.arange(count + 1) * len(places)
-        last = np.full(count, len(self.sample.grid) - 1, np.int32)
-        times = np.tile(places, count)
+        times, last = np.tile(places, count), self._last_seen
         steps = Steps(
             offsets[:-1], offsets[1:], times, survival, hazard, last, single_cause(len(times))
         )
@@ -111,7 +148,8 @@ class ProportionalForecast(Forecast):
 
     def _slots(self, times: Indices) -> Offsets:
         """In the baselines, from one row of times for all queries or a row for each."""
-        return self._fit.timeline.find(times)
+        strata = None if self._strata is None else self._strata[:, None]
+        return self._fit.timeline.find(times, strata)
 
     def _risk_at_events(self) -> Floats:
         return self._risk[..., None]
@@ -138,15 +176,21 @@ class ProportionalForecast(Forecast):
         return reduce(np.add, self._weighted_rises(times_from))
 
     def late_rates(self, tail: Tail) -> Floats:
-        return tail.rates_of_hazards(self._weighted_rises(tail.at_risk))
+        if self._strata is None:
+            return tail.rates_of_hazards(self._weighted_rises(tail.at_risk))
+        return self._risk * self._fit.late_rates_by_stratum(tail)[:, self._strata]
 
     def _weighted_rises(self, weights: Floats) -> Floats:
         """Σ dH × the weight of its time, as (causes, queries)."""
-        counts = weights[self._fit.event_places]
-        return self._risk * (self._fit.rises * counts).sum(axis=1, keepdims=True)
+        strata, times, rises = self._fit.rises
+        if self._strata is None:
+            return self._risk * (rises * weights[times]).sum(axis=1, keepdims=True)
+        count = len(self._fit.timeline.starts)
+        sums = np.array([sums_by(strata, each * weights[times], count) for each in rises])
+        return self._risk * sums[:, self._strata]
 
     def n_effective(self) -> Floats:
-        return np.full(len(self.undefined), self._fit.n_effective)
+        return self._fit.n_effective[0 * self._last_seen if self._strata is None else self._strata]
 
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         # Features that separate the events can have risks beyond what a square can hold.

@@ -52,7 +52,7 @@ class Tail:
         self.end = float(sample.grid[-1])
         self.late = self._late_rows(sample)
         self._exposure = risk * self.late.exposure(shape[:, None])
-        events = max((sample.copies * self.late.events).sum(), 1)
+        self._late_events = events = max((sample.copies * self.late.events).sum(), 1)
         self._prior = np.array([self.late.events, self._exposure]) @ sample.weight / events
         self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > self.late.first)
         """The weight at risk at each time of the grid that is late."""
@@ -106,3 +106,11 @@ class Tail:
     def rates_of_hazards(self, weighted_rises: Floats) -> Floats:
         """From each cause's rises of hazard, summed with the weights `at_risk`."""
         return ratio(weighted_rises, self._of_all[:, None], 0.0)
+
+    def rates_of_strata(self, weighted_rises: Floats, exposure: Floats) -> Floats:
+        """The same for each stratum, which gets half an event at the rate of them all."""
+        prior = _PRIOR_EVENTS / self._late_events
+        totals = (
+            each + prior * each.sum(axis=1, keepdims=True) for each in (weighted_rises, exposure)
+        )
+        return ratio(next(totals), next(totals), 0.0)

@@ -5,6 +5,7 @@ incidence F(t) of one cause by P − F(t) Q, with P = Σ p δh_k. Neither p nor 
 their sums can be carried from one time to the next.
 """
 
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -51,3 +52,9 @@ def log_log_interval(survival: Floats, std_error: Floats, level: float) -> tuple
         low, high = survival**stretch, survival ** (1 / stretch)
     inside = (survival > 0) & (survival < 1)
     return np.where(inside, low, survival), np.where(inside, high, survival)
+
+
+def two_sided_p_values(estimate: Floats, std_error: Floats) -> Floats:
+    """NaN where the error is 0."""
+    z = ratio(np.abs(estimate), std_error, np.nan)
+    return np.array([math.erfc(each / math.sqrt(2)) for each in z], np.float64)

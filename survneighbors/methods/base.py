@@ -52,6 +52,8 @@ class Method(ABC):
 
     _checks: ClassVar[dict[str, Check]] = {}
     """Each parameter that may have candidates, with a function that checks one value."""
+    _structure: ClassVar[dict[str, Check]] = {}
+    """Each parameter that names columns, and whose list is one value."""
     _answers: ClassVar[frozenset[str]] = frozenset()
     """What it can do that not every method can."""
     _draws_subjects: ClassVar[bool] = False
@@ -70,6 +72,17 @@ class Method(ABC):
             else:
                 checked = check(given)
             object.__setattr__(self, name, checked)
+        for name, check in self._structure.items():
+            object.__setattr__(self, name, check(getattr(self, name)))
+
+    @classmethod
+    def _parameters(cls) -> list[str]:
+        return [*cls._checks, *cls._structure]
+
+    @property
+    def _strata(self) -> tuple[str, ...]:
+        """The columns that it takes for strata."""
+        return ()
 
     @abstractmethod
     def _train(self, sample: Sample, plan: Plan) -> Estimator:

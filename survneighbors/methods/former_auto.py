@@ -130,6 +130,6 @@ class _RankedCox(Estimator):
         """The standard deviation of each feature's part in the linear predictor."""
         terms = self._fit.terms
         parts = terms.matrix(self.sample.values) * self._fit.beta[0]
-        origins = self._origins[terms.lookup[0]]
+        origins = self._origins[terms.positions]
         features = range(self._origins.max() + 1)
         return np.array([parts[:, origins == feature].sum(axis=1).std() for feature in features])

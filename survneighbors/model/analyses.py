@@ -85,7 +85,7 @@ def predictions(
         Notices(),
         {},
     )
-    times = asked.checked(predictor, reached, notices)
+    times = asked.checked(predictor, request, notices)
     for number in predictor.causes(cause):
         free = chances_free(predictor, request, times, number, notices)[:, 0]
         if not (scored := ~np.isnan(free)).all():

@@ -86,7 +86,7 @@ def predict(
     if len(set(names)) < len(names):
         raise InputError("A time is asked for twice, and would name two columns. Give each once.")
     _require_room(request, asked, 1)
-    times = asked.checked(predictor, request.given, notices)
+    times = asked.checked(predictor, request, notices)
     free = chances_free(predictor, request, times, number, notices).T.copy()
     values = free if cause is None else 1 - free
     if not is_pandas(data):
@@ -116,7 +116,7 @@ def _evaluate(
 ) -> tuple[list[Floats], Flags]:
     """The columns, with NaN where a curve is null; and the rows that had no neighbor."""
     _require_room(request, asked, count)
-    times = asked.checked(predictor, request.given, Notices())
+    times = asked.checked(predictor, request, Notices())
     plain = request.paths is None and request.given is None
     if not plain or (repeats := repeated_queries(request.queries)) is None:
         return _in_blocks(predictor, request, times, columns, count)

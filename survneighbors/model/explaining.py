@@ -26,6 +26,7 @@ from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.progress import tracked
 from survneighbors.table.causes import Cause
+from survneighbors.table.columns import feature_columns
 from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, gather, noted, nullable, unnamed
 from survneighbors.table.sample import NEW_SUBJECT, Queries
@@ -104,13 +105,13 @@ def explain(
     predictor: Predictor, data: Table, asked: Asked, given: Given, cause: Cause | None
 ) -> pl.DataFrame:
     frame, plan, notices = predictor.training.frame_of(data, given), predictor.plan, Notices()
-    (request, labels), names = by_row(predictor, frame, given), predictor.columns.features
+    (request, labels), names = by_row(predictor, frame, given), predictor.columns.explained()
     if labels.name in ("feature", "value", "contribution", "baseline"):
         raise InputError(
             f"The id {labels.name!r} is also an output column. Drop it from the table."
         )
     quantity = _Quantity(predictor, request.queries, asked, cause)
-    times = asked.checked(predictor, request.given, notices)
+    times = asked.checked(predictor, request, notices)
     own = quantity.shown(
         chances_free(predictor, request, times, predictor.cause_or_any(cause), notices)
     )[:, 0]
@@ -122,7 +123,9 @@ def explain(
         baselines[row] = shapley.baseline
         if not np.isnan(own[row]):
             parts[row] = shapley.contributions(request.queries.values[row], own[row])
-    values = pl.concat([unnamed(frame.get_column(name)).cast(pl.String) for name in names])
+    values = pl.concat(
+        [unnamed(each).cast(pl.String) for each in feature_columns(frame, predictor.columns)]
+    )
     rows, feature = np.divmod(np.arange(parts.size), len(names))
     table = pl.DataFrame(
         [
@@ -144,20 +147,18 @@ def effects(
     given: Given,
     cause: Cause | None,
 ) -> pl.DataFrame:
-    columns, training = predictor.columns, predictor.training
-    if not isinstance(feature, str) or feature not in columns.features:
+    names, training = predictor.columns.explained(), predictor.training
+    if not isinstance(feature, str) or feature not in names:
         raise InputError(
-            f"{feature!r} is no feature of the model. Choose among {listing(columns.features, 20)}."
+            f"{feature!r} is no feature of the model. Choose among {listing(names, 20)}."
         )
     frame = training.frame_of(training.frame if data is None else data, given)
     request, weight = by_row(predictor, frame, given).request, training.weights_in(frame)
     if not (counts := ~request.incomplete & (weight > 0)).any():
         raise InputError("There is no complete row to average over. Pass other rows.")
     request, weight = request.take(counts), weight[counts]
-    asked.checked(predictor, request.given, Notices())
-    positions = np.flatnonzero(
-        source_columns(request.queries.features) == columns.features.index(feature)
-    )
+    asked.checked(predictor, request, Notices())
+    positions = np.flatnonzero(source_columns(request.queries.features) == names.index(feature))
     grid, shown = _settings(predictor, request.queries.values, positions)
     quantity, rows = (
         _Quantity(predictor, request.queries, asked, cause),
@@ -173,7 +174,7 @@ def effects(
 def _settings(predictor: Predictor, values: Floats, positions: Offsets) -> tuple[Floats, pl.Series]:
     """The values to try for a feature and its flag, and as they are shown. A blank is null."""
     sample, position = predictor.training.sample, positions[0]
-    _, levels, blank, _ = sample.features[position]
+    _, levels, blank, *_ = sample.features[position]
     if levels:
         codes = np.flatnonzero(sample.seen_levels[position])
         labels = [None if code == blank else levels[code] for code in codes]

@@ -18,6 +18,7 @@ from survneighbors.model.spans import Asked, either
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import literal_column, nullable, refuse_rows
+from survneighbors.table.strata import with_stratum
 from survneighbors.table.times import Time, Times, time_values
 
 TimeInput = Time | str | pl.Expr
@@ -124,7 +125,8 @@ def _expression(
     fixed = {
         role: predictor.time(role, each) for role, each in times.items() if role not in varying
     }
-    inputs = [literal_column(f).alias(str(at)) for at, f in enumerate(predictor.columns.features)]
+    names, count = predictor.columns.inputs(), len(predictor.columns.features)
+    inputs = [literal_column(f).alias(str(at)) for at, f in enumerate(names)]
     inputs += [expression.alias(role) for role, expression in varying.items()]
     notices = Notices()
 
@@ -133,12 +135,13 @@ def _expression(
         field = packed.struct.unnest().get_column
         found = {role: _time_column(predictor, field(role)) for role in varying}
         found |= {role: np.full(len(packed), each) for role, each in fixed.items()}
-        features = [field(str(at)).alias(f) for at, f in enumerate(predictor.columns.features)]
+        columns = [field(str(at)).alias(f) for at, f in enumerate(names)]
+        features = with_stratum(columns[:count], columns[count:])
         request = predictor.request(features, notices)._replace(given=found.get("given"))
         asked = Asked(found[role][:, None], role == "within", time is None)
         if time is None and request.given is not None:
             predictor.check_reach(request.given, notices)
-        until = asked.checked(predictor, request.given, notices)
+        until = asked.checked(predictor, request, notices)
         return nullable(name, row_values(predictor, request, name, until, compute, notices))
 
     values = pl.struct(inputs).map_batches(apply, pl.Float64, is_elementwise=True)

@@ -15,6 +15,7 @@ from survneighbors.model.training import Training
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.holdout import censoring_and_horizon
 from survneighbors.selection.plan import Plan
+from survneighbors.summaries.blanks import telling_blanks
 from survneighbors.table.causes import Cause, cause_number, checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
 from survneighbors.table.frames import Table, as_frame
@@ -67,7 +68,8 @@ def fit(
             `BoostedCox`.
         time: The column of times at which follow-up ended: numbers, or Durations (as days).
         event: The column that says whether it ended in the event: Boolean or 0/1.
-        features: Names or a polars selector; by default every column not otherwise named.
+        features: Names or a polars selector; by default every column not otherwise named,
+            here or among the strata of `Cox`.
         event_value: For other codings, the value (or list of values) that marks the event.
         entry: The column of times at which rows came under observation.
         id: The column that names subjects. With `entry`, a subject may have several rows.
@@ -102,7 +104,7 @@ def fit(
     columns = Columns(
         time, event, (), event_value, entry, id, weights, missing, cluster, robust, causes
     )
-    training = checked_training(data, columns, features)
+    training = checked_training(data, replace(columns, strata=method._strata), features)
     plan = plan_for(
         training,
         method,
@@ -126,7 +128,7 @@ def checked_training(data: Table, columns: Columns, features: Any) -> Training:
     columns = replace(columns, event_value=marks, causes=checked_causes(columns.causes, marks))
     named = features is not None and not isinstance(features, pl.Expr)
     features = [features] if isinstance(features, str) else list(features) if named else features
-    frame = as_frame(data, [*columns.roles().values(), *(features if named else ())])
+    frame = as_frame(data, [*columns.names(), *(features if named else ())])
     with naming_summary_rows(frame):
         training = Training.read(frame, resolve(frame, columns, features))
     if columns.id in _OUTPUT_COLUMNS or (columns.causes and columns.id in ("cause", "incidence")):
@@ -134,8 +136,10 @@ def checked_training(data: Table, columns: Columns, features: Any) -> Training:
             f"The id column {columns.id!r} has the name of an output column. Rename it."
         )
     if training.dropped:
-        warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for a missing feature.")
+        warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for {training.gap}.")
     for doubt in doubts(frame, training.columns, training.sample, named=named):
+        warn(doubt)
+    for doubt in telling_blanks(training.sample) if columns.missing == "impute" else ():
         warn(doubt)
     return training
 

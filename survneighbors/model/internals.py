@@ -1,19 +1,16 @@
-"""Tables of what particular methods learn: leaves, coefficients and a distance's weights."""
+"""Tables of what particular methods learn: leaves, and a distance's weights."""
 
-import math
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.requests import by_row
 from survneighbors.neighborhoods.space import spreads
-from survneighbors.runtime.arrays import ratio
 from survneighbors.table.features import source_columns
-from survneighbors.table.frames import Table, gather, nullable
+from survneighbors.table.frames import Table, gather
 
 
 def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
@@ -35,21 +32,6 @@ def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
             pl.Series("inbag", inbag.ravel(), pl.Int64),
         ]
     )
-
-
-def coefficients(predictor: Predictor, level: float) -> pl.DataFrame:
-    predictor.method._require("coefficients")
-    terms, estimates, errors = predictor.estimator.coefficients()
-    beta, error = estimates.ravel(), errors.ravel()
-    error[error == 0] = np.nan
-    margin = normal_margin(level) * error
-    p_value = [math.erfc(z / math.sqrt(2)) for z in ratio(np.abs(beta), error, np.nan)]
-    with np.errstate(over="ignore"):
-        ratios = np.exp([beta, beta - margin, beta + margin])
-    names = ("coefficient", "std_error", "p_value", "hazard_ratio", "conf_low", "conf_high")
-    columns = map(nullable, names, (beta, error, np.array(p_value), *ratios))
-    table = pl.DataFrame([pl.Series("term", terms * len(estimates), pl.String), *columns])
-    return predictor.with_causes(table, np.repeat(np.arange(len(estimates)), len(terms)))
 
 
 def feature_weights(predictor: Predictor) -> pl.DataFrame:

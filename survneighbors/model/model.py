@@ -8,6 +8,7 @@ import polars as pl
 from survneighbors.methods.base import Method
 from survneighbors.model import (
     analyses,
+    cox_tables,
     curve_tables,
     explaining,
     expressions,
@@ -25,7 +26,7 @@ from survneighbors.model.spans import Asked
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.table.causes import Cause
-from survneighbors.table.columns import Columns
+from survneighbors.table.columns import ColumnArguments
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time, Times
 
@@ -57,10 +58,10 @@ class Model:
         return self._predictor.training.frame.clone()
 
     @property
-    def columns(self) -> Columns:
+    def columns(self) -> ColumnArguments:
         """The column arguments of the fit, as attributes: `time`, `event`, `features`,
         `event_value`, `entry`, `id`, `weights`, `missing`, `cluster`, `robust` and `causes`."""
-        return self._predictor.training.columns
+        return self._predictor.columns.arguments()
 
     @property
     def horizon(self) -> float:
@@ -312,10 +313,34 @@ class Model:
 
         The columns are `term` (a feature, or `feature=level`), `coefficient`, `std_error`,
         `p_value` (Wald), `hazard_ratio`, and that ratio's interval, `conf_low` and `conf_high`.
+        A spline has the terms `age`, `age'` and `age''`, and a product is named `arm=b:age`.
         A feature that is constant has no term, and without events the errors are null.
         With competing causes, a first column `cause` says whose hazard each row is about.
         """
-        return internals.coefficients(self._predictor, level)
+        return cox_tables.coefficients(self._predictor, level)
+
+    def tests(self) -> pl.DataFrame:
+        """A Cox model's tests: `test`, `feature`, `statistic`, `df`, `p_value`.
+
+        The tests are `likelihood_ratio`, `wald` and `proportional_hazards`, which is R's `cox.zph`.
+        Each has a row for the whole model, whose `feature` is null, then one for each feature and
+        for each interaction, as `arm:age`. The first two test a feature with its interactions,
+        against the model that has all other terms. Only `wald` allows for clusters and sampling
+        weights. With competing causes there is a first column `cause`. A penalty is refused.
+        """
+        return cox_tables.tests(self._predictor)
+
+    def residuals(self, kind: str = "martingale") -> pl.DataFrame:
+        """A Cox model's residuals: the id or `row`, then `time` and `residual`.
+
+        With competing causes there is a first column `cause`.
+
+        Args:
+            kind: `"martingale"` or `"deviance"` give a row for each row of `training`, with null
+                for one that was left out. `"schoenfeld"` gives one for each `term` and event, with
+                the event's case `weight`. It is scaled, to estimate the coefficient at that time.
+        """
+        return cox_tables.residuals(self._predictor, kind)
 
     def score(
         self,

@@ -26,6 +26,9 @@ from survneighbors.table.times import ROUND_OFF, as_written, time_in, time_list
 
 Result = TypeVar("Result")
 
+_SLIGHT_GAP = 0.05
+"""Of follow-up. Every stratum but one ends before the tail begins."""
+
 
 class Request(NamedTuple):
     queries: Queries
@@ -142,6 +145,24 @@ class Predictor:
                 f"The training rows end at time {last:g}, so the curves are only held flat from "
                 f"there to {times[late].max():g}. Ask for times up to {last:g}, or fit with "
                 'tail="weibull".',
+            )
+
+    def check_strata(self, request: Request, times: Floats, notices: Notices) -> None:
+        """A stratum's curves are flat from its own last time to that of all rows."""
+        if (ends := self.estimator.stratum_ends(request.queries)) is None:
+            return
+        rows = np.arange(len(ends)) if request.paths is None else request.paths.offsets[1:] - 1
+        first, last = self.sample.grid[[0, -1]]
+        gaps = np.minimum(np.fmax.reduce(times, axis=1, initial=0), last) - ends[rows]
+        slack = _SLIGHT_GAP * (last - first) if self.estimator.tail else ROUND_OFF * last
+        if len(late := rows[(gaps > slack) & ~request.incomplete[rows]]):
+            position = self.sample.stratum_position or 0
+            levels, values = request.queries.features[position].levels, request.queries.values
+            notices.once(
+                "past a stratum",
+                f"The training rows of the stratum {levels[int(values[late[0], position])]!r} "
+                f"end at time {ends[late[0]]:g}, so its curves are only held flat from there to "
+                f"{last:g}. Ask for earlier times, or merge that stratum with another.",
             )
 
     def request(self, columns: Sequence[pl.Series], notices: Notices) -> Request:

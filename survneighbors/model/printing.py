@@ -5,8 +5,13 @@ import textwrap
 
 import numpy as np
 
+from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.errors import counted, listing
+from survneighbors.model.cox_tables import coefficients
 from survneighbors.model.predictor import Predictor
+from survneighbors.plot.figures import figure, p_text, ratio_text
+
+_MOST_TERMS = 40
 
 
 def facts(predictor: Predictor) -> dict[str, str]:
@@ -40,6 +45,8 @@ def facts(predictor: Predictor) -> dict[str, str]:
         "columns": ", ".join(outcome)
         + (" (times in days)" if predictor.training.durations else ""),
         "features": listing(columns.features, 30),
+        "strata": _strata(predictor),
+        "knots": _knots(predictor),
     }
     return {name: text for name, text in facts.items() if text}
 
@@ -54,12 +61,50 @@ def _tail(predictor: Predictor) -> str:
     return f"Weibull past time {tail.end:g}, with the shape {', '.join(shapes)}"
 
 
+def _strata(predictor: Predictor) -> str:
+    if (strata := predictor.sample.strata) is None:
+        return ""
+    return f"{len(np.unique(strata)):,}, by {listing(predictor.columns.strata)}"
+
+
+def _knots(predictor: Predictor) -> str:
+    if not isinstance(cox := predictor.estimator, CoxHazards):
+        return ""
+    return "; ".join(
+        f"{cox.terms.source_name([position])!r} at {', '.join(f'{each:g}' for each in knots)}"
+        for position, knots in cox.terms.knots.items()
+    )
+
+
+def _coefficient_cells(predictor: Predictor) -> tuple[list[list[str]], str]:
+    """Under their headings; and a word on those that are not shown."""
+    if "coefficients" not in predictor.method._answers:
+        return [], ""
+    table = coefficients(predictor, 0.95)
+    keys = table.columns[: table.columns.index("term") + 1]
+    lines = [[*keys, "coefficient", "std_error", "hazard ratio (95% CI)", "p_value"]]
+    for row in table.head(_MOST_TERMS).iter_rows(named=True):
+        numbers = [figure(row[name]) for name in ("coefficient", "std_error")]
+        ratio = ratio_text(row["hazard_ratio"], row["conf_low"], row["conf_high"])
+        lines.append([*(str(row[key]) for key in keys), *numbers, ratio, p_text(row["p_value"])])
+    more = len(table) - _MOST_TERMS
+    return lines if len(table) else [], f"and {counted(more, 'more term')}" if more > 0 else ""
+
+
 def as_text(predictor: Predictor) -> str:
     lines = (
         textwrap.fill(text, 100, initial_indent=f"  {name:<11}", subsequent_indent=" " * 13)
         for name, text in facts(predictor).items()
     )
-    return "\n".join(["survneighbors model", *lines])
+    cells, more = _coefficient_cells(predictor)
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    aligned = [str.ljust] * (len(widths) - 4) + [str.rjust] * 4
+    table = (
+        "  "
+        + "  ".join(pad(text, width) for pad, text, width in zip(aligned, row, widths, strict=True))
+        for row in cells
+    )
+    return "\n".join(["survneighbors model", *lines, "", *table, f"  {more}"]).rstrip()
 
 
 def as_html(predictor: Predictor) -> str:
@@ -68,4 +113,10 @@ def as_html(predictor: Predictor) -> str:
         f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
         for name, text in facts(predictor).items()
     )
-    return f"<table><caption>survneighbors model</caption>{rows}</table>"
+    cells, more = _coefficient_cells(predictor)
+    terms = "".join(
+        f"<tr>{''.join(f'<{tag}>{html.escape(each)}</{tag}>' for each in row)}</tr>"
+        for tag, row in zip(["th", *["td"] * len(cells)], cells, strict=False)
+    )
+    table = f"<table>{terms}</table>{more}" if terms else ""
+    return f"<table><caption>survneighbors model</caption>{rows}</table>{table}"

@@ -36,15 +36,18 @@ def times_reached(predictor: Predictor, frame: pl.DataFrame, given: Given) -> Fl
     return None if given is None else np.full(len(frame), predictor.time("given", given))
 
 
+def row_labels(predictor: Predictor, frame: pl.DataFrame) -> pl.Series:
+    if (name := predictor.columns.id) is not None and name in frame.columns:
+        return frame.get_column(name)
+    return pl.Series("row", np.arange(len(frame)))
+
+
 def by_row(predictor: Predictor, data: Table | None, given: Given = None) -> Labeled:
-    frame, id_name = _frame(predictor, data, given), predictor.columns.id
+    frame = _frame(predictor, data, given)
     with naming_summary_rows(frame, predictor.sample.features):
         request = predictor.request(feature_columns(frame, predictor.columns), Notices())
     request = request._replace(given=times_reached(predictor, frame, given))
-    if id_name is not None and id_name in frame.columns:
-        labels = frame.get_column(id_name)
-    else:
-        labels = pl.Series("row", np.arange(len(frame)))
+    labels = row_labels(predictor, frame)
     if data is None:
         # A row that was dropped from training may belong to a cluster that was not.
         sample, cluster_name = predictor.sample, predictor.columns.cluster

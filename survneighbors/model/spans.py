@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from survneighbors.errors import InputError, Notices
-from survneighbors.model.predictor import Predictor
+from survneighbors.model.predictor import Predictor, Request
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.times import ROUND_OFF, time_list, time_value
 
@@ -50,10 +50,12 @@ class Asked(NamedTuple):
     def from_zero(self, given: Floats | None) -> Floats:
         return self.values + given[:, None] if self.within and given is not None else self.values
 
-    def checked(self, predictor: Predictor, given: Floats | None, notices: Notices) -> Floats:
+    def checked(self, predictor: Predictor, request: Request, notices: Notices) -> Floats:
         """From 0 and as the training rows have them, with a warning for those that tell nothing."""
-        times = predictor.as_trained(self.from_zero(given))
+        times = predictor.as_trained(self.from_zero(given := request.given))
         predictor.check_reach(times, notices)
+        if not self.by_default:
+            predictor.check_strata(request, times, notices)
         if given is None or self.within or self.by_default:
             return times
         if (past := times <= given[:, None] * (1 + ROUND_OFF)).any():

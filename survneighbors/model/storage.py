@@ -46,8 +46,8 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "format": FORMAT,
         "written_by": __version__,
         "method": type(method).__name__,
-        "parameters": {name: _to_json(getattr(method, name)) for name in method._checks},
-        "recipe": {name: _to_json(getattr(fitted.recipe, name)) for name in method._checks},
+        "parameters": {name: _to_json(getattr(method, name)) for name in method._parameters()},
+        "recipe": {name: _to_json(getattr(fitted.recipe, name)) for name in method._parameters()},
         "account": fitted.account,
         "columns": asdict(training.columns),
         "frequencies": training.sample.frequencies,
@@ -132,6 +132,7 @@ def _rebuild(
         columns,
         event_value=event_values(columns.event_value),
         causes=checked_causes(columns.causes),
+        strata=tuple(columns.strata),
     )
     training = Training.read(
         frame, resolve(frame, columns, list(columns.features)), bool(manifest["frequencies"])
@@ -143,6 +144,8 @@ def _rebuild(
         )
         for part in ("parameters", "recipe")
     )
+    if not method._strata == recipe._strata == columns.strata:
+        raise ValueError("the strata are not the method's")
     plan = method._adapt(
         Plan(
             workers=workers,

@@ -42,7 +42,7 @@ def expected_events(
         )
     _warn_of_past_events(predictor, frame, request.given)
     weight, worth = predictor.training.weights_in(frame), _values(frame, value)
-    ends = asked.checked(predictor, request.given, notices)
+    ends = asked.checked(predictor, request, notices)
     risks = 1 - chances_free(predictor, request, ends, number, notices)
     counts = _with_prediction(risks) & (weight * worth > 0)
     risks, ends = risks[counts], np.broadcast_to(ends, risks.shape)[counts]

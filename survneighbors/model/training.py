@@ -50,6 +50,8 @@ class Training(NamedTuple):
         if columns.missing == "error":
             refuse_missing(sample.features, sample.values)
         incomplete: Any = np.isnan(sample.values).any(axis=1) & (columns.missing == "drop")
+        if (position := sample.stratum_position) is not None:
+            incomplete |= np.isnan(sample.values[:, position])
         used = pl.DataFrame([frame.get_column(name) for name in columns.names()])
         usable = with_frequencies(usable_rows(sample, incomplete), frequencies)
         return cls(used, columns, usable, int(incomplete.sum()))
@@ -95,8 +97,13 @@ class Training(NamedTuple):
         ):
             warn(doubt)
         if dropped := int(filled.incomplete.sum()):
-            warn(f"Left out of the score: {counted(dropped, 'row')} with a missing feature.")
+            warn(f"Left out of the score: {counted(dropped, 'row')} with {self.gap}.")
         return with_frequencies(usable), filled.unseen
+
+    @property
+    def gap(self) -> str:
+        """What a row is left out for."""
+        return f"a missing feature{' or stratum' if self.columns.strata else ''}"
 
     @property
     def time_type(self) -> pl.DataType:

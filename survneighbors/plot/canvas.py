@@ -10,7 +10,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, import_extra, listing
 from survneighbors.runtime.arrays import Floats
-from survneighbors.table.columns import Columns
+from survneighbors.table.columns import ColumnArguments
 from survneighbors.table.frames import Table, as_frame
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ class FittedModel(Protocol):
     """The tables of an `sn.Model` that plots read. A model's report imports the plots."""
 
     @property
-    def columns(self) -> Columns: ...
+    def columns(self) -> ColumnArguments: ...
 
     @property
     def training(self) -> pl.DataFrame: ...
@@ -57,6 +57,20 @@ def plotted_table(table: Table, columns: Sequence[str], source: str) -> pl.DataF
     if frame.is_empty():
         raise InputError("The table has no rows to plot. Check the filter that made it.")
     return frame
+
+
+def unpacked(table: Table, name: str) -> pl.DataFrame:
+    """With the column of that expression spread out, and groups in an order that never changes."""
+    frame = as_frame(table)
+    if not (dtype := frame.schema.get(name, pl.Null())).is_nested():
+        return frame
+    if isinstance(dtype, pl.List):
+        keys = [each for each in frame if not each.dtype.is_nested()]
+        order = [each.cast(pl.String) if each.dtype == pl.Categorical else each for each in keys]
+        frame = frame[[*(each.name for each in keys), name]]
+        frame = frame.sort(list(map(pl.lit, order)), nulls_last=True) if keys else frame
+        frame = frame.filter(pl.col(name).list.len() > 0).explode(name)
+    return frame.unnest(name)
 
 
 def literal(text: object) -> str:

@@ -1,83 +1,164 @@
 """The columns of a Cox model."""
 
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from survneighbors.errors import listing
+from survneighbors.regression.natural_splines import natural_spline
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
+from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.memory import require_memory
-from survneighbors.table.features import blanks_needed
+from survneighbors.table.features import Feature, blanks_needed, source_columns
 from survneighbors.table.sample import Sample
 
 
-class Terms(NamedTuple):
-    """The standardized columns of the model: numbers that vary, and levels but the first."""
+class Main(NamedTuple):
+    """A number, the indicator of one of a category's levels, or a curved part of a spline."""
 
-    sources: list[tuple[int, int | None]]
-    center: Floats
-    spread: Floats
-    lookup: Offsets
-    """The sources as two arrays, with the level -1 for a number."""
+    position: int
+    level: int = -1
+    bend: int = 0
+    """Which of the spline's curved parts it is, from 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The standardized columns: the main terms, and then products of two of those."""
+
+    features: tuple[Feature, ...]
+    mains: list[Main]
+    knots: dict[int, Floats]
+    """By the position of a spline's feature."""
+    products: list[tuple[int, int]] = field(default_factory=list)
+    center: Floats | float = 0.0
+    spread: Floats = field(default_factory=lambda: np.ones(1))
 
     @classmethod
-    def learn(cls, sample: Sample, *, penalized: bool) -> "Terms":
-        sources: list[tuple[int, int | None]] = []
-        for position, (feature, values) in enumerate(
-            zip(sample.features, sample.values.T, strict=True)
-        ):
-            if feature.levels:
-                sources += [(position, int(level)) for level in np.unique(values)[1:]]
-            elif np.ptp(values) > 0:
-                sources.append((position, None))
+    def learn(
+        cls,
+        sample: Sample,
+        *,
+        penalized: bool,
+        knots: dict[int, Floats] | None = None,
+        pairs: Collection[tuple[int, int]] = (),
+    ) -> "Terms":
+        """Numbers that vary, and levels but the first. `pairs` are the features that interact."""
+        terms = cls(sample.features, list(_mains(sample, knots or {})), knots or {})
+        terms = terms._standardized(sample)
+        terms = terms if penalized else terms._without_implied_blanks(sample)
+        if not pairs:
+            return terms
+        own = [np.flatnonzero(terms.positions == at).tolist() for at in range(len(sample.features))]
+        products = [(a, b) for one, other in pairs for b, a in product(own[other], own[one])]
+        terms = replace(terms, products=products)._standardized(sample)
+        # Two levels that never meet have a product of 0.
+        varying = [pair for at, pair in enumerate(products, len(terms.mains)) if terms.spread[at]]
+        if len(varying) == len(products):
+            return terms
+        return replace(terms, products=varying)._standardized(sample)
+
+    def __len__(self) -> int:
+        return len(self.mains) + len(self.products)
+
+    @lazy
+    def positions(self) -> Offsets:
+        """Those of the main terms' features."""
+        return np.array([main.position for main in self.mains], np.int64)
+
+    @lazy
+    def _levels(self) -> Offsets:
+        return np.array([main.level for main in self.mains], np.int64)
+
+    def matrix(self, values: Floats) -> Floats:
+        x = self._raw(values)
+        x -= self.center
+        x /= self.spread
+        return x
+
+    def _raw(self, values: Floats) -> Floats:
+        x, marks = values[:, self.positions], self._levels >= 0
+        x[:, marks] = x[:, marks] == self._levels[marks]
+        for position, knots in self.knots.items():
+            x[:, self.positions == position] = natural_spline(values[:, position], knots)
+        if not self.products:
+            return x
+        first, second = np.transpose(self.products)
+        return np.hstack([x, x[:, first] * x[:, second]])
+
+    def _standardized(self, sample: Sample) -> "Terms":
         require_memory(
-            64.0 * len(sample) * len(sources),
-            f"A Cox model of {len(sample):,} rows and {len(sources):,} terms",
+            64.0 * len(sample) * len(self),
+            f"A Cox model of {len(sample):,} rows and {len(self):,} terms",
             "Merge the rare levels of large categories, or use sn.ForestKernel.",
         )
-        terms = cls._of(sources, sample)
-        return terms if penalized else terms._without_implied_blanks(sample)
-
-    @classmethod
-    def _of(cls, sources: list[tuple[int, int | None]], sample: Sample) -> "Terms":
-        lookup = np.array([(at, -1 if level is None else level) for at, level in sources], np.int64)
-        plain = cls(sources, np.zeros(len(sources)), np.ones(len(sources)), lookup.reshape(-1, 2).T)
-        raw = plain.matrix(sample.values)
-        spread = raw.std(axis=0, ddof=min(len(sample) - 1, 1))
-        return plain._replace(center=raw.mean(axis=0), spread=spread)
+        raw = self._raw(sample.values)
+        spread = raw.std(axis=0, ddof=min(len(sample) - 1, 1)) * (np.ptp(raw, axis=0) > 0)
+        return replace(self, center=raw.mean(axis=0), spread=spread)
 
     def _without_implied_blanks(self, sample: Sample) -> "Terms":
         """Features are often missing together, in all rows or all but a few. The first
         term then stands for all of them.
         """
-        features = [sample.features[position] for position, _ in self.sources]
         blank = np.array(
             [
-                each.flag_of is not None or (level is not None and level == each.blank_code)
-                for each, (_, level) in zip(features, self.sources, strict=True)
+                self.features[at].flag_of is not None or level == self.features[at].blank_code
+                for at, level, _ in self.mains
             ]
         )
         if not blank.any():
             return self
         x, kept = self.matrix(sample.values), ~blank
         x -= np.average(x, axis=0, weights=sample.copies)
+        if (strata := sample.strata) is not None:
+            # A site that never measured a feature implies its blanks too.
+            sizes = np.bincount(strata, sample.copies).clip(1)
+            x -= np.array([np.bincount(strata, sample.copies * t) / sizes for t in x.T]).T[strata]
         products, least = x.T * sample.copies @ x, blanks_needed(sample.copies.sum()) / 2
         for term in np.flatnonzero(blank):
             others, own = products[np.ix_(kept, kept)], products[kept, term]
             explained = own @ np.linalg.pinv(others, 1e-12, True) @ own if kept.any() else 0
             # On the scale of a flag, this is about the number of rows that set the term apart.
             kept[term] = (products[term, term] - explained) * self.spread[term] ** 2 >= least
-        return self._of([self.sources[term] for term in np.flatnonzero(kept)], sample)
+        mains = [self.mains[term] for term in np.flatnonzero(kept)]
+        return replace(self, mains=mains)._standardized(sample)
 
-    def matrix(self, values: Floats) -> Floats:
-        positions, levels = self.lookup
-        x = values[:, positions]
-        x[:, levels >= 0] = x[:, levels >= 0] == levels[levels >= 0]
-        return (x - self.center) / self.spread
+    def names(self) -> list[str]:
+        """Such as `age`, `age'` for a curved part, `arm=b`, and `arm=b:age` for a product."""
+        mains = [
+            self.features[at].name
+            + ("'" * bend if level < 0 else f"={self.features[at].levels[level]}")
+            for at, level, bend in self.mains
+        ]
+        return [*mains, *(f"{mains[first]}:{mains[second]}" for first, second in self.products)]
 
-    def feature_names(self, terms: Flags, sample: Sample) -> str:
-        chosen = (self.sources[term][0] for term in np.flatnonzero(terms))
-        return listing(dict.fromkeys(sample.features[position].name for position in chosen))
+    @lazy
+    def sources(self) -> list[tuple[int, ...]]:
+        """For each term, its feature or its two. The flag of a number's blanks is that number's."""
+        own = source_columns(self.features)[self.positions].tolist()
+        return [*zip(own), *((own[first], own[second]) for first, second in self.products)]
+
+    def source_name(self, source: Iterable[int]) -> str:
+        return ":".join(self.features[position].name for position in source)
+
+    def feature_names(self, terms: Flags) -> str:
+        names = [self.features[at].name for at in self.positions]
+        names += map(self.source_name, self.sources[len(names) :])
+        return listing(dict.fromkeys(names[term] for term in np.flatnonzero(terms)))
+
+
+def _mains(sample: Sample, knots: dict[int, Floats]) -> Iterator[Main]:
+    for at, (feature, values) in enumerate(zip(sample.features, sample.values.T, strict=True)):
+        if feature.is_stratum:
+            continue
+        if feature.levels:
+            yield from (Main(at, int(level)) for level in np.unique(values)[1:])
+        elif np.ptp(values) > 0:
+            parts = len(knots[at]) - 1 if at in knots else 1
+            yield from (Main(at, bend=bend) for bend in range(parts))
 
 
 def principal_axes(x: Floats) -> Floats:

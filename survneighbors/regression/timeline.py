@@ -49,11 +49,12 @@ class Timeline:
         """By stratum; −1 if it has no row."""
         return self.times[np.roll(self.starts, -1) - 1].clip(max=self.grid_size - 1)
 
-    def find(self, times: Indices, strata: Offsets | None = None) -> Offsets:
+    def find(self, times: Indices, strata: Indices | None = None) -> Offsets:
         """The last slot at or before each time. Without `strata` there must be just one."""
         if strata is None:
             return self._slot_of_time[times + 1]
-        return np.searchsorted(self._keys, (self.grid_size + 2) * strata + times + 1, "right") - 1
+        keys = (self.grid_size + 2) * strata.astype(np.int64) + times + 1
+        return np.searchsorted(self._keys, keys, "right") - 1
 
     def running(self, rises: Floats) -> Floats:
         """Sums along the last axis that begin anew in each stratum."""

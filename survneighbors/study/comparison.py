@@ -28,6 +28,9 @@ from survneighbors.table.missing import Unseen, complete, unseen_warning
 from survneighbors.table.sample import Sample
 from survneighbors.table.splitting import held_out_counts, held_out_rows, split_units
 
+_Tables = dict[tuple[str, ...], Training]
+"""By their strata."""
+
 
 def compare(
     data: Table,
@@ -88,15 +91,19 @@ def on_splits(
     settings = dict(options)
     roles = {f.name: settings.pop(f.name) for f in fields(Columns) if f.name in settings}
     features, threads = roles.pop("features", None), settings.pop("threads", None)
-    table = checked_training(data, Columns(**roles), features)
+    tables = _tables(data, Columns(**roles), features, named.values())
+    if len(tables) > 1 and settings.get("validation") is not None:
+        raise InputError("Methods with different strata cannot share validation=. Leave it out.")
+    table = tables[first._strata]
     plan = plan_for(table, first, Workers(threads), **settings)
     # The paper's study applies each method to each table, whether or not it suits.
     for method in () if criteria else named.values():
-        for doubt in method._doubts(method._rows(table.sample.imputed(table.sample))):
+        sample = tables[method._strata].sample
+        for doubt in method._doubts(method._rows(sample.imputed(sample))):
             warn(doubt)
     units = split_units(table.frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
-    work = partial(_score_split, plan, partial(_parts, table, units, test), criteria)
+    work = partial(_score_split, plan, partial(_parts, tables, units, test), criteria)
     lines, labels = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)
     unseen: Unseen = {}
     for name, found in (pair for each in labels for pair in each.items()):
@@ -126,8 +133,27 @@ def _named(methods: Any) -> dict[str, Method]:
     return named
 
 
-def _parts(table: Training, units: Indices, test: float, seed: int) -> tuple[Training, Sample]:
+def _tables(data: Table, columns: Columns, features: Any, methods: Iterable[Method]) -> _Tables:
+    """What is one method's stratum may be a feature to the others."""
+    several = isinstance(features, Iterable) and not isinstance(features, str | pl.Expr)
+    features, tables = list(features) if several else features, {}
+    for strata in dict.fromkeys(method._strata for method in methods):
+        own = [name for name in features if name not in strata] if several else features
+        tables[strata] = checked_training(data, replace(columns, strata=strata), own)
+    first, *others = (table.sample.position for table in tables.values())
+    if not all(np.array_equal(first, each) for each in others):
+        raise InputError(
+            "A stratum is missing in some rows, so the methods would be scored on different ones. "
+            "Filter those rows out."
+        )
+    return tables
+
+
+def _parts(
+    tables: _Tables, units: Indices, test: float, method: Method, seed: int
+) -> tuple[Training, Sample]:
     """The training table and the test rows."""
+    table = tables[method._strata]
     if divisible(sample := table.sample):
         tested = held_out_counts(sample.weight, sample.subject, test, seed)
         return table.with_counts(sample.weight - tested), table.with_counts(tested).sample
@@ -137,13 +163,13 @@ def _parts(table: Training, units: Indices, test: float, seed: int) -> tuple[Tra
 
 def _score_split(
     plan: Plan,
-    parts: Callable[[int], tuple[Training, Sample]],
+    parts: Callable[[Method, int], tuple[Training, Sample]],
     criteria: Sequence[str],
     task: tuple[int, str, Method],
 ) -> tuple[pl.DataFrame, Unseen]:
     repeat, name, method = task
     plan, rule = replace(plan, seed=plan.seed + repeat), method._label_rule("impute")
-    training, rows = parts(plan.seed)
+    training, rows = parts(method, plan.seed)
     filled = complete(rows.features, rows.values, training.sample, "impute", rule)
     choices = method._best_by_each(criteria, training.sample, plan) if criteria else [method]
     scores = {

@@ -1,25 +1,22 @@
 """The curve of a group of rows."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.extinction import extinction_warning
 from survneighbors.curves.jackknife import jackknife_errors
 from survneighbors.curves.kaplan_meier import kaplan_meier as product_limit
 from survneighbors.curves.risk_sets import Cohorts, censorings, risk_sets
 from survneighbors.curves.steps import values_at
 from survneighbors.curves.uncertainty import log_log_interval
-from survneighbors.errors import InputError, Notices, fraction, one_of
-from survneighbors.runtime.arrays import Indices, ratio
+from survneighbors.errors import InputError, fraction
+from survneighbors.runtime.arrays import ratio
 from survneighbors.summaries.groups import Column, Group, per_group
-from survneighbors.table.causes import Causes, cause_column, censoring_doubt, checked_causes
-from survneighbors.table.clusters import cluster_doubt
-from survneighbors.table.outcomes import read_outcomes
+from survneighbors.summaries.rows import RowReader, subjects_of
+from survneighbors.table.causes import cause_column, checked_causes
 from survneighbors.table.sample import Sample
-from survneighbors.table.times import ROUND_OFF, Time, time_in, time_value
+from survneighbors.table.times import Time
 
 _CURVE_FIELDS = (
     *("time", "n_risk", "n_event", "n_censor", "survival", "cumulative_hazard"),
@@ -62,7 +59,7 @@ def kaplan_meier(
         >>> data.select(sn.kaplan_meier("time", "cens")).unnest("kaplan_meier")
     """
     fraction("level", level)
-    rows_of = _reader(robust, given, None)
+    rows_of = RowReader(robust, given).curve_rows
 
     def curve(group: Group) -> pl.Series:
         return curve_table(rows_of(group), level).to_struct()
@@ -70,39 +67,6 @@ def kaplan_meier(
     dtype = pl.Struct(dict.fromkeys(_CURVE_FIELDS, pl.Float64))
     columns = {"time": time, "event": event, "weights": weights, "entry": entry, "cluster": cluster}
     return per_group(columns | {"id": id}, curve, dtype).alias("kaplan_meier")
-
-
-def _reader(robust: bool, given: Time | None, causes: Causes | None) -> Callable[[Group], Sample]:
-    """Gives the rows of a group that count, and each kind of warning about them once."""
-    one_of("robust", robust, (False, True))
-    if given is not None:
-        time_value("given", given)
-    notices = Notices()
-
-    def rows_of(group: Group) -> Sample:
-        rows = read_outcomes(group, robust=robust, causes=causes)
-        if doubt := censoring_doubt(group["event"], causes):
-            notices.once("censoring", doubt)
-        if doubt := cluster_doubt(group.get("cluster"), rows.subject, rows.cluster):
-            notices.once("cluster", doubt)
-        rows = rows.take(rows.weight > 0)
-        if given is not None:
-            reached = time_in("given", given, group["time"].dtype)
-            rows = rows.take(rows.time > reached * (1 + ROUND_OFF))
-        if len(rows.extinctions):
-            notices.once("extinction", extinction_warning(rows.grid[rows.extinctions[0]]))
-        return rows
-
-    return rows_of
-
-
-def _subjects(rows: Sample) -> Indices:
-    """Clusters, where these could be subjects; rows of one family or clinic overlap in time."""
-    if rows.entry is None or rows.subjects < len(rows) or rows.clusters == len(rows):
-        return rows.subject
-    order = np.lexsort((rows.time, rows.cluster))
-    overlap = (np.diff(rows.cluster[order]) == 0) & (rows.entry[order[1:]] < rows.time[order[:-1]])
-    return rows.subject if overlap.any() else rows.cluster
 
 
 def curve_table(rows: Sample, level: float) -> pl.DataFrame:
@@ -118,7 +82,8 @@ def curve_table(rows: Sample, level: float) -> pl.DataFrame:
     else:
         error = jackknife_errors(cohort, rows.cluster, rows.copies, times)[0]
     counts = (
-        each[observed] for each in (sets.n_risk, sets.n_event, censorings(cohort, _subjects(rows)))
+        each[observed]
+        for each in (sets.n_risk, sets.n_event, censorings(cohort, subjects_of(rows)))
     )
     fields = (rows.grid[times], *counts, survival, hazard, error)
     interval = log_log_interval(survival, error, level)
@@ -150,7 +115,7 @@ def aalen_johansen(
     fraction("level", level)
     if (kinds := checked_causes(causes)) is None:
         raise InputError("causes must list the values of the event column that are events.")
-    rows_of = _reader(robust, given, kinds)
+    rows_of = RowReader(robust, given, kinds).curve_rows
 
     def curves(group: Group) -> pl.Series:
         rows = rows_of(group)

@@ -13,8 +13,13 @@ Group = dict[str, pl.Series]
 
 
 def per_group(
-    columns: dict[str, Column | None], compute: Callable[[Group], pl.Series], dtype: Any
+    columns: dict[str, Column | None],
+    compute: Callable[[Group], pl.Series],
+    dtype: Any,
+    *,
+    one: bool = False,
 ) -> pl.Expr:
+    """With `one`, a group gets a single value."""
     given = {role: column for role, column in columns.items() if column is not None}
     for role, column in given.items():
         if not isinstance(column, str | pl.Expr):
@@ -28,4 +33,9 @@ def per_group(
         (literal_column(column) if isinstance(column, str) else column).alias(role)
         for role, column in given.items()
     ]
-    return pl.struct(fields).map_batches(apply, dtype, returns_scalar=dtype == pl.Float64)
+    return pl.struct(fields).map_batches(apply, dtype, returns_scalar=one)
+
+
+def one_struct(dtype: pl.Struct, *values: float) -> pl.Series:
+    """NaN becomes null."""
+    return pl.DataFrame([values], dtype.to_schema(), orient="row").fill_nan(None).to_struct()

@@ -179,4 +179,6 @@ def _predictions(series: pl.Series) -> Floats:
 
 
 def _score_per_group(columns: dict[str, Column | None], score: Callable[[Group], float]) -> pl.Expr:
-    return per_group(columns, lambda group: pl.Series([score(group)]).fill_nan(None), pl.Float64)
+    return per_group(
+        columns, lambda group: pl.Series([score(group)]).fill_nan(None), pl.Float64, one=True
+    )

@@ -1,7 +1,7 @@
 """Which column plays which part, and reading a frame by that plan."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import polars as pl
@@ -13,12 +13,13 @@ from survneighbors.table.features import Feature, describe, encode, is_text
 from survneighbors.table.frames import UNNAMED_INDEX, column, index_names
 from survneighbors.table.missing import MISSING_RULES
 from survneighbors.table.sample import Sample
+from survneighbors.table.strata import stratum_name, with_stratum
 
 _FEWEST_ROWS_TO_SPOT_LABELS = 5
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnArguments:
     """The column arguments of `fit`, resolved."""
 
     time: str
@@ -34,12 +35,33 @@ class Columns:
     causes: tuple[Any, ...] | None = None
 
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.roles().values(), *self.features]))
+        return list(dict.fromkeys([*self.roles().values(), *self.inputs()]))
+
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that a prediction needs."""
+        return self.features
 
     def roles(self) -> dict[str, str]:
         """The columns that are no features, by the argument that named them."""
         roles = ("id", "entry", "time", "event", "weights", "cluster")
         return {role: name for role in roles if (name := getattr(self, role)) is not None}
+
+
+@dataclass(frozen=True)
+class Columns(ColumnArguments):
+    """With the method's strata, which are no argument of `fit`."""
+
+    strata: tuple[str, ...] = ()
+
+    def arguments(self) -> ColumnArguments:
+        return ColumnArguments(*(getattr(self, each.name) for each in fields(ColumnArguments)))
+
+    def inputs(self) -> tuple[str, ...]:
+        return self.features + self.strata
+
+    def explained(self) -> tuple[str, ...]:
+        """What a prediction is attributed to: the features, and the stratum as one more."""
+        return (*self.features, stratum_name(self.strata)) if self.strata else self.features
 
 
 def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
@@ -57,7 +79,10 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
         )
     outcomes.require_event_values(frame.get_column(columns.event), columns.event_value)
     outcomes.require_event_values(frame.get_column(columns.event), columns.causes, "causes")
-    names = _feature_names(frame, features, named)
+    strata = [column(frame, name, "strata").name for name in columns.strata]
+    if outcome := {columns.time, columns.event}.intersection(strata):
+        raise InputError(f"{listing(sorted(outcome))} is the outcome, so take it out of strata=.")
+    names = _feature_names(frame, features, named, strata)
     if not names:
         raise InputError(
             "There are no features. Name some with features=. "
@@ -66,7 +91,10 @@ def resolve(frame: pl.DataFrame, columns: Columns, features: Any) -> Columns:
     return replace(columns, features=tuple(names))
 
 
-def _feature_names(frame: pl.DataFrame, features: Any, named: list[str]) -> list[str]:
+def _feature_names(
+    frame: pl.DataFrame, features: Any, roles: list[str], strata: list[str]
+) -> list[str]:
+    named = [*roles, *strata]
     if features is None:
         names = _unnamed_columns(frame.columns, [*named, *index_names(frame)])
         for name in names:
@@ -78,6 +106,11 @@ def _feature_names(frame: pl.DataFrame, features: Any, named: list[str]) -> list
         return _unnamed_columns(frame.clear().select(features).columns, named)
     given = [features] if isinstance(features, str) else features
     names = [column(frame, name, "feature").name for name in given]
+    if both := [name for name in strata if name in names]:
+        raise InputError(
+            f"{listing(both)} is both a stratum and a feature. A stratum has its own baseline, "
+            "which leaves no effect to estimate. Take it out of features=, or out of strata=."
+        )
     counts = Counter(names)
     if clashes := [name for name in names if name in named or counts[name] > 1]:
         raise InputError(
@@ -101,11 +134,16 @@ def _check_not_a_label(series: pl.Series) -> None:
 
 
 def describe_features(frame: pl.DataFrame, columns: Columns) -> tuple[Feature, ...]:
-    return tuple(describe(series) for series in feature_columns(frame, columns))
+    return tuple(
+        describe(series)._replace(is_stratum=at == len(columns.features))
+        for at, series in enumerate(feature_columns(frame, columns))
+    )
 
 
 def feature_columns(frame: pl.DataFrame, columns: Columns) -> list[pl.Series]:
-    return [column(frame, name, "feature") for name in columns.features]
+    """One for each name of `columns.explained()`."""
+    features = [column(frame, name, "feature") for name in columns.features]
+    return with_stratum(features, [column(frame, name, "strata") for name in columns.strata])
 
 
 def read_sample(

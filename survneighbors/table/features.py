@@ -22,6 +22,7 @@ class Feature(NamedTuple):
     """The level that stands for a missing label, if the category has one."""
     flag_of: int | None = None
     """For a flag that marks where a number is missing, that number's position."""
+    is_stratum: bool = False
 
 
 def with_blanks(
@@ -36,7 +37,9 @@ def with_blanks(
     for position in np.flatnonzero(enough).tolist():
         name, levels = features[position][:2]
         if levels:
-            columns[position] = Feature(name, (*levels, _new_name("", levels)), len(levels))
+            columns[position] = features[position]._replace(
+                levels=(*levels, _new_name("", levels)), blank_code=len(levels)
+            )
         else:
             flags.append(Feature(_new_name(f"{name} ", names), flag_of=position))
     return (*columns, *flags)

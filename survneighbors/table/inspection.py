@@ -17,7 +17,6 @@ from survneighbors.table.counts import looks_sampled
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import floats, gather, unnamed
 from survneighbors.table.leakage import FEWEST_ROWS, leaks
-from survneighbors.table.missing import telling_blanks
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.sample import CENSORED, Sample
 
@@ -41,13 +40,13 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
     if sample.event.any() or not left_out:
         yield from _about_events(frame.get_column(columns.event), columns, sample)
     for feature in sample.features:
-        if feature.levels:
-            labels = feature.levels[: feature.blank_code]
+        labels = feature.levels[: feature.blank_code]
+        if feature.is_stratum and all(is_text(frame.get_column(name)) for name in columns.strata):
+            yield from _spellings(feature.name, labels)
+        elif labels and not feature.is_stratum:
             yield from _about_labels(frame.get_column(feature.name), labels)
     if not sample.frequencies and np.ptp(sample.weight):
         yield from _about_weights(sample, columns.weights)
-    if columns.missing == "impute":
-        yield from telling_blanks(sample)
     if not named:
         probed = sample.take(np.arange(0, len(sample), len(sample) // _PROBED_ROWS + 1))
         yield from _row_counters(sample, probed)
@@ -160,7 +159,7 @@ def _row_counters(sample: Sample, probed: Sample) -> Iterator[str]:
     whole = (probed.values == np.round(probed.values)).all(axis=0) & (len(sample) >= FEWEST_ROWS)
     for position, feature in enumerate(sample.features):
         counts = whole[position] and not feature.levels and _counts_rows(sample.values[:, position])
-        if counts or _ROW_LABEL.fullmatch(feature.name):
+        if counts or (_ROW_LABEL.fullmatch(feature.name) and not feature.is_stratum):
             yield (
                 f"Column {feature.name!r} is used as a feature, but looks like a label or a row "
                 f"counter. Pass id={feature.name!r}, or list the features with features=."

@@ -140,6 +140,15 @@ class Sample:
         return self.weight if self.counted else np.ones(len(self))
 
     @lazy
+    def stratum_position(self) -> int | None:
+        return next((at for at, each in enumerate(self.features) if each.is_stratum), None)
+
+    @property
+    def strata(self) -> Indices | None:
+        position = self.stratum_position
+        return None if position is None else self.values[:, position].astype(np.int32)
+
+    @lazy
     def seen_levels(self) -> dict[int, Flags]:
         """For each category's position, the codes that some row has."""
         seen = {}

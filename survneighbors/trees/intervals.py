@@ -187,7 +187,7 @@ class _IntervalForecast(ProportionalForecast):
         places, count = self._fit.event_places, self._factors.shape[2]
         by_interval = [
             np.bincount(self._sums.interval[places + 1], rises * weights[places], count)
-            for rises in self._fit.rises
+            for rises in self._fit.rises[2]
         ]
         return (self._factors * np.array(by_interval)[:, None]).sum(axis=2)
 

@@ -175,7 +175,7 @@ def _features(
     for name in ranked["feature"].head(_SHOWN_EFFECTS):
         table, position = (
             effects(predictor, frame, name, asked, None, cause),
-            predictor.columns.features.index(name),
+            predictor.columns.explained().index(name),
         )
         if levels := sample.features[position].levels:
             shown = [levels[code] for code in common_levels(sample.values[:, position])]

@@ -1,0 +1,93 @@
+"""A group's line in the first table of a paper."""
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import fraction
+from survneighbors.summaries.estimates import GroupCurve
+from survneighbors.summaries.groups import Column, Group, one_struct, per_group
+from survneighbors.summaries.rows import RowReader, subjects_of
+from survneighbors.table.sample import Sample
+from survneighbors.table.times import Time, time_in, time_value
+
+_NAMES = (
+    "n",
+    "events",
+    "median",
+    "median_low",
+    "median_high",
+    "rmst",
+    "rmst_std_error",
+    "follow_up",
+)
+_FIELDS = pl.Struct(dict.fromkeys(_NAMES, pl.Float64))
+_FEWEST_CONTINUATIONS = 10
+
+
+def survival_summary(
+    time: Column,
+    event: Column,
+    *,
+    horizon: Time | None = None,
+    entry: Column | None = None,
+    weights: Column | None = None,
+    level: float = 0.95,
+    robust: bool = False,
+    cluster: Column | None = None,
+    id: Column | None = None,
+    given: Time | None = None,
+) -> pl.Expr:
+    """The figures of a Kaplan-Meier curve, as one struct.
+
+    | Field | Meaning |
+    |---|---|
+    | `n`, `events` | The subjects and their events, each counted by its weight |
+    | `median` | The median survival time; null if the curve stays above one half |
+    | `median_low`, `median_high` | When the curve's log-log limits reach one half, or null |
+    | `rmst`, `rmst_std_error` | The restricted mean survival time, from 0 to `horizon` |
+    | `follow_up` | The median follow-up, by the reverse Kaplan-Meier curve |
+
+    Without `horizon` the restricted mean is null. One past the rows' follow-up is refused.
+    The other arguments are as for `kaplan_meier`. Start/stop rows need `id`, or each counts as a
+    subject.
+
+    Examples:
+        >>> data.group_by("rx").agg(sn.survival_summary("time", "status", horizon=1825))
+    """
+    fraction("level", level)
+    if horizon is not None:
+        time_value("horizon", horizon)
+    reader = RowReader(robust, given)
+
+    def summary(group: Group) -> pl.Series:
+        if not len(rows := reader.curve_rows(group)):
+            return one_struct(_FIELDS, 0, 0, *[np.nan] * 6)
+        if id is None and _look_like_histories(rows):
+            reader.notices.once(
+                "histories",
+                "These look like start/stop rows, and each counts as a subject in n and follow_up. "
+                "Name the subjects with id=, even if each has one row.",
+            )
+        curve, mean = GroupCurve(rows), [np.nan, np.nan]
+        if horizon is not None:
+            end = time_in("horizon", horizon, group["time"].dtype)
+            curve.require_follow_up("horizon", end, "a group")
+            area = curve.restricted_mean(end)
+            mean = [area.value, area.std_error(rows.cluster, counted=rows.counted)]
+        firsts = np.unique(subjects_of(rows), return_index=True)[1]
+        counts = rows.weight[firsts].sum(), rows.weight[rows.event].sum()
+        return one_struct(_FIELDS, *counts, *curve.median(level), *mean, curve.median_follow_up())
+
+    columns = {"time": time, "event": event, "weights": weights, "entry": entry, "cluster": cluster}
+    return per_group(columns | {"id": id}, summary, _FIELDS, one=True).alias("survival_summary")
+
+
+def _look_like_histories(rows: Sample) -> bool:
+    """Whether nearly every row that enters late does so just as another is censored."""
+    if rows.start is None or subjects_of(rows) is not rows.subject:
+        return False
+    entering = np.bincount(rows.start, minlength=len(rows.grid))[1:]
+    leaving = np.bincount(rows.stop[~rows.event], minlength=len(rows.grid))[1:]
+    return bool(
+        np.minimum(entering, leaving).sum() >= max(_FEWEST_CONTINUATIONS, 0.9 * entering.sum())
+    )

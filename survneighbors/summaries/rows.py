@@ -1,0 +1,52 @@
+"""The rows of a group that count, for curves, summaries and tests."""
+
+import numpy as np
+
+from survneighbors.curves.extinction import extinction_warning
+from survneighbors.errors import Notices, one_of
+from survneighbors.runtime.arrays import Indices
+from survneighbors.summaries.groups import Group
+from survneighbors.table.causes import Causes, censoring_doubt
+from survneighbors.table.clusters import cluster_doubt
+from survneighbors.table.outcomes import read_outcomes
+from survneighbors.table.sample import Sample
+from survneighbors.table.times import ROUND_OFF, Time, time_in, time_value
+
+
+class RowReader:
+    """It gives each kind of warning once, however many groups it reads."""
+
+    def __init__(self, robust: bool, given: Time | None, causes: Causes | None = None) -> None:
+        one_of("robust", robust, (False, True))
+        if given is not None:
+            time_value("given", given)
+        self._robust, self._given, self._causes, self.notices = robust, given, causes, Notices()
+
+    def rows(self, group: Group) -> Sample:
+        rows = read_outcomes(group, robust=self._robust, causes=self._causes)
+        if doubt := censoring_doubt(group["event"], self._causes):
+            self.notices.once("censoring", doubt)
+        if doubt := cluster_doubt(group.get("cluster"), rows.subject, rows.cluster):
+            self.notices.once("cluster", doubt)
+        rows = rows.take(rows.weight > 0)
+        if self._given is None:
+            return rows
+        reached = time_in("given", self._given, group["time"].dtype)
+        return rows.take(rows.time > reached * (1 + ROUND_OFF))
+
+    def of_one_curve(self, rows: Sample) -> Sample:
+        if len(rows.extinctions):
+            self.notices.once("extinction", extinction_warning(rows.grid[rows.extinctions[0]]))
+        return rows
+
+    def curve_rows(self, group: Group) -> Sample:
+        return self.of_one_curve(self.rows(group))
+
+
+def subjects_of(rows: Sample) -> Indices:
+    """Clusters, where these could be subjects; rows of one family or clinic overlap in time."""
+    if rows.entry is None or rows.subjects < len(rows) or rows.clusters == len(rows):
+        return rows.subject
+    order = np.lexsort((rows.time, rows.cluster))
+    overlap = (np.diff(rows.cluster[order]) == 0) & (rows.entry[order[1:]] < rows.time[order[:-1]])
+    return rows.subject if overlap.any() else rows.cluster
