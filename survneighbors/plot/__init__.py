@@ -1,7 +1,8 @@
 """Plots, on matplotlib (the extra `plot`). Each takes an optional `ax` and returns it."""
 
+from survneighbors.plot.cox import coefficients, residuals
 from survneighbors.plot.decisions import calibration_curve, net_benefit
-from survneighbors.plot.features import coefficients, effects, explain
+from survneighbors.plot.features import effects, explain
 from survneighbors.plot.follow_up import neighbors
 from survneighbors.plot.scores import auc, brier, calibration, comparison, importance, selection
 from survneighbors.plot.subjects import curves, incidences
@@ -20,5 +21,6 @@ __all__ = [
     "incidences",
     "neighbors",
     "net_benefit",
+    "residuals",
     "selection",
 ]

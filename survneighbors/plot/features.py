@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, import_extra, whole_number
-from survneighbors.plot.canvas import canvas, literal, plotted_table, with_cause_in
+from survneighbors.errors import InputError, whole_number
+from survneighbors.plot.canvas import canvas, literal, plotted_table
 from survneighbors.table.frames import Table, notes_of
 
 if TYPE_CHECKING:
@@ -74,25 +74,4 @@ def effects(table: Table, *, ax: Axes | None = None) -> Axes:
         labels = map(literal, frame["value"].fill_null("(missing)"))
         ax.set_xticks(range(len(means)), labels, rotation=90 * (len(means) > 6))
         ax.set_xlim(-0.5, len(means) - 0.5)
-    return ax
-
-
-def coefficients(table: Table, *, ax: Axes | None = None) -> Axes:
-    """Hazard ratios with their intervals, as a forest plot, from `model.coefficients`."""
-    names = ["hazard_ratio", "conf_low", "conf_high"]
-    frame = with_cause_in(plotted_table(table, ["term", *names], "model.coefficients"), "term")
-    # Features that separate the events have no finite interval.
-    ratios, low, high = frame[names].to_numpy().T.clip(1e-4, 1e4)
-    ax, places = canvas(ax, "Hazard ratio", height=1.2 + 0.3 * len(frame)), np.arange(len(frame))
-    ax.axvline(1, color="0.7", linewidth=1)
-    ax.errorbar(ratios, places, xerr=[ratios - low, high - ratios], fmt="s", ms=4, capsize=3)
-    ax.set(xscale="log", ylim=(len(frame) - 0.5, -0.5))
-    span = np.divide(*ax.get_xlim()[::-1])
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter("{x:g}" if span < 6 else "")
-    if 6 <= span < 1000:
-        ax.xaxis.set_major_locator(
-            import_extra("matplotlib.ticker", "plot").LogLocator(subs=(1, 2, 5))
-        )
-    ax.set_yticks(places, map(literal, frame["term"]))
     return ax

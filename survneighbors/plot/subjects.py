@@ -18,7 +18,9 @@ from survneighbors.plot.canvas import (
     make_room,
     plotted_table,
     style,
+    unpacked,
 )
+from survneighbors.plot.groups import mark_medians, median_times, test_text, with_median
 from survneighbors.table.causes import cause_number
 from survneighbors.table.frames import Table, notes_of
 from survneighbors.table.times import ROUND_OFF, time_value
@@ -42,6 +44,8 @@ def curves(
     *,
     at_risk: Table | None = None,
     follow_up: float | None = None,
+    logrank: Any = False,
+    medians: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
     """Step curves, with bands, censoring marks and numbers at risk where the table has them.
@@ -51,19 +55,28 @@ def curves(
     A caption says which kind of band is drawn. A model's table that was changed no longer knows.
 
     Args:
-        table: From `model.curves`, or the unnested result of `kaplan_meier`.
+        table: From `model.curves` or `kaplan_meier`, also as `group_by` gives it.
         by: The column or columns that tell the curves apart; by default those before `time`.
         at_risk: From `model.risk_sets`. A table with `n_risk` serves as its own.
         follow_up: The time past which curves are extrapolated, and so dashed. A model's table
             knows it, unless that table was changed.
+        logrank: Prints a p-value. Pass the table with the result of `sn.logrank`, or a number.
+            `True` computes it from Kaplan-Meier curves of rows without entry times, clusters or
+            sampling weights.
+        medians: Marks where each Kaplan-Meier curve reaches one half, and adds that to its label.
         ax: Where to draw.
     """
-    source = "model.curves or an unnested sn.kaplan_meier"
-    frame = plotted_table(table, ["time", "survival"], source)
+    source = "model.curves or sn.kaplan_meier"
+    frame = plotted_table(unpacked(table, "kaplan_meier"), ["time", "survival"], source)
     keys = keys_of(frame, by, "time")
+    test = None if logrank is False or logrank is None else test_text(logrank, lines(frame, keys))
+    halves = median_times(lines(frame, keys)) if medians else {}
     ax = canvas(ax, "Time", "Survival")
-    colors = _draw_curves(ax, frame, keys, "survival", _notes(table, frame, follow_up))
+    colors = _draw_curves(ax, frame, keys, "survival", _notes(table, frame, follow_up), halves)
     ax.set(xlim=(0, None), ylim=(0, 1.02))
+    mark_medians(ax, halves, colors)
+    if test:
+        ax.annotate(test, (0.02, 0.03), xycoords="axes fraction", gid="logrank")
     if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_IN_DETAIL):
         needed = [*keys, "time", "n_risk"]
         counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
@@ -96,7 +109,12 @@ def _is_sparse(rows: pl.DataFrame) -> bool:
 
 
 def _draw_curves(
-    ax: Axes, frame: pl.DataFrame, keys: list[str], column: str, notes: dict[str, Any]
+    ax: Axes,
+    frame: pl.DataFrame,
+    keys: list[str],
+    column: str,
+    notes: dict[str, Any],
+    medians: dict[str, float] | None = None,
 ) -> dict[str, Any]:
     """Each line's color, by its label."""
     if frame[[*keys, "time", column]].unique()[[*keys, "time"]].is_duplicated().any():
@@ -112,11 +130,12 @@ def _draw_curves(
             np.append(start, rows.get_column(end, default=rows[column]))
             for end in ("conf_low", "conf_high")
         )
+        shown = with_median(label, medians[label]) if medians else label
         if sparse:
             [line] = ax.plot(
                 times,
                 values,
-                label=label,
+                label=shown,
                 marker="o",
                 markevery=slice(1, None),
                 linewidth=0.8,
@@ -124,7 +143,7 @@ def _draw_curves(
             )
             ax.vlines(times, low, high, line.get_color(), alpha=0.5)
         else:
-            [line] = ax.step(times, values, where="post", label=label, **dashes)
+            [line] = ax.step(times, values, where="post", label=shown, **dashes)
             if "conf_low" in rows.schema and len(groups) <= _MOST_IN_DETAIL:
                 ax.fill_between(
                     times, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0
@@ -194,14 +213,14 @@ def incidences(
     """Cumulative incidence: all causes of one subject stacked, or one cause for several subjects.
 
     Args:
-        table: From `model.incidences`, or the unnested result of `aalen_johansen`.
+        table: From `model.incidences` or `aalen_johansen`, also as `group_by` gives it.
         by: The column or columns that tell the subjects apart; by default the first ones.
         cause: The one to draw, with its bands. It may be left out for a single subject.
         follow_up: As for `curves`. Stacked causes are hatched past it.
         ax: Where to draw.
     """
-    source = "model.incidences or an unnested sn.aalen_johansen"
-    frame = plotted_table(table, ["cause", "time", "incidence"], source)
+    source = "model.incidences or sn.aalen_johansen"
+    frame = plotted_table(unpacked(table, "aalen_johansen"), ["cause", "time", "incidence"], source)
     keys, notes = keys_of(frame, by, "cause", "time"), _notes(table, frame, follow_up)
     causes = tuple(frame["cause"].unique(maintain_order=True))
     if cause is not None or len(lines(frame, keys)) > 1:

@@ -1,0 +1,91 @@
+"""What a figure of Kaplan-Meier curves says beside them: the log-rank test and the medians."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import polars as pl
+
+from survneighbors.errors import InputError, is_number
+from survneighbors.plot.figures import p_text
+from survneighbors.summaries.curves import curve_table
+from survneighbors.summaries.estimates import median_of
+from survneighbors.summaries.group_tests import group_test
+from survneighbors.table.sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Curves = dict[str, pl.DataFrame]
+
+
+def test_text(given: Any, curves: Curves) -> str:
+    p_value: Any = _p_value_of(curves) if given is True else given
+    if isinstance(p_value, pl.DataFrame) and len(p_value) == 1:
+        p_value = p_value.row(0, named=True)
+    if isinstance(p_value, Mapping):
+        p_value = (p_value.get("logrank") or p_value).get("p_value", np.nan)
+    if not is_number(p_value) or not 0 <= p_value <= 1:
+        raise InputError(
+            "There is no p-value to print. It takes two groups with events, and logrank= takes "
+            "True, one row with the result of sn.logrank, or a number from 0 to 1."
+        )
+    text = p_text(p_value)
+    return f"Log-rank p {text.replace('<', '< ') if '<' in text else f'= {text}'}"
+
+
+def _p_value_of(curves: Curves) -> float:
+    parts = [_counts_behind(curve) for curve in curves.values()]
+    time, event, weight = map(
+        np.concatenate, zip(*((p.time, p.event, p.weight) for p in parts), strict=True)
+    )
+    group = np.repeat(np.arange(len(parts), dtype=np.int32), list(map(len, parts)))
+    return group_test(Sample.of_outcomes(time, None, event, weight), group, None, None).p_value
+
+
+def _counts_behind(curve: pl.DataFrame) -> Sample:
+    """Counted rows that give this very curve, errors included."""
+    checked = ["n_risk", "survival", "std_error"]
+    if {"n_event", "n_censor", *checked} <= set(curve.columns):
+        curve = curve.sort("time")
+        weight = curve["n_event", "n_censor"].to_numpy().T.ravel()
+        event = np.repeat([True, False], len(curve))
+        rows = Sample.of_outcomes(np.tile(curve["time"], 2), None, event, weight).take(weight > 0)
+        again = curve_table(rows, 0.95)[checked].to_numpy()
+        if (
+            rows.counted
+            and len(again) == len(curve)
+            and np.allclose(again, curve[checked], 1e-9, 1e-12)
+        ):
+            return rows
+    raise InputError(
+        "logrank=True needs whole Kaplan-Meier curves, of rows without entry times, clusters or "
+        "sampling weights. Pass the result of sn.logrank instead."
+    )
+
+
+def median_times(curves: Curves) -> dict[str, float]:
+    """NaN for a curve that stays above one half."""
+    if any("n_risk" not in curve.columns for curve in curves.values()):
+        raise InputError(
+            "medians=True takes Kaplan-Meier curves. A model's may cross one half between the "
+            "times that were asked for, so use model.median() for those."
+        )
+    return {
+        label: median_of(*curve.sort("time")["time", "survival"].to_numpy().T)
+        for label, curve in curves.items()
+    }
+
+
+def with_median(label: str, median: float) -> str:
+    text = "median not reached" if np.isnan(median) else f"median {median:,.5g}"
+    return f"{label} ({text})" if label else text
+
+
+def mark_medians(ax: Axes, medians: dict[str, float], colors: dict[str, Any]) -> None:
+    """As lines, which the legend keeps clear of."""
+    for label, time in medians.items():
+        if not np.isnan(time):
+            ax.plot([0, time, time], [0.5, 0.5, 0], ":", color=colors[label], linewidth=1)
