@@ -6,9 +6,11 @@ from typing import Any
 from survneighbors.analysis.recalibration import CALIBRATIONS
 from survneighbors.cli import commands, warm_up
 from survneighbors.cli.demo import demo
+from survneighbors.cli.groups import groups
 from survneighbors.curves.tails import TAILS
 from survneighbors.methods.base import METHODS
 from survneighbors.metrics.ipcw import CENSORING_MODELS
+from survneighbors.model.cox_tables import RESIDUALS
 from survneighbors.selection.plan import CRITERIA
 from survneighbors.study.paper import SEEDS
 from survneighbors.table.missing import MISSING_RULES
@@ -31,9 +33,13 @@ _PARAMETER_HELP = {
     "weighting": "proximity or leaf",
     "penalty": "the ridge penalty",
     "adjust": "cox, boosted or none: a relative risk that the neighbors correct",
+    "strata": "the columns whose combinations have their own baselines",
+    "splines": "the features whose effects are natural cubic splines",
+    "interactions": "pairs of features, such as arm:age",
     "rounds": "the number of boosted trees",
     "learning_rate": "the share of its step that a boosted tree takes",
 }
+_FILE_HELP = "CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R"
 _WITHIN_HELP = "a span that counts from the time already reached, such as the next 90 days"
 
 
@@ -110,12 +116,20 @@ def build_parser() -> ArgumentParser:
     )
     weights = command(commands.feature_weights, "knn.model")
     coefficients = command(commands.coefficients, "cox.model")
-    for sub, method in ((weights, "knn"), (coefficients, "cox")):
+    tests = command(commands.tests, "cox.model")
+    residuals = command(commands.residuals, "cox.model --kind schoenfeld")
+    residuals.add_argument(
+        "--kind", choices=RESIDUALS, default=RESIDUALS[0], help="default: martingale"
+    )
+    for sub in (weights, coefficients, tests, residuals):
+        method = "knn" if sub is weights else "cox"
         sub.add_argument(
             "model", metavar="MODEL", help=f"a file such as fit --method {method} writes"
         )
         sub.add_argument("--out", metavar="CSV", help="default: standard output")
-    for sub in (totals, validate, coefficients):
+    by_group = command(groups, "trial.dta --time days --event died --group arm --t 1825")
+    _group_arguments(by_group)
+    for sub in (totals, validate, coefficients, by_group):
         sub.add_argument(
             "--level", type=float, default=0.95, help="of the intervals (default: 0.95)"
         )
@@ -138,36 +152,32 @@ def _time_or_span(parser: ArgumentParser, name: str, text: str, **kind: Any) -> 
 
 def flag_names() -> list[str]:
     """The library's arguments that some command has a flag for."""
-    names = {"times", "level", "refits", "bias", "top", "given", "within", "value", "t"}
+    names = {
+        "times",
+        "level",
+        "refits",
+        "bias",
+        "top",
+        "given",
+        "within",
+        "value",
+        "t",
+        "reference",
+    }
     _fit_arguments(parser := ArgumentParser())
     return sorted(names | {action.dest for action in parser._actions})
 
 
 def _fit_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, Parquet, Arrow, Excel, Stata, SAS, SPSS or R"
-    )
+    parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
     parser.add_argument(
         "--out",
         required=True,
         metavar="MODEL",
         help="the model file; it contains the training rows",
     )
-    add = parser.add_argument_group("columns").add_argument
-    add("--time", metavar="COLUMN", help="when follow-up ended")
-    add(
-        "--event",
-        metavar="COLUMN",
-        help="whether it ended in the event: 0/1 or true/false",
-    )
-    add("--event-value", nargs="+", metavar="VALUE", help="for other codings, what marks the event")
-    add("--causes", nargs="+", metavar="VALUE", help="the values that are competing events")
+    add = _column_arguments(parser)
     add("--features", nargs="+", metavar="COLUMN", help="default: every other column")
-    add("--id", metavar="COLUMN", help="names the subjects")
-    add("--cluster", metavar="COLUMN", help="names the groups of rows that belong together")
-    add("--entry", metavar="COLUMN", help="when each row came under observation")
-    add("--weights", metavar="COLUMN", help="case weights")
-    add("--robust", action="store_true", help="take whole-number weights for sampling weights")
     add(
         "--missing",
         choices=MISSING_RULES,
@@ -176,12 +186,14 @@ def _fit_arguments(parser: ArgumentParser) -> None:
     )
     _date_arguments(parser)
     add = parser.add_argument_group(
-        "method", "Several values for a parameter are its candidates."
+        "method", "Several values for a parameter are its candidates, unless they name columns."
     ).add_argument
     names = sorted(name.lower() for name in METHODS)
     add("--method", type=_method_name, choices=names, default="auto", help="default: auto")
     for name in commands.method_parameters():
-        takers = ", ".join(n.lower() for n, method in METHODS.items() if name in method._checks)
+        takers = ", ".join(
+            n.lower() for n, method in METHODS.items() if name in method._parameters()
+        )
         text = f"{_PARAMETER_HELP.get(name, name)} ({takers})"
         add(f"--{name.replace('_', '-')}", nargs="+", metavar="VALUE", help=text)
     add("--tail", choices=TAILS, default="flat", help="the curves past follow-up (default: flat)")
@@ -195,6 +207,45 @@ def _fit_arguments(parser: ArgumentParser) -> None:
     add("--horizon", type=float, help="default: the 75th percentile of the times")
     add("--seed", type=int, default=0, help="default: 0")
     _shared_arguments(parser)
+
+
+def _group_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help=_FILE_HELP)
+    parser.add_argument("--out", metavar="CSV", help="default: standard output")
+    add = _column_arguments(parser)
+    add("--group", required=True, metavar="COLUMN", help="its values are the groups")
+    add(
+        "--strata",
+        nargs="+",
+        default=[],
+        metavar="COLUMN",
+        help="test and take ratios within these",
+    )
+    add = parser.add_argument
+    add("--t", type=float, help="add restricted means up to this time, and the groups' differences")
+    add("--reference", metavar="VALUE", help="the group to compare with; default: the first")
+    add("--cause", metavar="VALUE", help="the one of --causes for Gray's test")
+    add("--given", type=float, metavar="T", help="only those who are event-free at this time")
+    _date_arguments(parser)
+    _reading_arguments(parser)
+
+
+def _column_arguments(parser: ArgumentParser) -> Any:
+    add = parser.add_argument_group("columns").add_argument
+    add("--time", metavar="COLUMN", help="when follow-up ended")
+    add(
+        "--event",
+        metavar="COLUMN",
+        help="whether it ended in the event: 0/1 or true/false",
+    )
+    add("--event-value", nargs="+", metavar="VALUE", help="for other codings, what marks the event")
+    add("--causes", nargs="+", metavar="VALUE", help="the values that are competing events")
+    add("--id", metavar="COLUMN", help="names the subjects")
+    add("--cluster", metavar="COLUMN", help="names the groups of rows that belong together")
+    add("--entry", metavar="COLUMN", help="when each row came under observation")
+    add("--weights", metavar="COLUMN", help="case weights")
+    add("--robust", action="store_true", help="take whole-number weights for sampling weights")
+    return add
 
 
 def _method_name(text: str) -> str:
@@ -220,6 +271,10 @@ def _model_arguments(parser: ArgumentParser, output: str = "CSV") -> None:
 
 def _shared_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--threads", type=int, help="default: all cores that are allowed")
+    _reading_arguments(parser)
+
+
+def _reading_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading", "These are detected, unless given.").add_argument
     add("--separator", metavar="CHARACTER", help="between cells")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from survneighbors.cli.inputs import dates_in, labels_of, model_and_table, read
+from survneighbors.cli.inputs import dates_in, labels_of, model_and_table, outcome_columns, read
 from survneighbors.cli.output import check_csv_name, check_destination, write_csv
 from survneighbors.cli.reached import given_in, subjects_at_risk
 from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_values
@@ -38,13 +38,20 @@ def fit(options: Namespace) -> None:
     """Fit a model to a table, and save it."""
     check_destination(options.out, options.file, options.validation)
     method, roles = _method(options), {role: getattr(options, role) for role in _ROLES}
-    outcomes = _outcome_columns(options)
+    outcomes = outcome_columns(options)
 
     def in_use(names: list[str]) -> list[str]:
         needed = list(filter(None, (options.time, options.event)))
-        found = spellings(names, [*needed, *roles.values(), *dates_in(options).values()])
+        found = spellings(
+            names, [*needed, *roles.values(), *method._strata, *dates_in(options).values()]
+        )
         others = options.features or [name for name in names if name not in found.values()]
-        return [*others, *needed, *(name for name in roles.values() if name in found)]
+        return [
+            *others,
+            *needed,
+            *method._strata,
+            *(name for name in roles.values() if name in found),
+        ]
 
     data = read(options.file, options, in_use, {})
     text = spellings(data.columns, options.text).values()
@@ -130,6 +137,16 @@ def coefficients(options: Namespace) -> None:
     write_csv(_model_alone(options).coefficients(options.level), options.out)
 
 
+def tests(options: Namespace) -> None:
+    """Write a Cox model's tests of its effects and of proportional hazards as CSV."""
+    write_csv(_model_alone(options).tests(), options.out)
+
+
+def residuals(options: Namespace) -> None:
+    """Write a Cox model's residuals as CSV."""
+    write_csv(_model_alone(options).residuals(options.kind), options.out)
+
+
 def feature_weights(options: Namespace) -> None:
     """Write how much each feature counts in a model's distance as CSV."""
     write_csv(_model_alone(options).feature_weights(), options.out)
@@ -162,7 +179,7 @@ def study(options: Namespace) -> None:
 
 
 def method_parameters() -> list[str]:
-    return list(dict.fromkeys(name for method in METHODS.values() for name in method._checks))
+    return list(dict.fromkeys(name for method in METHODS.values() for name in method._parameters()))
 
 
 def _method(options: Namespace) -> Method:
@@ -170,27 +187,14 @@ def _method(options: Namespace) -> Method:
     parameters = {}
     for name in method_parameters():
         if given := getattr(options, name):
-            if name not in kind._checks:
+            if name not in kind._parameters():
                 raise InputError(
                     f"--method {options.method} takes no --{name.replace('_', '-')}. "
                     "See which methods do in --help."
                 )
-            parameters[name] = parsed_values(given)
+            pairs = [word.split(":") for word in given] if name == "interactions" else given
+            parameters[name] = pairs if name in kind._structure else parsed_values(given)
     return kind(**parameters)
-
-
-def _outcome_columns(options: Namespace) -> dict[str, Any]:
-    named, dated = {"time": options.time, "event": options.event}, bool(dates_in(options))
-    if dated and not any((*named.values(), options.event_value, options.causes, options.entry)):
-        return {role: role for role in named}
-    if dated:
-        raise InputError(
-            "Dates take the place of --time, --event, --event-value, --causes and --entry. "
-            "Leave those out, or the dates."
-        )
-    if None in named.values():
-        raise InputError("Give --time and --event, or else the dates --start, --end and --until.")
-    return named
 
 
 def _for_csv(options: Namespace, outcomes: bool, *also: str) -> tuple[Model, pl.DataFrame]:

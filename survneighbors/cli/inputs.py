@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -22,6 +23,20 @@ def dates_in(options: Namespace) -> dict[str, str]:
     if dates and len(dates) < len(_DATES):
         raise InputError("Dates take all of --start, --end and --until. Give those that lack.")
     return dates
+
+
+def outcome_columns(options: Namespace) -> dict[str, Any]:
+    named, dated = {"time": options.time, "event": options.event}, bool(dates_in(options))
+    if dated and not any((*named.values(), options.event_value, options.causes, options.entry)):
+        return {role: role for role in named}
+    if dated:
+        raise InputError(
+            "Dates take the place of --time, --event, --event-value, --causes and --entry. "
+            "Leave those out, or the dates."
+        )
+    if None in named.values():
+        raise InputError("Give --time and --event, or else the dates --start, --end and --until.")
+    return named
 
 
 def read(
@@ -53,7 +68,7 @@ def model_and_table(
     """The columns `also` are read too, and those of `perhaps` that the file has."""
     check_destination(options.out, options.file, options.model)
     model, dated = load(options.model, threads=options.threads), bool(dates_in(options))
-    columns, roles = model.columns, model.columns.roles()
+    columns, roles = model._predictor.columns, model.columns.roles()
     if dated and (columns.time, columns.event, columns.event_value) != ("time", "event", None):
         raise InputError(
             f"The model takes its outcomes from {columns.time!r} and {columns.event!r}, not from "
@@ -73,6 +88,6 @@ def model_and_table(
         needed = [columns.time, columns.event] if outcomes and not dated else []
         found = spellings(names, [*columns.names(), *also, *perhaps])
         present = (name for name in (*roles.values(), *perhaps) if name in found)
-        return list(dict.fromkeys([*columns.features, *needed, *also, *present]))
+        return list(dict.fromkeys([*columns.inputs(), *needed, *also, *present]))
 
     return model, read(options.file, options, in_use, labels)
