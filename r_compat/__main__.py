@@ -11,7 +11,16 @@ from r_compat.checks.suite import run_suite
 from r_compat.session import RUnavailable, package_version
 from survneighbors.cli.output import prepare_console
 
-_PACKAGES = ("survival", "prodlim", "pec", "riskRegression", "ranger", "randomForestSRC")
+_PACKAGES = (
+    "survival",
+    "prodlim",
+    "pec",
+    "riskRegression",
+    "cmprsk",
+    "Hmisc",
+    "ranger",
+    "randomForestSRC",
+)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -3,18 +3,21 @@
 import warnings
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 import survneighbors as sn
 from r_compat.frames import doubles, from_r, to_r
 from r_compat.session import call, package_version, robjects
+from survneighbors.model.predictor import Request
+from survneighbors.model.requests import by_row, by_subject
 
 
 def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
     """The curves of the subjects in `data` as a `survfit`, with a stratum for each.
 
     R's `summary`, `plot`, `quantile` and `[` work on it. The numbers at risk are the model's
-    `risk_sets`; for a method without them, those of all training rows, as with `coxph`.
+    `risk_sets`; for a method without them, those of the stratum's training rows, as with `coxph`.
     A model with competing causes gives a multi-state `survfit`.
     """
     package_version("survival")
@@ -25,19 +28,24 @@ def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
     if isinstance(model.method, sn.KNN | sn.Kernel | sn.Radius | sn.ForestKernel):
         counts = model.risk_sets(data)
     else:
-        counts = subjects.select(label).join(_overall_counts(model), how="cross")
+        counts = _counts_in_strata(model, data)
     by_cause, times = counts, counts["time"].unique().sort()
     counts = counts.group_by(label, "time", maintain_order=True).agg(
         pl.first("n_risk", "n_censor"), pl.sum("n_event")
     )
-    curves = model.curves(data, times, level).drop_nulls("survival")
+    with warnings.catch_warnings():
+        # Each curve keeps only the times of its own stratum.
+        warnings.filterwarnings("ignore", "The training rows of the stratum")
+        curves = model.curves(data, times, level).drop_nulls("survival")
+        causes = model.columns.causes
+        incidences = model.incidences(data, times, level) if causes else curves
     table = curves.join(counts, on=[label, "time"], maintain_order="left")
     table = table.select(
         pl.format("{}={}", pl.lit(label), label).alias("stratum"), pl.exclude(label)
     )
-    if (causes := model.columns.causes) is None:
+    if causes is None:
         return call("as_survfit", to_r(table), level)
-    incidences = model.incidences(data, times, level).drop_nulls("incidence")
+    incidences = incidences.drop_nulls("incidence")
     # One cause after another, as R lays out a matrix.
     joined = incidences.join(by_cause, on=[label, "cause", "time"], maintain_order="left")
     joined = pl.concat(joined.filter(cause=cause) for cause in causes)
@@ -47,16 +55,28 @@ def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
     return call("as_multistate", to_r(table), level, states, *matrices)
 
 
-def _overall_counts(model: sn.Model) -> pl.DataFrame:
-    """The risk sets of a neighborhood that holds every training row."""
+def _counts_in_strata(model: sn.Model, data: Any) -> pl.DataFrame:
+    """The risk sets of neighborhoods that hold a whole stratum, or else every training row."""
+    predictor = model._predictor
     roles: dict[str, Any] = {**vars(model.columns), "features": None, "missing": "error"}
     outcomes = [model.training.get_column(name) for name in set(model.columns.roles().values())]
-    table = pl.DataFrame(outcomes).with_columns(pl.lit(0).alias("\0"))
     with warnings.catch_warnings():
         # The model has given these already.
         warnings.simplefilter("ignore", sn.SurvivalWarning)
-        everyone = sn.fit(table, sn.Radius(1.0), **roles)
-    return everyone.risk_sets(pl.DataFrame({"\0": [0]})).drop("row")
+        own, (request, labels) = by_row(predictor, None).request, by_subject(predictor, data)
+        table = pl.DataFrame(outcomes).with_columns(_stratum_numbers(model, own))
+        everyone = sn.fit(table, sn.Radius(0.5, scale=False), **roles)
+    strata = _stratum_numbers(model, request)
+    strata = strata if request.paths is None else strata.gather(request.paths.offsets[:-1])
+    counts = everyone.risk_sets(strata.to_frame())
+    return counts.drop("row").insert_column(0, labels.gather(counts["row"]))
+
+
+def _stratum_numbers(model: sn.Model, request: Request) -> pl.Series:
+    """The rows without a prediction lie apart from all others."""
+    position = model._predictor.sample.stratum_position
+    codes = 0 if position is None else request.queries.values[:, position]
+    return pl.Series("\0", np.where(request.incomplete, -1, codes))
 
 
 def from_survfit(fit: Any) -> pl.DataFrame:

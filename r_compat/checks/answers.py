@@ -32,7 +32,7 @@ class LiveR:
 
 
 def _as_r(value: Any) -> Any:
-    if value is None:
+    if value is None or (isinstance(value, tuple) and not value):
         return robjects().NULL
     if isinstance(value, pl.DataFrame):
         return to_r(value)
@@ -42,7 +42,7 @@ def _as_r(value: Any) -> Any:
         )
     if isinstance(value, dict):
         return call("make_list", robjects().StrVector(list(value)), *map(_as_r, value.values()))
-    if isinstance(value, list):
+    if isinstance(value, list) or (isinstance(value, tuple) and isinstance(value[0], tuple)):
         return _as_r({str(at): each for at, each in enumerate(value)})
     if isinstance(value, tuple):
         return robjects().StrVector(value) if isinstance(value[0], str) else doubles(value)

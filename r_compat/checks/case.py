@@ -9,6 +9,7 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.report import Skipped
 from survneighbors.errors import Notices
+from survneighbors.table.columns import feature_columns
 from survneighbors.table.frames import category_numbers
 
 MOST_ROWS_IN_MATRICES = 50_000
@@ -21,7 +22,7 @@ class Case:
 
     @property
     def columns(self) -> dict[str, Any]:
-        return vars(self.model.columns)
+        return vars(self.model._predictor.columns)
 
     @property
     def columns_for_r(self) -> dict[str, Any]:
@@ -63,14 +64,10 @@ class Case:
 
     def usable(self, table: pl.DataFrame) -> pl.DataFrame:
         """The model's columns, in the rows that count."""
-        columns, keep = self.model.columns, np.ones(len(table), bool)
-        if columns.missing == "drop":
-            keep = (
-                self.model._predictor.request(
-                    self.features(table).get_columns(), Notices()
-                ).incomplete
-                == 0
-            )
+        columns, keep = self.model._predictor.columns, np.ones(len(table), bool)
+        if columns.missing == "drop" or columns.strata:
+            request = self.model._predictor.request(feature_columns(table, columns), Notices())
+            keep = ~request.incomplete
         if columns.weights and columns.weights in table.schema:
             keep &= table.get_column(columns.weights).to_numpy() > 0
         names = [name for name in self.model.training.columns if name in table.schema]
@@ -80,7 +77,9 @@ class Case:
 
     def features(self, table: pl.DataFrame) -> pl.DataFrame:
         """Without an id, each row gets its own curve, under the label `row`."""
-        return pl.DataFrame({name: table.get_column(name) for name in self.model.columns.features})
+        return pl.DataFrame(
+            {name: table.get_column(name) for name in self.model._predictor.columns.inputs()}
+        )
 
     def outcomes(self, table: pl.DataFrame) -> pl.DataFrame:
         """`time`, `event`, `cause` (from 1), `weight` and perhaps `entry`, as numbers."""

@@ -8,6 +8,7 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.answers import Answers
 from r_compat.checks.case import MOST_ROWS_IN_MATRICES, Case, method_for_r
+from r_compat.checks.cox import formula_packages, has_structure
 from r_compat.checks.members import (
     blend_for_r,
     is_former_blend,
@@ -50,11 +51,15 @@ def check_curves(case: Case, report: Report, rows: int) -> None:
             raise Skipped(
                 f"R holds Auto's members as matrices, for {MOST_ROWS_IN_MATRICES:,} rows at most."
             )
-        if case.competing and isinstance(model.method, sn.Cox):
+        question, needs = _question(case, queries, times), []
+        if has_structure(model.method):
+            needs = formula_packages(case)
+            function, question["training"] = "formula_curves", case.usable(model.training)
+        elif case.competing and isinstance(model.method, sn.Cox):
             if model.method.penalty:
                 raise NotInR("The multi-state coxph takes no penalty.")
             function = "multistate_cox_curves"
-        theirs = report.ask(function, **_question(case, queries, times), horizon=model.horizon)
+        theirs = report.ask(function, *needs, **question, horizon=model.horizon)
         if "weights" in theirs:
             matrix = case.neighbor_matrix(model, queries)
             by_subject = theirs["weights"].reshape(len(queries), -1)
@@ -86,6 +91,8 @@ def check_cause_specific(case: Case, report: Report) -> None:
     with report.section("cause-specific Cox models", "riskRegression::CSC"):
         if model.method.penalty or model.columns.weights or model.columns.entry:
             raise NotInR("CSC is checked without a penalty, weights or entry times.")
+        if has_structure(model.method):
+            raise NotInR("CSC is checked without strata, splines or interactions.")
         rows, times = case.usable(model.training), case.times(_TIMES)[:-3]
         if len(rows) > MOST_ROWS or not len(times):
             raise Skipped(f"CSC is checked on up to {MOST_ROWS:,} rows, with four times or more.")
@@ -115,6 +122,8 @@ def check_path(case: Case, report: Report) -> None:
             raise NotInR("R has no curve along a path whose offsets change with the subject's.")
         if case.competing and isinstance(model.method, sn.Cox):
             raise NotInR("The multi-state coxph has no curve along a path.")
+        if has_structure(model.method):
+            raise NotInR("Paths are checked without strata, splines or interactions.")
         if getattr(model.method, "empty", "marginal") != "marginal":
             raise Skipped('Paths are checked under empty="marginal".')
         ids, times = data.get_column(columns.id), case.times(_TIMES)

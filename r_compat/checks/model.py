@@ -8,6 +8,7 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.answers import LiveR
 from r_compat.checks.case import Case
+from r_compat.checks.cox import check_diagnostics
 from r_compat.checks.curves import check_cause_specific, check_curves, check_path
 from r_compat.checks.forests import check_forests
 from r_compat.checks.overall import check_overall_curves
@@ -48,6 +49,7 @@ def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.Data
         model.curves(frame, [0])
         check_curves(case, report, rows)
         check_cause_specific(case, report)
+        check_diagnostics(case, report)
         check_path(case, report)
         check_overall_curves(case, report)
         check_ranking(case, report)

@@ -94,5 +94,5 @@ def _difference(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, str | None
         return np.inf, f"{len(ours)} values here, {len(theirs)} in R"
     if (np.isnan(ours) != np.isnan(theirs)).any():
         return np.inf, "a value is missing on one side only"
-    gaps = np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)
-    return float(gaps[~np.isnan(ours)].max(initial=0)), None
+    ours, theirs = ours[~np.isnan(ours)], theirs[~np.isnan(ours)]
+    return float((np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1)).max(initial=0)), None

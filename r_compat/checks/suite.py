@@ -8,6 +8,8 @@ import polars as pl
 
 import survneighbors as sn
 from r_compat.checks.answers import AnswerSource
+from r_compat.checks.group_cases import cox_cases, group_cases
+from r_compat.checks.groups import run_group_checks
 from r_compat.checks.model import run_checks
 from r_compat.checks.report import Report
 
@@ -22,7 +24,7 @@ def run_suite(source: AnswerSource) -> pl.DataFrame:
     tables = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sn.SurvivalWarning)
-        for name, data, columns, methods in _cases():
+        for name, data, columns, methods in (*_cases(), *cox_cases()):
             train, test = sn.split(data, id=columns.get("id"), cluster=columns.get("cluster"))
             for method in methods:
                 checks = run_checks(
@@ -31,12 +33,12 @@ def run_suite(source: AnswerSource) -> pl.DataFrame:
                     Report(source, omit_not_in_r=True),
                     _ROWS,
                 )
-                tables.append(
-                    checks.insert_column(
-                        0, pl.lit(f"{name}, {type(method).__name__}").alias("case")
-                    )
-                )
-    return pl.concat(tables)
+                tables.append((f"{name}, {type(method).__name__}", checks))
+    for name, data, columns, t in group_cases():
+        tables.append(
+            (name, run_group_checks(data, columns, t, Report(source, omit_not_in_r=True)))
+        )
+    return pl.concat(checks.insert_column(0, pl.lit(name).alias("case")) for name, checks in tables)
 
 
 def _cases() -> Iterator[tuple[str, pl.DataFrame, dict[str, Any], list[sn.Method]]]:
