@@ -213,7 +213,7 @@ def test_what_follows_a_fit_is_drawn_as_given(gbsg2):
         drawn = getattr(sn.plot, name)(table, ax=Figure().subplots()).lines
         assert any(np.array_equal(line.get_xydata(), table[columns].to_numpy()) for line in drawn)
     ratios = sn.plot.coefficients(model.coefficients(), ax=Figure().subplots()).lines[1]
-    close(ratios.get_xdata(), model.coefficients()["hazard_ratio"])
+    close([each for each in ratios.get_xdata() if each != 1], model.coefficients()["hazard_ratio"])
     steps = sn.plot.explain(model.explain(test[0], 900), most=3, ax=Figure().subplots()).patches
     close(steps[3].get_x() + steps[3].get_width(), test[0].select(model.survival(900)).item())
     curve = sn.plot.calibration_curve(**risks, ax=Figure().subplots()).lines[1].get_xydata()
@@ -231,3 +231,59 @@ def test_incidences_are_stacked_or_drawn_for_one_cause(ax):
     assert len(sn.plot.incidences(several, cause="death", ax=Figure().subplots()).lines) == 3
     with refused("cause"):
         sn.plot.incidences(several, ax=ax)
+
+
+@pytest.fixture(scope="module")
+def colon():
+    return sn.datasets.colon().filter(etype=2)
+
+
+def test_curves_of_groups_with_the_test_and_the_medians(ax, colon):
+    by_arm = colon.group_by("rx").agg(sn.kaplan_meier("time", "status"))
+    sn.plot.curves(by_arm.sort("rx", descending=True), logrank=True, medians=True, ax=ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "Obs (median 2,083)",
+        "Lev (median 2,152)",
+        "Lev+5FU (median not reached)",
+    ]
+    assert "Log-rank p = 0.003" in texts(ax)
+    close(ax.lines[3].get_xydata(), [[0, 0.5], [2083, 0.5], [2083, 0]])
+
+
+@pytest.mark.parametrize("role", [{"entry": "start"}, {"cluster": "age"}, {"weights": "w"}])
+def test_a_plot_computes_no_test_that_its_curves_cannot_tell(ax, colon, role):
+    rows = colon.with_columns(w=0.5)
+    rows = rows.with_columns(start=pl.col("time") * (pl.col("id") % 2) / 2)
+    by_arm = rows.group_by("node4").agg(sn.kaplan_meier("time", "status", **role))
+    with refused("Pass the result of sn.logrank"):
+        sn.plot.curves(by_arm, logrank=True, ax=ax)
+    sn.plot.curves(
+        by_arm, logrank=rows.select(sn.logrank("time", "status", "node4", **role)), ax=ax
+    )
+    assert "Log-rank p < 0.001" in texts(ax)
+
+
+def test_a_forest_plot_prints_ratios_and_references(ax, colon):
+    model = fit(colon, sn.Cox(splines="age"), event="status", features=["rx", "age"])
+    sn.plot.coefficients(model.coefficients(), ax=ax)
+    assert [text.get_text() for text in ax.get_yticklabels()] == [
+        "rx=Obs",
+        "rx=Lev",
+        "rx=Lev+5FU",
+        "age",
+    ]
+    ratio, low, high = model.coefficients().row(1)[-3:]
+    assert {"reference", "spline", f"{ratio:.2f} ({low:.2f} to {high:.2f})"} < {*texts(ax)}
+
+
+def test_schoenfeld_residuals_follow_an_effect_that_fades(ax):
+    generator = np.random.default_rng(0)
+    x, chance = generator.integers(2, size=4000), generator.exponential(size=4000)
+    early = np.exp(x) * 0.4
+    time = np.where(chance < early, 0.4 * chance / early, 0.4 + chance - early)
+    model = fit(pl.DataFrame({"time": time, "event": True, "x": x}), sn.Cox())
+    sn.plot.residuals(model.residuals("schoenfeld"), ax=ax)
+    close(ax.lines[0].get_ydata()[0], model.coefficients()["coefficient"][0])
+    close(np.interp([0.1, 1.5], *ax.lines[1].get_data()), [1, 0], 0.2)
+    with refused("no term 'z'"):
+        sn.plot.residuals(model.residuals("schoenfeld"), "z")

@@ -7,7 +7,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.cli.main import main
-from tests.support import competing_table, fit, outcomes
+from tests.support import close, competing_table, fit, outcomes
 
 FIT = "fit lung.csv --time time --event status --event-value 2 --missing impute --out lung.model"
 
@@ -216,3 +216,46 @@ def test_dates_for_a_model_of_another_unit_draw_a_warning(run, accounts):
         "Dates give a time in days"
         in run("predict m t.csv --start joined --until 2023-01-01 --within 1")[2]
     )
+
+
+def test_groups_equal_the_library(run):
+    colon = sn.datasets.colon().filter(etype=2)
+    colon.with_columns(status=pl.col("status") + 1).write_csv("colon.csv")
+    start = "groups colon.csv --time time --event status --group RX --strata sex"
+    status, out, _ = run(f"{start} --event-value 2 --t 1825 --reference Obs")
+    table = pl.read_csv(io.StringIO(out))
+    asked = {"time": "time", "event": "status", "group": "rx", "strata": "sex"}
+    expected = sn.compare_groups(colon, t=1825, **asked)
+    assert status == 0
+    close(table.filter(pl.col("measure").str.contains("ratio|diff"))[:, 2:], expected[:, 2:])
+    assert table.filter(group="Obs", measure="median").row(0)[2:5] == (2083, 1548, 2552)
+    statistic, df, p_value = colon.select(sn.logrank(**asked)).item().values()
+    close([*table["estimate"][-2:], table["p_value"][-2]], [statistic, df, p_value])
+    assert "Give --t too" in run(f"{start} --event-value 2 --reference Obs")[2]
+    assert "past the follow-up of the group" in run(f"{start} --event-value 2 --t 9999")[2]
+
+
+def test_groups_with_causes_get_grays_test(run):
+    (table := competing_table(0, 200)).write_csv("causes.csv")
+    asked = "--time time --event event --group kind --causes death relapse --cause death"
+    found = pl.read_csv(io.StringIO(run(f"groups causes.csv {asked}")[1]))
+    test = sn.logrank("time", "event", "kind", causes=["death", "relapse"], cause="death")
+    assert found["measure"].to_list() == ["gray", "gray_df"]
+    close(found["p_value"][0], table.select(test).item()["p_value"])
+
+
+def test_strata_splines_and_interactions_equal_the_library(run):
+    flags = "--method cox --features age ph.karno --strata sex --splines age"
+    assert "age'':ph.karno" in run(f"{FIT} {flags} --interactions age:ph.karno")[1]
+    lung = sn.datasets.lung()
+    method = sn.Cox(strata="sex", splines="age", interactions=("age", "ph.karno"))
+    options = {"event": "status", "event_value": 2, "missing": "impute"}
+    model = fit(lung, method, features=["age", "ph.karno"], **options)
+    for command, expected in {
+        "tests lung.model": model.tests(),
+        "residuals lung.model --kind schoenfeld": model.residuals("schoenfeld"),
+        "predict lung.model lung.csv --times 99": model.curves(lung, [99]),
+    }.items():
+        assert pl.read_csv(io.StringIO(run(command)[1])).equals(expected)
+    assert "write arm:age" in run(f"{FIT} {flags} --interactions age ph.karno")[2]
+    assert "takes no --strata" in run(f"{FIT} --strata sex")[2]

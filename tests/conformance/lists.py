@@ -16,6 +16,8 @@ METHODS = {
     "Forest": sn.Forest(trees=60),
     "ForestKernel": sn.ForestKernel(trees=40),
     "Cox": sn.Cox(),
+    "strata=": sn.Cox(strata="group"),
+    "splines=": sn.Cox(splines="score", interactions=[("x", "group")]),
     "BoostedCox": sn.BoostedCox(),
     "Auto": sn.Auto(),
     'metric="learned"': sn.KNN(kernel="triangle", metric="learned"),
@@ -85,6 +87,7 @@ class Limit(NamedTuple):
 
 ALL = tuple(METHODS)
 DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'metric="learned"', 'adjust="cox"')
+COX = ("Cox", "strata=", "splines=")
 TRUTH = ("mean curve", "error")
 SCORES = ("own concordance", "own IBS", "concordance")
 LIMITS = [
@@ -112,7 +115,7 @@ LIMITS = [
     ),
     Limit(
         "Counts with many tied times",
-        ("Cox",),
+        COX,
         "a warning",
         "takes a counted row for a single tied event",
         lambda design: design.counts,
@@ -120,7 +123,7 @@ LIMITS = [
     ),
     Limit(
         "Competing causes, with most events at one time",
-        ("Cox", "BoostedCox"),
+        (*COX, "BoostedCox"),
         "a warning",
         "so coarse a time",
         lambda design: design.causes > 1 and design.period,
@@ -144,14 +147,14 @@ LIMITS = [
     ),
     Limit(
         "Sampling weights far from 1 among the events, in intervals",
-        ("Cox",),
+        COX,
         "a warning",
         "takes sampling weights for counts",
         lambda design: design.counts and design.sampled > 1,
     ),
     Limit(
         "A gross outlier",
-        ("Cox", *DISTANCES),
+        (*COX, *DISTANCES),
         "a warning",
         "far outside its usual",
         lambda design: design.outlier,
@@ -159,11 +162,32 @@ LIMITS = [
     ),
     Limit(
         "A level without events",
-        ("Cox",),
+        COX,
         "a warning",
         "separate the events",
         lambda design: design.noise_levels,
         (*TRUTH, *SCORES, "informative intervals", "the same rows, rewritten"),
+    ),
+    Limit(
+        "A feature with few distinct values",
+        ("splines=",),
+        "refused",
+        "too few distinct values for a spline",
+        lambda design: design.counts,
+    ),
+    Limit(
+        "A stratum whose follow-up ends before the time asked for",
+        ("strata=",),
+        "a warning",
+        "rows of the stratum .* end at time",
+        lambda _: True,
+    ),
+    Limit(
+        "A stratum without events",
+        ("strata=",),
+        "a warning",
+        "No row of the strata",
+        lambda design: design.rate < 0.1,
     ),
     Limit(
         "A label that no training row had",

@@ -172,12 +172,14 @@ def explain(cell):
     subject = cell.table.new.sort("score").head(1)
     parts = model.explain(subject, t, cause=cause)
     whole = subject.select(model.survival(t) if cause is None else model.incidence(t, cause)).item()
-    cell.require("features", parts["feature"].to_list() == list(model.columns.features))
+    cell.require(
+        "features", parts["feature"].to_list() == [*model.columns.features, *model.method._strata]
+    )
     cell.alike("adds up", parts["baseline"][0] + parts["contribution"].sum(), whole)
     effects = model.effects(cell.table.new.head(_FEW), "score", t, cause=cause)
     cell.require("effects", effects[:, 1].is_between(0, 1).all())
     ranked = model.importance(cell.table.other.head(100), repeats=1, cause=cause)
-    cell.require("features", sorted(ranked["feature"]) == sorted(model.columns.features))
+    cell.require("features", sorted(ranked["feature"]) == sorted(parts["feature"]))
 
 
 def saving(cell):

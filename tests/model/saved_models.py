@@ -8,7 +8,7 @@ import survneighbors as sn
 from survneighbors.model.evaluation import evaluation_of
 from survneighbors.model.scores import score_table
 from survneighbors.model.storage import FORMAT
-from tests.support import DATA, competing_table, fit, options_for, random_table
+from tests.support import DATA, START_STOP, competing_table, fit, options_for, random_table
 
 FOLDER = DATA / "models"
 
@@ -59,6 +59,10 @@ if __name__ == "__main__":
         sn.Cox(1),
         missing="learn",
         **options_for(histories=True, weights=True),
+    )
+    structured = sn.Cox(strata="kind", splines="x", interactions=[("x", "count")])
+    models["Cox-strata"] = fit(
+        random_table(0, 120, histories=True), structured, features=["x", "count"], **START_STOP
     )
     models["KNN-learned"] = fit(competing, sn.KNN(20, metric="learned"), **options)
     models["Auto-tail"] = fit(

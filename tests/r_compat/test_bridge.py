@@ -215,3 +215,28 @@ def test_recurrent_events_are_andersen_and_gills(needs_r):
         list(theirs),
         1e-9,
     )
+
+
+def test_a_careful_cox_model_is_what_r_fits_to_its_own_table(needs_r):
+    theirs = needs_r().r("""
+        deaths <- subset(colon, etype == 2)
+        k <- quantile(deaths$age, c(0.05, 0.35, 0.65, 0.95))
+        fit <- coxph(Surv(time, status) ~ rx * sex + splines::ns(age, knots = k[2:3],
+            Boundary.knots = k[-(2:3)]) + strata(extent, node4), deaths, eps = 1e-11)
+        curve <- summary(survfit(fit, deaths[1:2, ]), times = 1000)
+        c(summary(fit)$logtest[1], cox.zph(fit)$table[, "chisq"], curve$surv, curve$std.err)
+    """)
+    deaths = sn.datasets.colon().filter(etype=2)
+    method = sn.Cox(strata=["extent", "node4"], splines="age", interactions=[("rx", "sex")])
+    model = sn.fit(deaths, method, time="time", event="status", features=["rx", "sex", "age"])
+    tests, curves = model.tests()["statistic"], model.curves(deaths.head(2), [1000], 0.95)
+    ours = [tests[0], *tests[-4:], tests[-5], *curves["survival"], *curves["std_error"]]
+    close(ours, list(theirs), 1e-9)
+    at_risk = r_compat.from_survfit(r_compat.to_survfit(model, deaths.head(2)))["n_risk"]
+    assert at_risk[0] == len(deaths.filter(extent=3, node4=1))
+
+
+def test_groups_are_checked_in_one_call(needs_r):
+    asked = {"time": "time", "event": "cens", "group": "tgrade", "strata": "horTh"}
+    checks = r_compat.crosscheck_groups(sn.datasets.gbsg2().to_pandas(), t=1000, **asked)
+    assert checks["status"].to_list() == ["pass"] * 3
