@@ -37,10 +37,12 @@ nav:
       - vignettes/7_external_validation.md
       - vignettes/8_competing_risks.md
       - vignettes/9_customer_churn.md
+      - vignettes/10_a_clinical_trial.md
   - Manual:
       - coming_from.md
       - choosing.md
       - methods.md
+      - groups.md
       - scores.md
       - validation.md
       - forecasts.md

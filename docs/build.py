@@ -53,7 +53,7 @@ def copy_pages() -> None:
     shutil.copytree(ROOT / "docs", PAGES, ignore=shutil.ignore_patterns("*.py", "__*"))
     shutil.copy(ROOT / "README.md", PAGES / "index.md")
     shutil.copy(ROOT / "CHANGELOG.md", PAGES)
-    (PAGES / "vignettes").mkdir()
+    shutil.copytree(ROOT / "vignettes", PAGES / "vignettes", ignore=shutil.ignore_patterns("*.py"))
     for page in PAGES.glob("*.md"):
         text = page.read_text(encoding="utf-8").replace("](docs/", "](")
         text = re.sub(r"\]\((?:\.\./)?(vignettes/\w+)\.py\)", r"](\1.md)", text)
