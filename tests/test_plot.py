@@ -276,6 +276,12 @@ def test_a_forest_plot_prints_ratios_and_references(ax, colon):
     assert {"reference", "spline", f"{ratio:.2f} ({low:.2f} to {high:.2f})"} < {*texts(ax)}
 
 
+def test_a_main_term_says_where_it_holds(ax, colon):
+    model = fit(colon, sn.Cox(interactions=("rx", "age")), event="status", features=["rx", "age"])
+    labels = sn.plot.coefficients(model.coefficients(), ax=ax).get_yticklabels()
+    assert [text.get_text() for text in labels[2:4]] == ["rx=Lev+5FU, at age=0", "age, at rx=Obs"]
+
+
 def test_schoenfeld_residuals_follow_an_effect_that_fades(ax):
     generator = np.random.default_rng(0)
     x, chance = generator.integers(2, size=4000), generator.exponential(size=4000)

@@ -64,9 +64,7 @@ cox_diagnostics <- function(training, columns, method) {
   rows <- table$rows
   by_cause <- lapply(seq_len(nlevels(rows$cause) - 1), function(cause) {
     fit <- formula_fit(table, cause = cause)
-    # R gives NA for the product of two levels that never meet, which has no term here.
-    known <- which(!is.na(coef(fit)))
-    sorted <- known[order(coef(fit)[known])]
+    sorted <- order(coef(fit))
     events <- order(rows$stratum, rows$time)
     events <- events[fit$y[events, ncol(fit$y)] == 1]
     # R scales these by the rows with an event, where it means their weight.
@@ -86,7 +84,7 @@ cox_tests <- function(table, fit, cause) {
   sandwich <- table$rows$sandwich[1]
   holding <- function(term) vapply(table$terms, function(each) all(term %in% each), NA)
   tested <- lapply(c(list(NULL), table$terms), holding)
-  columns_of <- function(terms) Filter(function(at) !is.na(coef(fit)[at]), unlist(fit$assign[terms]))
+  columns_of <- function(terms) unlist(fit$assign[terms])
   ratios <- vapply(tested, function(terms) {
     if (sandwich) return(c(NA, length(columns_of(terms)), NA))
     if (all(terms)) return(unname(summary(fit)$logtest))

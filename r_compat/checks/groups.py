@@ -60,7 +60,7 @@ def _some(columns: dict[str, Any], names: str) -> dict[str, Any]:
 
 
 def _check_test(table: pl.DataFrame, columns: dict[str, Any], report: Report) -> None:
-    asked = _some(columns, "time event group strata entry weights cluster causes")
+    asked = _some(columns, "time event group strata entry id weights cluster causes")
     tests = [sn.logrank(**asked, cause=cause) for cause in columns["causes"] or [None]]
     ours = [table.select(each).unnest("logrank").to_numpy() for each in tests]
     if columns["causes"]:

@@ -15,7 +15,12 @@ from survneighbors.summaries.group_tests import logrank
 from survneighbors.summaries.overview import survival_summary
 from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.frames import as_frame, column, literal_column
-from survneighbors.table.outcomes import event_flags, require_event_values
+from survneighbors.table.outcomes import (
+    case_weights,
+    event_flags,
+    read_outcomes,
+    require_event_values,
+)
 from survneighbors.table.times import ROUND_OFF, time_values
 
 _FIGURES = ("estimate", "conf_low", "conf_high", "p_value")
@@ -39,12 +44,17 @@ def groups(options: Namespace) -> None:
     if not causes:
         data = data.with_columns(pl.Series(events.name, event_flags(events, marks)))
         # The whole table goes first, since an error within a group could not name the file's rows.
-        data.select(survival_summary(**roles))
+        read_outcomes(
+            {
+                role: column(data, name, role)
+                for role, name in roles.items()
+                if isinstance(name, str)
+            }
+        )
         differences = _differences(data, roles, options)
         lines = [*_summaries(data, roles, options), *differences]
-    asked = {name: each for name, each in roles.items() if name != "id"}
     cause = parsed_cause(options, events)
-    test = logrank(**asked, group=options.group, strata=options.strata, causes=causes, cause=cause)
+    test = logrank(**roles, group=options.group, strata=options.strata, causes=causes, cause=cause)
     if options.given is not None:
         times = time_values(column(data, roles["time"], "time"))
         data = data.filter(~(times <= options.given * (1 + ROUND_OFF)))
@@ -64,7 +74,9 @@ def _table(options: Namespace) -> tuple[pl.DataFrame, dict[str, Any]]:
     given = [options.time, options.event, *list(roles.values())[2:], options.group, *options.strata]
     named = list(dict.fromkeys(filter(None, given)))
     data = as_frame(read(options.file, options, lambda _: named, {}), named)
-    return data, roles | {"robust": options.robust}
+    # Otherwise a group whose weights happen to be whole would take them for counts.
+    sampled = options.weights and (case_weights(column(data, options.weights, "weights")) % 1).any()
+    return data, roles | {"robust": options.robust or bool(sampled)}
 
 
 def _summaries(data: pl.DataFrame, roles: dict[str, Any], options: Namespace) -> list[Any]:

@@ -17,6 +17,7 @@ from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.regression.terms import Terms
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
+from survneighbors.table.clusters import few_clusters_doubt
 from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import Sample
 
@@ -88,6 +89,7 @@ class Cox(Method):
         yield from outlier_doubts(sample, "One row can then decide the feature's coefficient.")
         yield from coarse_cause_doubts(sample)
         yield from cox_structure.strata_doubts(sample)
+        yield from filter(None, [few_clusters_doubt(sample)])
         if gap := gap_from_counts(sample):
             yield (
                 "As in R, Efron's rule takes a counted row for a single tied event. That makes "
@@ -125,7 +127,7 @@ def _refuse_collinear(problem: CoxProblem) -> None:
     within = ", or constant, within each stratum" if stratified else ""
     remedy = "Leave one out of features="
     if flat[len(terms.mains) :].any():
-        remedy = "Merge the levels that seldom meet, leave out the interaction"
+        remedy = "Merge the levels that never meet, leave out the interaction"
     raise InputError(
         f"The features {terms.feature_names(flat)} are collinear among the rows at risk{within}, "
         f"so their effects cannot be told apart. {remedy}, or use sn.Cox(penalty=1)."

@@ -59,12 +59,19 @@ def coefficients(predictor: Predictor, level: float) -> pl.DataFrame:
 
 
 def _what_terms_mean(cox: CoxHazards) -> dict[str, dict[str, str]]:
-    """For plots: each category's reference by its first term, and the spline that a term is of."""
+    """For plots, by term: the reference of a category that begins there, the spline that it is
+    part of, and where it holds if its feature interacts."""
     terms, names, references = cox.terms, cox.terms.names(), {}
+    at_zero = {at: f"{feature.name}=0" for at, feature in enumerate(terms.features)}
     for position, term in zip(*np.unique(terms.positions, return_index=True), strict=True):
         if (feature := terms.features[position]).levels:
             first = feature.levels[int(cox.sample.values[:, position].min())]
-            references[names[term]] = f"{feature.name}={first}"
+            references[names[term]] = at_zero[position] = f"{feature.name}={first}"
+    partners: dict[str, dict[str, None]] = {}
+    for pair in terms.products:
+        for one, other in (pair, pair[::-1]):
+            partners.setdefault(names[one], {})[at_zero[terms.positions[other]]] = None
+    conditions = {name: ", ".join(others) for name, others in partners.items()}
     flags = {
         at for at, each in enumerate(terms.positions) if terms.features[each].flag_of is not None
     }
@@ -73,7 +80,7 @@ def _what_terms_mean(cox: CoxHazards) -> dict[str, dict[str, str]]:
         for term, (name, source) in enumerate(zip(names, terms.sources, strict=True))
         if terms.knots.keys() & source and term not in flags
     }
-    return {"references": references, "splines": splines}
+    return {"references": references, "splines": splines, "conditions": conditions}
 
 
 def tests(predictor: Predictor) -> pl.DataFrame:

@@ -76,7 +76,7 @@ class Evaluation:
 def unscored_warning(count: int) -> str:
     return (
         f"Left out of the score: {counted(count, 'row')} with a null prediction, for want of a "
-        "neighbor or of other rows to fit on."
+        "neighbor, or of other rows to fit on, such as those of its stratum."
     )
 
 

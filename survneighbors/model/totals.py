@@ -82,8 +82,8 @@ def _with_prediction(risks: Floats) -> Flags:
     if (null := np.isnan(risks).any(axis=1)).any():
         warn(
             f"Left out of the total: {counted(int(null.sum()), 'row')} with a null prediction, for "
-            "a missing feature or for want of a neighbor who reaches given=. The total is too low "
-            'by their part. Fit with missing="learn", or with sn.Auto().'
+            "a missing feature, a new stratum or want of a neighbor who reaches given=. The total "
+            'is too low by their part. Fit with missing="learn", or with sn.Auto().'
         )
     return np.asarray(~null)
 

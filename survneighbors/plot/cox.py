@@ -40,7 +40,8 @@ def coefficients(table: Table, *, ax: Axes | None = None) -> Axes:
     """Hazard ratios with their intervals and p-values, as a forest plot, from `model.coefficients`.
 
     Each category's reference level has a line. A spline has one line and no ratio, since its terms
-    mean nothing one by one; `effects` shows its shape. A table that was changed knows of neither.
+    mean nothing one by one; `effects` shows its shape. A table that was changed knows of neither,
+    nor where the main term of an interaction holds.
     """
     frame, notes = plotted_table(table, ["term", *_RATIOS], "model.coefficients"), notes_of(table)
     shown = list(dict.fromkeys(_lines(frame, notes)))
@@ -72,6 +73,8 @@ def _lines(frame: pl.DataFrame, notes: dict[str, Any]) -> Iterator[_Line]:
         if spline := notes.get("splines", {}).get(row["term"]):
             yield _Line(spline + cause, "spline")
         else:
+            if condition := notes.get("conditions", {}).get(row["term"]):
+                label = f"{label}, at {condition}"
             yield _Line(label, ratio_text(*ratios), p_text(row.get("p_value")), ratios)
 
 

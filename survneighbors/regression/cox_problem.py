@@ -25,10 +25,8 @@ class CoxError(NamedTuple):
 class CoxProblem:
     def __init__(self, sample: Sample, terms: Terms, penalty: float = 0.0) -> None:
         self.sample, self.terms, self.penalty = sample, terms, penalty
-        self.timeline, x = Timeline.of(sample, sample.strata), terms.matrix(sample.values)
-        self.axes = None if x.shape[1] <= len(x) else principal_axes(x)
-        """With more terms than rows, the directions that the rows span, where β lies too."""
-        self.x = x if self.axes is None else x @ self.axes
+        self.timeline = Timeline.of(sample, sample.strata)
+        self.x, self.axes = _in_row_space(terms.matrix(sample.values))
 
     @lazy
     def of_any_event(self) -> PartialLikelihood:
@@ -69,6 +67,14 @@ class CoxProblem:
         )
         # As in R, weights that are not counts call for the sandwich.
         return CoxError(influence, inverse if sample.counted else influence.T @ influence, runaway)
+
+
+def _in_row_space(x: Floats) -> tuple[Floats, Floats | None]:
+    """With more columns than rows, x in the directions that its rows span, where β lies too."""
+    if x.shape[1] <= len(x):
+        return x, None
+    axes = principal_axes(x)
+    return x @ axes, axes
 
 
 def _flat_directions(fit: LinearCox) -> Floats:

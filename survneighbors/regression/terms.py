@@ -54,12 +54,7 @@ class Terms:
             return terms
         own = [np.flatnonzero(terms.positions == at).tolist() for at in range(len(sample.features))]
         products = [(a, b) for one, other in pairs for b, a in product(own[other], own[one])]
-        terms = replace(terms, products=products)._standardized(sample)
-        # Two levels that never meet have a product of 0.
-        varying = [pair for at, pair in enumerate(products, len(terms.mains)) if terms.spread[at]]
-        if len(varying) == len(products):
-            return terms
-        return replace(terms, products=varying)._standardized(sample)
+        return replace(terms, products=products)._standardized(sample)
 
     def __len__(self) -> int:
         return len(self.mains) + len(self.products)
@@ -96,7 +91,9 @@ class Terms:
             "Merge the rare levels of large categories, or use sn.ForestKernel.",
         )
         raw = self._raw(sample.values)
-        spread = raw.std(axis=0, ddof=min(len(sample) - 1, 1)) * (np.ptp(raw, axis=0) > 0)
+        spread = raw.std(axis=0, ddof=min(len(sample) - 1, 1))
+        # Two levels that never meet have a product of 0.
+        spread[spread == 0] = 1
         return replace(self, center=raw.mean(axis=0), spread=spread)
 
     def _without_implied_blanks(self, sample: Sample) -> "Terms":

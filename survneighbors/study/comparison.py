@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.curves.ranking import has_heaps
-from survneighbors.errors import InputError, warn, whole_number
+from survneighbors.errors import InputError, counted, warn, whole_number
 from survneighbors.methods.base import Fitted, Method, plain
 from survneighbors.model.evaluation import evaluation_of
 from survneighbors.model.fitting import checked_method, checked_training, fit, plan_for, train
@@ -104,12 +104,17 @@ def on_splits(
     units = split_units(table.frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
     work = partial(_score_split, plan, partial(_parts, tables, units, test), criteria)
-    lines, labels = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)
+    lines, labels, left_out = zip(*workers.tasks(work, tasks, "Comparing"), strict=True)
     unseen: Unseen = {}
     for name, found in (pair for each in labels for pair in each.items()):
         unseen[name] = sorted({*unseen.get(name, ()), *found})
     if unseen:
         warn(f"In some splits: {unseen_warning(unseen, 'impute')}")
+    if any(left_out):
+        warn(
+            f"Up to {counted(max(left_out), 'test row')} of a split had a stratum that no training "
+            "row had. No method is scored on those. To avoid that, merge rare strata."
+        )
     return pl.concat(lines)
 
 
@@ -151,9 +156,20 @@ def _tables(data: Table, columns: Columns, features: Any, methods: Iterable[Meth
 
 def _parts(
     tables: _Tables, units: Indices, test: float, method: Method, seed: int
-) -> tuple[Training, Sample]:
-    """The training table and the test rows."""
-    table = tables[method._strata]
+) -> tuple[Training, Sample, int]:
+    """The training table, the test rows, and how many more some method has no stratum for."""
+    parts = {strata: _split(table, units, test, seed) for strata, table in tables.items()}
+    training, rows = parts[method._strata]
+    known = np.ones(len(rows), bool)
+    for trained, tested in parts.values():
+        if tested.strata is not None and trained.sample.strata is not None:
+            known &= np.isin(tested.strata, trained.sample.strata)
+    if not known.any():
+        raise InputError("No test row has a stratum that a training row has. Use larger strata.")
+    return training, rows.take(known), int((~known).sum())
+
+
+def _split(table: Training, units: Indices, test: float, seed: int) -> tuple[Training, Sample]:
     if divisible(sample := table.sample):
         tested = held_out_counts(sample.weight, sample.subject, test, seed)
         return table.with_counts(sample.weight - tested), table.with_counts(tested).sample
@@ -163,13 +179,13 @@ def _parts(
 
 def _score_split(
     plan: Plan,
-    parts: Callable[[Method, int], tuple[Training, Sample]],
+    parts: Callable[[Method, int], tuple[Training, Sample, int]],
     criteria: Sequence[str],
     task: tuple[int, str, Method],
-) -> tuple[pl.DataFrame, Unseen]:
+) -> tuple[pl.DataFrame, Unseen, int]:
     repeat, name, method = task
     plan, rule = replace(plan, seed=plan.seed + repeat), method._label_rule("impute")
-    training, rows = parts(method, plan.seed)
+    training, rows, left_out = parts(method, plan.seed)
     filled = complete(rows.features, rows.values, training.sample, "impute", rule)
     choices = method._best_by_each(criteria, training.sample, plan) if criteria else [method]
     scores = {
@@ -185,7 +201,7 @@ def _score_split(
         )
         for criterion, choice in zip(criteria or [plan.criterion], choices, strict=True)
     )
-    return pl.concat(lines), filled.unseen
+    return pl.concat(lines), filled.unseen, left_out
 
 
 def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:

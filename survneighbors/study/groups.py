@@ -14,7 +14,7 @@ from survneighbors.methods.cox_structure import names
 from survneighbors.regression.cox_problem import CoxProblem
 from survneighbors.regression.linear import LinearCox
 from survneighbors.regression.terms import Terms
-from survneighbors.runtime.arrays import Floats, Indices
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.summaries.estimates import GroupCurve
 from survneighbors.summaries.rows import RowReader
@@ -27,6 +27,7 @@ from survneighbors.table.strata import stratum_codes
 from survneighbors.table.times import Time, time_in
 
 _MEASURES = ("hazard_ratio", "survival_difference", "rmst_difference")
+_SLIGHT_HEAD_START = 0.02
 
 
 def compare_groups(
@@ -82,6 +83,8 @@ def compare_groups(
     curves = [GroupCurve(reader.of_one_curve(rows.take(each))) for each in members]
     for label, curve in zip(labels, curves, strict=True):
         curve.require_follow_up("t", end, f"the group {label!r}")
+    reader.doubt_errors(named, rows)
+    _warn_of_late_groups(rows, members, labels)
     within = stratum_codes([column(frame, name, "strata") for name in strata]) if strata else None
     found = [_log_hazard_ratios(rows, codes, within, labels)]
     for measure in (GroupCurve.survival, GroupCurve.restricted_mean):
@@ -93,6 +96,14 @@ def compare_groups(
         ]
         found.append(np.array([[gap.value for gap in gaps], errors]))
     estimate, error = np.stack(found, axis=2)
+    # The spread among a group's clusters cannot be told from a single one.
+    alone = np.array([not rows.counted and not np.ptp(rows.cluster[each]) for each in members])
+    if alone.any():
+        warn(
+            f"The groups {listing(labels.filter(alone))} have one cluster each, so their intervals "
+            "are null. Name smaller clusters, if those are independent."
+        )
+    error[alone[1:] | alone[0]] = np.nan
     return _table(labels[1:], estimate, error, margin)
 
 
@@ -117,6 +128,19 @@ def _groups(values: pl.Series, rows: Sample, reference: Any) -> tuple[pl.Series,
         order.insert(0, order.pop(ordered.index(reference)))
     places = np.argsort(order)[np.searchsorted(present, codes)]
     return labels.gather(order).alias("group"), places.astype(np.int32)
+
+
+def _warn_of_late_groups(rows: Sample, members: list[Offsets], labels: pl.Series) -> None:
+    """A group's curve is 1 until its first entry, whatever befell the others by then."""
+    if rows.entry is None:
+        return
+    firsts = [rows.entry[each].min() for each in members]
+    if (lost := 1 - GroupCurve(rows).survival(last := max(firsts)).value) > _SLIGHT_HEAD_START:
+        warn(
+            f"The group {labels[firsts.index(last)]!r} first enters at time {last:g}, by when "
+            f"{lost:.0%} of the others have had the event. That flatters its survival and its "
+            f"restricted mean. Pass given={last:g} to compare from there on."
+        )
 
 
 def _log_hazard_ratios(

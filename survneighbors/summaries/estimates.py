@@ -42,6 +42,11 @@ class GroupCurve:
 
     def require_follow_up(self, name: str, time: float, whose: str) -> None:
         """A curve that has reached 0 is known for ever."""
+        if self._rows.entry is not None and time <= (first := self._rows.entry.min()):
+            raise InputError(
+                f"{name}={time:g} is before the follow-up of {whose}, which begins at {first:g}. "
+                f"Times count from 0, so pass a {name}= within every group's follow-up."
+            )
         if time > (last := self._rows.grid[-1]) * (1 + ROUND_OFF) and self._survival[-1] > 0:
             raise InputError(
                 f"{name}={time:g} is past the follow-up of {whose}, which ends at {last:g}. Its "
@@ -55,7 +60,7 @@ class GroupCurve:
 
     def restricted_mean(self, horizon: float) -> CurveEstimate:
         times = np.minimum(self._rows.grid[self._sets.time], horizon)
-        areas = self._survival * np.diff(times, append=horizon)
+        areas = self._survival * np.where(self._survival > 0, np.diff(times, append=horizon), 0)
         return self._estimate(float(times[0] + areas.sum()), np.cumsum(areas[::-1])[::-1])
 
     def _estimate(self, value: float, slopes: Floats) -> CurveEstimate:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError
@@ -18,6 +19,7 @@ from survneighbors.table.frames import subject_codes
 from survneighbors.table.sample import Sample
 from survneighbors.table.strata import stratum_codes
 
+_FEW_GROUPS = 5
 _FIELDS = pl.Struct({"statistic": pl.Float64, "df": pl.Int64, "p_value": pl.Float64})
 
 
@@ -32,6 +34,7 @@ def logrank(
     causes: Any = None,
     cause: Cause | None = None,
     cluster: Column | None = None,
+    id: Column | None = None,
     robust: bool = False,
 ) -> pl.Expr:
     """The log-rank test that groups have one curve, as a struct: `statistic`, `df`, `p_value`.
@@ -52,6 +55,7 @@ def logrank(
         cause: The one to test.
         cluster: Names the rows that belong together. With it, or with sampling weights, this is
             the robust score test, which needs some tens of clusters and of events in each group.
+        id: Names the subjects of start/stop rows, which sampling weights need.
         robust: Takes whole-number weights for sampling weights.
 
     Examples:
@@ -63,12 +67,21 @@ def logrank(
         raise _no_gray_test("entry times" if entry is not None else "clusters or sampling weights")
     several = isinstance(strata, Sequence) and not isinstance(strata, str)
     listed: Any = strata if several else [] if strata is None else [strata]
+    if any(isinstance(each, pl.Expr) and each.meta.has_multiple_outputs() for each in listed):
+        raise InputError("strata takes no selector of several columns. Pass a list of names.")
     parts = {f"strata {at}": each for at, each in enumerate(listed, 1)}
 
     def test(columns: Group) -> pl.Series:
         rows = reader.rows(columns)
         within = stratum_codes([columns[name] for name in parts])[rows.position] if parts else None
         codes = subject_codes(columns["group"], "group")[rows.position]
+        reader.doubt_errors(columns, rows)
+        if (count := len(np.unique(codes))) > max(_FEW_GROUPS, rows.copies.sum() / 3):
+            reader.notices.once(
+                "small groups",
+                f"Column {columns['group'].name!r} makes {count:,} groups of hardly any rows, so "
+                "the p-value does not hold. Merge groups, or test a number's effect with sn.Cox.",
+            )
         found = group_test(rows, codes, within, number if kinds else None)
         if not found.df:
             reader.notices.once(
@@ -79,9 +92,9 @@ def logrank(
         return one_struct(_FIELDS, *found, found.p_value)
 
     columns = {"time": time, "event": event, "group": group, "entry": entry, "weights": weights}
-    return per_group(columns | {"cluster": cluster} | parts, test, _FIELDS, one=True).alias(
-        "logrank"
-    )
+    return per_group(
+        columns | {"cluster": cluster, "id": id} | parts, test, _FIELDS, one=True
+    ).alias("logrank")
 
 
 def group_test(

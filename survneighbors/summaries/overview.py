@@ -7,7 +7,6 @@ from survneighbors.errors import fraction
 from survneighbors.summaries.estimates import GroupCurve
 from survneighbors.summaries.groups import Column, Group, one_struct, per_group
 from survneighbors.summaries.rows import RowReader, subjects_of
-from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time, time_in, time_value
 
 _NAMES = (
@@ -21,7 +20,6 @@ _NAMES = (
     "follow_up",
 )
 _FIELDS = pl.Struct(dict.fromkeys(_NAMES, pl.Float64))
-_FEWEST_CONTINUATIONS = 10
 
 
 def survival_summary(
@@ -62,12 +60,8 @@ def survival_summary(
     def summary(group: Group) -> pl.Series:
         if not len(rows := reader.curve_rows(group)):
             return one_struct(_FIELDS, 0, 0, *[np.nan] * 6)
-        if id is None and _look_like_histories(rows):
-            reader.notices.once(
-                "histories",
-                "These look like start/stop rows, and each counts as a subject in n and follow_up. "
-                "Name the subjects with id=, even if each has one row.",
-            )
+        reader.doubt_histories(group, rows)
+        reader.doubt_clusters(rows)
         curve, mean = GroupCurve(rows), [np.nan, np.nan]
         if horizon is not None:
             end = time_in("horizon", horizon, group["time"].dtype)
@@ -80,14 +74,3 @@ def survival_summary(
 
     columns = {"time": time, "event": event, "weights": weights, "entry": entry, "cluster": cluster}
     return per_group(columns | {"id": id}, summary, _FIELDS, one=True).alias("survival_summary")
-
-
-def _look_like_histories(rows: Sample) -> bool:
-    """Whether nearly every row that enters late does so just as another is censored."""
-    if rows.start is None or subjects_of(rows) is not rows.subject:
-        return False
-    entering = np.bincount(rows.start, minlength=len(rows.grid))[1:]
-    leaving = np.bincount(rows.stop[~rows.event], minlength=len(rows.grid))[1:]
-    return bool(
-        np.minimum(entering, leaving).sum() >= max(_FEWEST_CONTINUATIONS, 0.9 * entering.sum())
-    )

@@ -7,10 +7,12 @@ from survneighbors.errors import Notices, one_of
 from survneighbors.runtime.arrays import Indices
 from survneighbors.summaries.groups import Group
 from survneighbors.table.causes import Causes, censoring_doubt
-from survneighbors.table.clusters import cluster_doubt
+from survneighbors.table.clusters import cluster_doubt, few_clusters_doubt
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF, Time, time_in, time_value
+
+_FEWEST_CONTINUATIONS = 10
 
 
 class RowReader:
@@ -39,6 +41,24 @@ class RowReader:
             self.notices.once("extinction", extinction_warning(rows.grid[rows.extinctions[0]]))
         return rows
 
+    def doubt_histories(self, group: Group, rows: Sample) -> None:
+        if "id" not in group and _look_like_histories(rows):
+            self.notices.once(
+                "histories",
+                "These look like start/stop rows, and each counts as a subject of its own. Name "
+                "the subjects with id=, even if each has one row.",
+            )
+
+    def doubt_clusters(self, rows: Sample) -> None:
+        if doubt := few_clusters_doubt(rows):
+            self.notices.once("few clusters", doubt)
+
+    def doubt_errors(self, group: Group, rows: Sample) -> None:
+        """Robust errors need many independent units, and need to know them."""
+        if not rows.counted and "cluster" not in group:
+            self.doubt_histories(group, rows)
+        self.doubt_clusters(rows)
+
     def curve_rows(self, group: Group) -> Sample:
         return self.of_one_curve(self.rows(group))
 
@@ -50,3 +70,14 @@ def subjects_of(rows: Sample) -> Indices:
     order = np.lexsort((rows.time, rows.cluster))
     overlap = (np.diff(rows.cluster[order]) == 0) & (rows.entry[order[1:]] < rows.time[order[:-1]])
     return rows.subject if overlap.any() else rows.cluster
+
+
+def _look_like_histories(rows: Sample) -> bool:
+    """Whether nearly every row that enters late does so just as another is censored."""
+    if rows.start is None or subjects_of(rows) is not rows.subject:
+        return False
+    entering = np.bincount(rows.start, minlength=len(rows.grid))[1:]
+    leaving = np.bincount(rows.stop[~rows.event], minlength=len(rows.grid))[1:]
+    return bool(
+        np.minimum(entering, leaving).sum() >= max(_FEWEST_CONTINUATIONS, 0.9 * entering.sum())
+    )

@@ -5,11 +5,15 @@ import re
 import numpy as np
 import polars as pl
 
+from survneighbors.errors import counted
 from survneighbors.runtime.arrays import Indices
 from survneighbors.table.frames import refuse_rows, subject_codes
+from survneighbors.table.sample import Sample
 
 _NO_NAME = re.compile(r"\W*(|none|null|nan?|n/a|unknown|missing|other|-9+)\W*", re.IGNORECASE)
 _FEWEST_SUBJECTS = 20
+_FEWEST_CLUSTERS = 30
+"""A test at the 5% level rejected 14% of true null hypotheses with 10, and 8% with 40."""
 
 
 def cluster_codes(clusters: pl.Series, subject: Indices) -> Indices:
@@ -41,4 +45,14 @@ def cluster_doubt(labels: pl.Series | None, subject: Indices, cluster: Indices) 
         f"Column {labels.name!r} has {label!r} for {largest:,} of {total:,} subjects. They count "
         "as one cluster, so that standard errors, folds and splits rest on very few units. If they "
         "do not belong together, give each its own label; if they do, use smaller clusters."
+    )
+
+
+def few_clusters_doubt(rows: Sample) -> str | None:
+    if rows.counted or rows.clusters >= min(_FEWEST_CLUSTERS, rows.subjects):
+        return None
+    return (
+        f"The errors rest on only {counted(rows.clusters, 'cluster')}, so intervals may be far too "
+        "narrow, and p-values wrong. They need some tens of clusters. If each cluster has rows of "
+        "every kind, make the clusters strata instead."
     )

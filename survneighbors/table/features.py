@@ -141,6 +141,13 @@ def _numbers(series: pl.Series) -> Floats:
 
 def refuse_missing(features: Sequence[Feature], matrix: Floats) -> None:
     counts = np.isnan(matrix).sum(axis=0)
+    for feature, count in zip(features, counts, strict=True):
+        if feature.is_stratum and count:
+            raise InputError(
+                f"The stratum {feature.name!r} is missing in {counted(count, 'row')}, and a "
+                'stratum is never imputed. Give those a label, or fit with missing="drop" to leave '
+                "them out."
+            )
     if counts.any():
         gaps = ", ".join(
             f"{feature.name!r} ({counted(count, 'row')})"

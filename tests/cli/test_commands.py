@@ -7,7 +7,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.cli.main import main
-from tests.support import close, competing_table, fit, outcomes
+from tests.support import close, competing_table, fit, outcomes, random_table
 
 FIT = "fit lung.csv --time time --event status --event-value 2 --missing impute --out lung.model"
 
@@ -259,3 +259,18 @@ def test_strata_splines_and_interactions_equal_the_library(run):
         assert pl.read_csv(io.StringIO(run(command)[1])).equals(expected)
     assert "write arm:age" in run(f"{FIT} {flags} --interactions age ph.karno")[2]
     assert "takes no --strata" in run(f"{FIT} --strata sex")[2]
+
+
+def test_groups_settle_once_what_the_weights_are(run):
+    table = random_table(0, 200, histories=True).with_columns(w=1.5 + 0.5 * (pl.col("kind") == "a"))
+    table.write_csv("rows.csv")
+    roles = {"time": "time", "event": "event", "entry": "start", "weights": "w"}
+    flags = " ".join(f"--{role} {name}" for role, name in roles.items())
+    found = pl.read_csv(io.StringIO(run(f"groups rows.csv {flags} --id id --group kind --t 8")[1]))
+    test = table.select(sn.logrank(**roles, group="kind", cluster="id")).item()
+    close(found["p_value"][-2], test["p_value"])
+    own = table.filter(kind="a").select(
+        sn.survival_summary(**roles, id="id", horizon=8, robust=True)
+    )
+    mean, low = found.filter(group="a", measure="rmst").row(0)[2:4]
+    close((mean - low) / 1.959963984540054, own.item()["rmst_std_error"])

@@ -80,7 +80,7 @@ def test_more_columns_than_rows_are_solved_in_the_rows_space(monkeypatch):
     reduced = results()
     with refused("more terms .50. than rows .35."):
         fit(table, sn.Cox())
-    monkeypatch.setattr("survneighbors.methods.cox._in_row_space", lambda x: (x, None))
+    monkeypatch.setattr("survneighbors.regression.cox_problem._in_row_space", lambda x: (x, None))
     close(reduced, results(), 1e-8)
 
 

@@ -11,6 +11,7 @@ from tests.support import START_STOP, close, competing_table, fit, random_table,
 COLON = (
     sn.datasets.colon().filter(etype=2).select("time", "rx", "age", "sex", "extent", event="status")
 )
+NO_MEN_ON_LEV = COLON.filter((pl.col("rx") != "Lev") | (pl.col("sex") == 0))
 STRATIFIED = sn.Cox(strata="kind")
 
 
@@ -168,6 +169,14 @@ def test_one_methods_stratum_is_anothers_feature():
     assert both["ibs"][0] != both["ibs"][1] == alone["ibs"][0]
 
 
+def test_methods_are_compared_on_the_rows_that_all_can_predict():
+    rows = COLON.with_columns(site=pl.when(pl.col("time") < 200).then("time").otherwise(0))
+    options = {"time": "time", "event": "event", "features": ["rx"], "repeats": 1}
+    with warned("No method is scored on those"):
+        both = sn.compare(rows, [sn.Cox(), sn.Cox(strata="site")], **options)
+    assert both["ibs"][0] < sn.compare(rows, [sn.Cox()], **options)["ibs"][0] - 0.002
+
+
 def test_scikit_learn_takes_a_stratum_in_any_place():
     y = np.rec.fromarrays([COLON["event"].to_numpy() > 0, COLON["time"].to_numpy()])
     x = COLON["sex", "age"].to_numpy()
@@ -192,6 +201,11 @@ def test_scikit_learn_takes_a_stratum_in_any_place():
         ),
         (lambda: sn.Cox(interactions=["age"]), "pairs of two different features"),
         (lambda: sn.Cox(interactions=[("age", "age")]), "pairs of two different features"),
+        (lambda: fit(NO_MEN_ON_LEV, sn.Cox(interactions=("rx", "sex"))), "levels that never meet"),
+        (
+            lambda: fit(COLON.with_columns(pl.col("sex").replace(0, None)), sn.Cox(strata="sex")),
+            "never imputed",
+        ),
         (lambda: sn.Cox(strata=3), "a column's name"),
         (lambda: fit(COLON, sn.Cox(1)).tests(), "Fit with penalty=0"),
         (lambda: fit(COLON, sn.Cox(1)).residuals("schoenfeld"), "Fit with penalty=0"),

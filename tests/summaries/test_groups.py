@@ -147,7 +147,7 @@ def test_a_group_without_events_has_no_hazard_ratio():
 
 
 def test_a_curve_that_reached_zero_needs_no_more_follow_up():
-    close(summary(outcomes("1 3"), horizon=9)[5], 2)
+    close(summary(outcomes("1 3"), horizon=np.inf)[5], 2)
     with refused("horizon=9 is past the follow-up of a group, which ends at 3"):
         summary(outcomes("1 3+"), horizon=9)
 
@@ -159,6 +159,7 @@ def test_a_curve_that_reached_zero_needs_no_more_follow_up():
         (lambda rows: differences(rows, reference="z"), "Choose reference= among 'a', 'b', 'c'"),
         (lambda rows: differences(rows.filter(kind="a")), "nothing to compare"),
         (lambda rows: differences(rows, given=7), "not after given="),
+        (lambda rows: logrank(rows, strata=pl.col("x", "w")), "Pass a list of names"),
         (lambda rows: logrank(rows, "gaps"), "'gaps' is missing"),
         (lambda rows: logrank(rows, strata=["count", "gaps"]), "'gaps' is missing"),
         (lambda rows: logrank(rows, causes=[True], entry="start"), "takes no entry times"),
@@ -172,3 +173,36 @@ def test_bad_input_is_refused(ask, message):
     )
     with refused(message):
         ask(rows)
+
+
+def test_sampled_histories_need_their_subjects():
+    table = random_table(0, 150, histories=True, weights=True)
+    roles = {"entry": "start", "weights": "w"}
+    close(logrank(table, id="id", **roles), logrank(table, cluster="id", **roles))
+    from_zero = table.with_columns(pl.col("start", "time") - pl.min("start").over("id"))
+    with warned("Name the subjects with id="):
+        logrank(from_zero, **roles)
+
+
+def test_few_clusters_and_tiny_groups_draw_warnings():
+    table = random_table(0, 150).with_columns(clinic=pl.col("id") % 6, own="kind")
+    with warned("only 6 clusters"):
+        logrank(table, cluster="clinic")
+    with warned("only 6 clusters"):
+        sn.fit(table, sn.Cox(), time="time", event="event", features=["x"], cluster="clinic")
+    with warned("one cluster each"), warned("only 3 clusters"):
+        assert differences(table, cluster="own")["p_value"].is_null().all()
+    with warned("150 groups of hardly any rows"):
+        logrank(table, "x")
+
+
+def test_a_group_that_enters_late_is_not_taken_for_immortal():
+    table = random_table(0, 300).with_columns(
+        pl.col("time") + 1, start=(pl.col("kind") == "b") * 4.0
+    )
+    table = table.filter(pl.col("time") > pl.col("start"))
+    with refused("t=3 is before the follow-up of the group 'b', which begins at 4"):
+        differences(table, entry="start", t=3)
+    with warned("Pass given=4 "):
+        differences(table, entry="start")
+    assert differences(table, entry="start", given=4)["p_value"].min() > 0.01
