@@ -63,9 +63,17 @@ def labels_of(table: pl.DataFrame) -> dict[str, list[str]]:
 
 
 def model_and_table(
-    options: Namespace, *, outcomes: bool, also: Sequence[str] = (), perhaps: Sequence[str] = ()
+    options: Namespace,
+    *,
+    outcomes: bool,
+    also: Sequence[str] = (),
+    perhaps: Sequence[str] = (),
+    unused: list[str] | None = None,
 ) -> tuple[Model, pl.DataFrame]:
-    """The columns `also` are read too, and those of `perhaps` that the file has."""
+    """The columns `also` are read too, and those of `perhaps` that the file has.
+
+    The names of the file's other columns are added to `unused`.
+    """
     check_destination(options.out, options.file, options.model)
     model, dated = load(options.model, threads=options.threads), bool(dates_in(options))
     columns, roles = model._predictor.columns, model.columns.roles()
@@ -88,6 +96,8 @@ def model_and_table(
         needed = [columns.time, columns.event] if outcomes and not dated else []
         found = spellings(names, [*columns.names(), *also, *perhaps])
         present = (name for name in (*roles.values(), *perhaps) if name in found)
+        if unused is not None:
+            unused.extend(name for name in names if name not in found.values())
         return list(dict.fromkeys([*columns.inputs(), *needed, *also, *present]))
 
     return model, read(options.file, options, in_use, labels)

@@ -7,7 +7,7 @@ import polars as pl
 
 from survneighbors.cli.inputs import model_and_table
 from survneighbors.cli.values import parsed_value
-from survneighbors.errors import InputError, counted, warn
+from survneighbors.errors import InputError, counted, listing, warn
 from survneighbors.model.model import Model
 from survneighbors.table.dates import follow_up
 from survneighbors.table.frames import spellings
@@ -44,9 +44,15 @@ def subjects_at_risk(options: Namespace, *also: str) -> Subjects:
             "--start and --until together take the place of --given. Give both of them, or that."
         )
     dates = list(filter(None, (options.start, options.end)))
+    unused: list[str] = []
     model, table = model_and_table(
-        undated, outcomes=False, also=[*also, *dates], perhaps=[options.until]
+        undated, outcomes=False, also=[*also, *dates], perhaps=[options.until], unused=unused
     )
+    if unused and not options.end:
+        warn(
+            "Every row counts as still at risk. If one of the columns "
+            f"{listing(dict.fromkeys(unused))} has the dates of events, name it in --end."
+        )
     _warn_of_unit(model)
     names = spellings(table.columns, [*dates, options.until])
     dated = pl.DataFrame({name: table.get_column(own) for name, own in names.items()})

@@ -10,14 +10,17 @@ from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.tails import LateRows, Tail
 from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Floats, sums_by
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
+from survneighbors.table.sample import Sample
 from survneighbors.table.sampling import event_scale
 
 _PENALTY = 5.0
 """Times log(k)², off the log likelihood. With few events the hazard then stays about constant."""
+_LIGHT_PENALTY = 1.0
+"""For intervals, which must also hold a shape that the penalty pulls the estimate away from."""
 _LOG_SHAPES = 2.5
 _MOST_ROWS = 30_000
 
@@ -33,16 +36,24 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
     queries, workers = estimator.own_queries().take(rows), plan.workers
     rates = measure_queries([task], queries, sample.causes, workers, "Fitting the tail").values[0]
     weight = sample.weight[rows] / (1 if sample.frequencies else event_scale(sample))
-    late = late.take(rows)
-    fits = [
-        _best_shape(late, weight * events, weight * rate)
-        for events, rate in zip(late.events, rates.T, strict=True)
-    ]
+    late, fits = late.take(rows), []
+    for events, mass in zip(weight * late.events, weight * rates.T, strict=True):
+        fits.append(_best_shape(late, events, mass))
+        if not sample.counted and sample.clusters < sample.subjects:
+            repeats = _design_effect(sample.take(rows), late, events, mass, fits[-1][0])
+            fits[-1] = _best_shape(late, events / repeats, mass)
     estimator.tail = _tail(estimator, *np.array(fits).T)
 
 
 def constant_tail(estimator: Estimator) -> Tail:
     return _tail(estimator, ones := np.ones(estimator.sample.causes), 0 * ones)
+
+
+def with_light_penalty(tail: Tail) -> tuple[Floats, Floats]:
+    """How far log k would then move, and its error, if the likelihood is normal."""
+    variance = tail.error**2
+    kept = np.maximum(1 - 2 * (_PENALTY - _LIGHT_PENALTY) * variance, _LIGHT_PENALTY / _PENALTY)
+    return np.log(tail.shape) * (1 / kept - 1), np.sqrt(variance / kept)
 
 
 def tail_state(tail: Tail | None) -> State:
@@ -69,13 +80,11 @@ def _best_shape(late: LateRows, events: Floats, mass: Floats) -> tuple[float, fl
     if not events.any() or not mass.any():
         return 1.0, (2 * _PENALTY) ** -0.5
     ended, weight = late.take(np.flatnonzero(events)), events[events > 0]
-    with np.errstate(divide="ignore"):
-        log_times, log_steps = np.log(ended.until), np.log(ended.last_free / ended.until)
 
     def value(log_shape: float) -> float:
         shape = np.exp(log_shape)
-        log_hazards = shape * log_times + np.log(-np.expm1(shape * log_steps))
-        return (
+        log_hazards = _log_hazards(ended, shape)
+        return float(
             weight @ (log_hazards - np.log(mass @ late.exposure(shape))) - _PENALTY * log_shape**2
         )
 
@@ -87,3 +96,31 @@ def _best_shape(late: LateRows, events: Floats, mass: Floats) -> tuple[float, fl
         best += np.clip((above - below) / (2 * step) / curvature, -0.1, 0.1)
         best = np.clip(best, -_LOG_SHAPES, _LOG_SHAPES)
     return float(np.exp(best)), float(curvature**-0.5)
+
+
+def _log_hazards(ended: LateRows, shape: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        steps = np.log(ended.last_free / ended.until)
+    return shape * np.log(ended.until) + np.log(-np.expm1(shape * steps))
+
+
+def _design_effect(
+    rows: Sample, late: LateRows, events: Floats, mass: Floats, shape: float
+) -> float:
+    """By what factor clusters raise the variance of the shape's score, and so lower its worth."""
+    if not events.any() or not mass.any():
+        return 1.0
+    ended = np.flatnonzero(events)
+
+    def by_row(shape: float) -> Floats:
+        expected = mass * late.exposure(shape)
+        factor = events.sum() / expected.sum()
+        values = -factor * expected
+        values[ended] += events[ended] * (_log_hazards(late.take(ended), shape) + np.log(factor))
+        return values
+
+    scores = by_row(1.01 * shape) - by_row(shape / 1.01)
+    together, apart = (
+        (sums_by(unit, scores, 0) ** 2).sum() for unit in (rows.cluster, rows.subject)
+    )
+    return max(float(together / apart), 1.0) if apart > 1e-20 else 1.0

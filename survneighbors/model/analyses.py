@@ -63,19 +63,22 @@ def predictions(
             "Validation takes a table of other rows. Without one, use the model's score."
         )
     frame, rule = predictor.training.frame_of(data, given), predictor.label_rule
-    rows, unseen = predictor.training.scored_rows(frame, rule)
-    if unseen:
-        warn(unseen_warning(unseen, rule))
+    table = rows = predictor.training.rows_with_outcomes(frame)
     span, reached = _span(predictor, asked, given), times_reached(predictor, frame, given)
-    judged = rows
     if reached is not None:
-        judged = rows.take(chosen := at_risk_after(rows, reached := reached[rows.position]))
-        if not chosen.any():
+        # Later rows tell the outcome, whether or not their features are known.
+        rows = table.take(table.weight > 0)
+        if not (chosen := at_risk_after(rows, reached[rows.position])).any():
             raise InputError(
                 f"No row is at risk after given={given!r}. Pass the time that the subjects had "
                 "reached when the forecast was made, which must lie before their outcomes."
             )
-        rows, reached = remaining_follow_up(rows, chosen, reached, span), reached[chosen]
+        rows = remaining_follow_up(rows, chosen, reached[rows.position], span)
+    rows, unseen = predictor.training.completed(frame, rows, rule)
+    if unseen:
+        warn(unseen_warning(unseen, rule))
+    reached = None if reached is None else reached[rows.position]
+    judged = replace(rows, time=table.time[rows.position])
     if _are_training_rows(judged, merged(predictor.sample)):
         warn(
             "Most of these rows are the model's training rows, which flatters it. Pass other rows."

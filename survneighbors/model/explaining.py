@@ -101,6 +101,18 @@ class _Quantity:
         return f"{'Survival at' if any_event else 'Incidence by'} time {time:g}{since}"
 
 
+def _among_survivors(
+    predictor: Predictor, values: Floats, weight: Floats, reached: float | None
+) -> Floats:
+    """Training rows' shares among those who reach a time, by their predicted chances of that."""
+    if reached is None:
+        return weight
+    like = predictor.sample.queries()
+    chances = _Quantity(predictor, like, Asked(np.array([[reached]])), None).of(values, None)
+    shares = weight * np.nan_to_num(chances)
+    return shares / shares.sum() if shares.any() else weight
+
+
 def explain(
     predictor: Predictor, data: Table, asked: Asked, given: Given, cause: Cause | None
 ) -> pl.DataFrame:
@@ -116,7 +128,12 @@ def explain(
         chances_free(predictor, request, times, predictor.cause_or_any(cause), notices)
     )[:, 0]
     background = Background.of(predictor.sample, plan.seed)
-    shapley_at = lru_cache(1024)(lambda reached: Shapley(quantity.at(reached), background))
+
+    @lru_cache(1024)
+    def shapley_at(reached: float | None) -> Shapley:
+        shares = _among_survivors(predictor, background.values, background.shares, reached)
+        return Shapley(quantity.at(reached), background._replace(shares=shares))
+
     parts, baselines = np.full((len(frame), len(names)), np.nan), np.empty(len(frame))
     for row in tracked(range(len(frame)), len(frame), "Explaining", plan.workers.progress):
         shapley = shapley_at(None if request.given is None else request.given[row])
@@ -164,9 +181,11 @@ def effects(
         _Quantity(predictor, request.queries, asked, cause),
         averaged_rows(len(weight), predictor.plan.seed),
     )
-    averaged = request.take(rows)
+    averaged, weight = request.take(rows), weight[rows]
+    if data is None and averaged.given is not None and not isinstance(given, str):
+        weight = _among_survivors(predictor, averaged.queries.values, weight, averaged.given[0])
     predict = partial(quantity.of, given=averaged.given)
-    means = partial_dependence(predict, averaged.queries.values, weight[rows], positions, grid)
+    means = partial_dependence(predict, averaged.queries.values, weight, positions, grid)
     table = pl.DataFrame([shown, nullable("survival" if cause is None else "incidence", means)])
     return noted(table, feature=feature, quantity=quantity.label(given))
 

@@ -128,12 +128,15 @@ def _expression(
     names, count = predictor.columns.inputs(), len(predictor.columns.features)
     inputs = [literal_column(f).alias(str(at)) for at, f in enumerate(names)]
     inputs += [expression.alias(role) for role, expression in varying.items()]
+    shown = {role: each if isinstance(each, str) else role for role, each in times.items()}
     notices = Notices()
 
     def apply(packed: pl.Series) -> pl.Series:
         # One call, where taking each field would cost a single row half its time.
         field = packed.struct.unnest().get_column
-        found = {role: _time_column(predictor, field(role)) for role in varying}
+        found = {
+            role: _time_column(predictor, field(role).alias(shown[role]), role) for role in varying
+        }
         found |= {role: np.full(len(packed), each) for role, each in fixed.items()}
         columns = [field(str(at)).alias(f) for at, f in enumerate(names)]
         features = with_stratum(columns[:count], columns[count:])
@@ -150,7 +153,8 @@ def _expression(
     return pl.concat_list(values).list.get(0, null_on_oob=False).alias(name)
 
 
-def _time_column(predictor: Predictor, series: pl.Series) -> Floats:
+def _time_column(predictor: Predictor, series: pl.Series, role: str) -> Floats:
     times = time_values(series, durations=predictor.training.durations)
     refuse_rows(series, times < 0, "is negative", "Times are at least 0.")
+    refuse_rows(series, np.isinf(times) & (role == "given"), "is infinite", "Nobody reaches that.")
     return predictor.as_trained(times)

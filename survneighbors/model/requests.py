@@ -30,6 +30,8 @@ def _frame(predictor: Predictor, data: Table | None, given: Given) -> pl.DataFra
 
 
 def times_reached(predictor: Predictor, frame: pl.DataFrame, given: Given) -> Floats | None:
+    if isinstance(given, pl.Expr):
+        raise InputError("Here given= takes a time or a column's name. Add the column first.")
     if isinstance(given, str):
         times = checked_times(column(frame, given, "given"), durations=predictor.training.durations)
         return predictor.as_trained(times)

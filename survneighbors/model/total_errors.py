@@ -11,7 +11,7 @@ from survneighbors.curves.discrete_hazards import DiscreteHazards
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.proportional import MOST_JUMPS, coarse_places
 from survneighbors.curves.thin_end import ThinEnd
-from survneighbors.methods.tail_shape import constant_tail
+from survneighbors.methods.tail_shape import constant_tail, with_light_penalty
 from survneighbors.model.predictor import Predictor
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, in_proportion, ratio
 from survneighbors.runtime.randomness import Purpose, shuffled
@@ -88,7 +88,8 @@ class _Analysis:
             ratio(late, late.sum(axis=1, keepdims=True), 0.0)[..., None] * past_end[:, None]
         )
         shift, variance = shift_and_variance(found, Slopes(by_interval, by_term))
-        return smoothing + shift, variance + tail.error**2 @ by_shape**2
+        moved, error = with_light_penalty(tail)
+        return smoothing + shift + moved @ by_shape, variance + error**2 @ by_shape**2
 
     def _residuals(self) -> Residuals:
         sample, edges = self._sample, self._edges

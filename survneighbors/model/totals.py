@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from survneighbors.analysis.totals import total_interval
+from survneighbors.analysis.totals import total_interval, with_continuity
 from survneighbors.errors import InputError, Notices, counted, fraction, warn
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.requests import Given, by_row
@@ -52,12 +52,15 @@ def expected_events(
         book = Book(chosen.queries, chosen.given, ends, risks, weight * worth)
         _warn_of_few_events(predictor, book, asked.values[0], number)
         counted_rows = predictor.sample.counted and (weight == weight.round()).all()
-        by_chance = (weight ** (1 if counted_rows else 2) * worth**2) @ (risks * (1 - risks))
+        squares = weight ** (1 if counted_rows else 2) * worth**2
+        by_chance = squares @ (risks * (1 - risks))
         with one_blas_thread():
             shift, of_fit = fit_error(predictor, book, number)
         # A shift may not take the center to 0, where the scale of the interval ends.
         center = np.maximum(expected + shift, expected / 10)
         limits = total_interval(center, by_chance + of_fit, book.value.sum(), level)
+        steps = worth if counted_rows else book.value
+        limits = with_continuity(limits, steps, book.value[:, None] * risks, book.value.sum())
     low, high = np.minimum(limits[0], expected), np.maximum(limits[1], expected)
     return pl.DataFrame(
         {"within": asked.values[0], "expected": expected, "conf_low": low, "conf_high": high}

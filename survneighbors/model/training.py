@@ -84,18 +84,26 @@ class Training(NamedTuple):
     def scored_rows(self, data: Table, labels: str) -> tuple[Sample, Unseen]:
         """The rows of a validation or test table that count, under a rule for unseen labels."""
         frame = self.frame_of(data)
+        return self.completed(frame, self.rows_with_outcomes(frame), labels)
+
+    def rows_with_outcomes(self, frame: pl.DataFrame) -> Sample:
+        """Every row, with its missing values still missing."""
         columns = for_scoring(frame, self.columns)
         with naming_summary_rows(frame, self.sample.features):
             features = self.features_for(feature_columns(frame, columns))
             rows = read_sample(frame, columns, features, durations=self.durations)
-            filled = complete(features, rows.values, self.sample, columns.missing, labels)
-        usable = usable_rows(replace(rows, values=filled.values), filled.incomplete)
         if doubt := censoring_doubt(frame.get_column(columns.event), columns.causes):
             warn(doubt)
         if columns.cluster and (
             doubt := cluster_doubt(frame.get_column(columns.cluster), rows.subject, rows.cluster)
         ):
             warn(doubt)
+        return rows
+
+    def completed(self, frame: pl.DataFrame, rows: Sample, labels: str) -> tuple[Sample, Unseen]:
+        with naming_summary_rows(frame, self.sample.features):
+            filled = complete(rows.features, rows.values, self.sample, self.columns.missing, labels)
+        usable = usable_rows(replace(rows, values=filled.values), filled.incomplete)
         if dropped := int(filled.incomplete.sum()):
             warn(f"Left out of the score: {counted(dropped, 'row')} with {self.gap}.")
         return with_frequencies(usable), filled.unseen

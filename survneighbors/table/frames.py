@@ -111,7 +111,8 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
         raise InputError(f"The table lacks the {role} column {name!r}. {hint}") from None
     if series.dtype == pl.Object:
         raise InputError(
-            f"Column {name!r} has values of mixed types. Give it one type, or drop it."
+            f"Column {name!r} has values of mixed types, or lists as values. Give it one type, or "
+            "drop it. In a dict of columns, give every column a list."
         )
     return series
 

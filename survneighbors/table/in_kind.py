@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from survneighbors.errors import InputError, listing
-from survneighbors.table.frames import Table, as_frame, is_pandas
+from survneighbors.table.frames import Table, as_frame, column, is_pandas
 from survneighbors.table.records import holds_columns, is_records
 
 
@@ -28,11 +28,14 @@ def with_columns(data: Table, *more: pl.Expr, **expressions: Any) -> Any:
     if isinstance(data, list | tuple) and not data:
         return []
     given = [each for each in (*more, *expressions.values()) if isinstance(each, pl.Expr)]
-    frame = as_frame(data, [name for each in given for name in each.meta.root_names()])
+    if any(hasattr(each, "iloc") for each in expressions.values()):
+        raise InputError("A pandas column is no expression. Assign it to the table in pandas.")
+    frame = as_frame(data, needed := [name for each in given for name in each.meta.root_names()])
+    for name in set(needed).intersection(frame.columns):
+        column(frame, name, "input")
     try:
         whole = frame.with_columns(*more, **expressions)
     except pl.exceptions.ColumnNotFoundError:
-        needed = (name for each in given for name in each.meta.root_names())
         if not (lacking := [name for name in dict.fromkeys(needed) if name not in frame.columns]):
             raise
         raise InputError(

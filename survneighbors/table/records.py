@@ -36,7 +36,18 @@ def from_records(data: Any) -> pl.DataFrame:
     if _is_plain_record(data):
         # One call, where a column at a time would be a fifth of a prediction's cost.
         return pl.from_dicts([data])
+    if (
+        isinstance(data, Mapping)
+        and data
+        and all(isinstance(each, Mapping) for each in data.values())
+    ):
+        raise InputError('This is a dict of dicts. Pass the table itself, or to_dict("records").')
     if isinstance(data, Mapping) and holds_columns(data):
+        indexes = [each.index for each in data.values() if hasattr(each, "iloc")]
+        if not all(each.equals(indexes[0]) for each in indexes):
+            raise InputError(
+                "These pandas columns have different indexes. Pass a DataFrame of them."
+            )
         if len(lengths := {len(values) for values in data.values()}) > 1:
             raise InputError(
                 f"The columns have the lengths {listing(sorted(lengths))}. "
@@ -63,7 +74,7 @@ def _series(name: str, values: Any) -> pl.Series:
         return pl.Series(name, values)
     cells = [_plain(cell) for cell in values]
     kinds = {Real if isinstance(cell, Real) else type(cell) for cell in cells if cell is not None}
-    if len(kinds) > 1 or not all(cell is None or not is_column(cell) for cell in cells):
+    if len(kinds) > 1 or any(is_column(cell) or isinstance(cell, Mapping) for cell in cells):
         # It is refused only if it is used.
         return pl.Series(name, cells, pl.Object)
     return pl.Series(name, cells, strict=kinds != {Real})

@@ -195,6 +195,8 @@ def test_dates_give_the_time_that_was_reached(run, accounts):
     assert found["row"].unique(maintain_order=True).to_list() == active["row"].to_list()
     assert found["contribution"].equals(model.explain(active, **span)["contribution"])
     assert "pass --within 90 in place" in run(f"predict {dates} --times 90")[2]
+    forgotten = dates.replace("--end left", "")
+    assert "name it in --end" in run(f"expected-events {forgotten} --within 90")[2]
     assert "take the place of --given" in run(f"predict {dates} --within 90 --given 3")[2]
 
 

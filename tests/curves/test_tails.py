@@ -234,3 +234,14 @@ def test_the_tail_is_shown_and_saved_and_checked(model, tmp_path):
         sn.load(path)
     with refused("tail='linear' is not known"):
         fit(outcomes("1 2"), sn.KNN(1), tail="linear")
+
+
+def test_copies_in_a_cluster_say_no_more_of_the_shape():
+    generator = np.random.default_rng(0)
+    time = generator.weibull(2, 400)
+    rows = pl.DataFrame({"time": time.clip(max=1), "event": time < 1, "x": 0.0}).with_row_index(
+        "id"
+    )
+    once = fit(rows, sn.Cox(), id="id", tail="weibull")._predictor.estimator.tail
+    copied = fit(pl.concat([rows] * 10), sn.Cox(), cluster="id", tail="weibull")
+    close(copied._predictor.estimator.tail.shape, once.shape, 0.01)

@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import binom
 
 import survneighbors as sn
 from tests.support import close, fit, outcomes, overall, refused, warned
@@ -123,3 +124,14 @@ def test_what_would_make_a_total_wrong_is_told():
     for fee, problem in ((-1, "is negative"), (np.nan, "is missing"), ("ten", "column of numbers")):
         with refused(problem):
             model.expected_events(book(1).with_columns(fee=pl.lit(fee)), 1, value="fee")
+
+
+def test_a_small_total_is_a_count_that_may_well_be_zero():
+    generator = np.random.default_rng(0)
+    rows = pl.DataFrame({"time": generator.exponential(size=20_000), "event": True, "x": 0.0})
+    model = fit(rows, sn.Cox())
+    for span in np.geomspace(0.003, 0.2, 25):
+        _, _, low, high = model.expected_events(rows.head(100), span).row(0)
+        assert binom.pmf(np.arange(np.ceil(low), high + 0.5), 100, -np.expm1(-span)).sum() > 0.92
+    lumpy = rows.head(100).with_columns(value=np.append(10_000, np.ones(99)))
+    assert model.expected_events(lumpy, 0.17, value="value")["conf_high"][0] > 10_020

@@ -107,7 +107,8 @@ def test_explanations_are_of_the_span_that_lies_ahead():
     model = fit(changing_sides(4000, 0), sn.Radius(0.5))
     rows, gap = pl.DataFrame({"x": 1, "z": 0, "reached": [0.0, 1.0]}), np.exp(-0.2) - np.exp(-1)
     parts = model.explain(rows, within=1, given="reached")
-    close(parts.filter(feature="x")["contribution"], [-gap / 2, gap / 2], 0.03)
+    others = np.exp(-0.2) / (np.exp(-0.2) + np.exp(-1))
+    close(parts.filter(feature="x")["contribution"], [-gap / 2, gap * others], 0.03)
     whole = parts.group_by("row", maintain_order=True).agg(
         pl.sum("contribution") + pl.first("baseline")
     )
@@ -167,3 +168,22 @@ def test_the_row_that_holds_forecasts_and_later_rows_tell_the_outcome():
     close(model.validate(test, within=4, given=5)[:, 1:], expected[:, 1:], 1e-7)
     with refused("Pass given= and within="):
         model.validate(test, 4)
+
+
+def test_the_baseline_is_that_of_those_who_came_so_far():
+    generator = np.random.default_rng(0)
+    x = generator.normal(size=1000)
+    rows = pl.DataFrame({"time": generator.exponential(np.exp(-1.5 * x)), "event": True, "x": x})
+    model, span = fit(rows.with_columns(z=0.0), sn.Cox()), {"given": 1, "within": 0.5}
+    peers = model.training.filter(pl.col("time") > 1).select(model.survival(**span).mean()).item()
+    close(model.explain(model.training.head(1), **span)["baseline"], peers, 0.01)
+    close(model.effects(None, "z", **span)["survival"], peers, 0.01)
+
+
+@pytest.mark.parametrize("missing", ["error", "drop"])
+def test_later_rows_tell_the_outcome_without_their_features(missing):
+    roles = {"features": ["x"], "entry": "start", "id": "id", "missing": missing}
+    model = fit(random_table(0, 300, histories=True), sn.Cox(), **roles)
+    rows = random_table(1, 300, histories=True)
+    blank = rows.with_columns(pl.when(pl.col("start") <= 5).then("x"))
+    assert model.validate(blank, given=5, within=4).equals(model.validate(rows, given=5, within=4))

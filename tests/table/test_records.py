@@ -80,3 +80,16 @@ def test_bad_records_are_refused(model):
     for data in ([{"x": 1, "kind": "a"}, {"x": "2", "kind": "a"}], {"x": [1, 2], "kind": "a"}):
         with refused("mixed types"):
             model.predict(data, 3)
+
+
+def test_dicts_that_are_no_table_are_refused():
+    frame, risk = pd.DataFrame({"x": [1.0, 2.0], "z": [3, 4]}), pl.col("x") + 1
+    for data, message in [
+        (frame.to_dict(), "dict of dicts"),
+        ({"x": [1, 0.5], "z": 2}, "give every column a list"),
+        ({"x": frame["x"], "z": frame["z"][::-1]}, "different indexes"),
+    ]:
+        with refused(message):
+            sn.with_columns(data, risk=risk)
+    with refused("no expression"):
+        sn.with_columns(frame, risk=frame["x"])
