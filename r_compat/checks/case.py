@@ -22,11 +22,12 @@ class Case:
 
     @property
     def columns(self) -> dict[str, Any]:
-        return vars(self.model._predictor.columns)
+        return vars(self.model.columns)
 
     @property
     def columns_for_r(self) -> dict[str, Any]:
-        return self.columns | {"frequencies": self.model._predictor.sample.frequencies}
+        predictor = self.model._predictor
+        return vars(predictor.columns) | {"frequencies": predictor.sample.frequencies}
 
     @property
     def separated(self) -> bool:

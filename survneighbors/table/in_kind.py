@@ -31,8 +31,9 @@ def with_columns(data: Table, *more: pl.Expr, **expressions: Any) -> Any:
     if any(hasattr(each, "iloc") for each in expressions.values()):
         raise InputError("A pandas column is no expression. Assign it to the table in pandas.")
     frame = as_frame(data, needed := [name for each in given for name in each.meta.root_names()])
-    for name in set(needed).intersection(frame.columns):
-        column(frame, name, "input")
+    if pl.Object in frame.dtypes:
+        for name in set(needed).intersection(frame.columns):
+            column(frame, name, "input")
     try:
         whole = frame.with_columns(*more, **expressions)
     except pl.exceptions.ColumnNotFoundError:
