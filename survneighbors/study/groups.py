@@ -85,7 +85,9 @@ def compare_groups(
         curve.require_follow_up("t", end, f"the group {label!r}")
     reader.doubt_errors(named, rows)
     _warn_of_late_groups(rows, members, labels)
-    within = stratum_codes([column(frame, name, "strata") for name in strata]) if strata else None
+    parts = [column(frame, name, "strata") for name in strata]
+    reader.doubt_labels(named["group"], *parts)
+    within = stratum_codes(parts) if parts else None
     found = [_log_hazard_ratios(rows, codes, within, labels)]
     for measure in (GroupCurve.survival, GroupCurve.restricted_mean):
         first, *rest = (measure(curve, end) for curve in curves)

@@ -1,6 +1,7 @@
 """The rows of a group that count, for curves, summaries and tests."""
 
 import numpy as np
+import polars as pl
 
 from survneighbors.curves.extinction import extinction_warning
 from survneighbors.errors import Notices, one_of
@@ -8,6 +9,9 @@ from survneighbors.runtime.arrays import Indices
 from survneighbors.summaries.groups import Group
 from survneighbors.table.causes import Causes, censoring_doubt
 from survneighbors.table.clusters import cluster_doubt, few_clusters_doubt
+from survneighbors.table.features import is_text
+from survneighbors.table.frames import unnamed
+from survneighbors.table.inspection import spelling_doubts
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF, Time, time_in, time_value
@@ -48,6 +52,13 @@ class RowReader:
                 "These look like start/stop rows, and each counts as a subject of its own. Name "
                 "the subjects with id=, even if each has one row.",
             )
+
+    def doubt_labels(self, *columns: pl.Series) -> None:
+        """A label in a second spelling would be a group or a stratum of its own."""
+        for each in filter(is_text, columns):
+            labels = unnamed(each).drop_nulls().unique().cast(pl.String).sort()
+            for doubt in spelling_doubts(each.name, labels):
+                self.notices.once(each.name, doubt)
 
     def doubt_clusters(self, rows: Sample) -> None:
         if doubt := few_clusters_doubt(rows):

@@ -42,7 +42,7 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
     for feature in sample.features:
         labels = feature.levels[: feature.blank_code]
         if feature.is_stratum and all(is_text(frame.get_column(name)) for name in columns.strata):
-            yield from _spellings(feature.name, labels)
+            yield from spelling_doubts(feature.name, labels)
         elif labels and not feature.is_stratum:
             yield from _about_labels(frame.get_column(feature.name), labels)
     if not sample.frequencies and np.ptp(sample.weight):
@@ -58,7 +58,7 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
     clusters = gather(frame.get_column(columns.cluster), sample.position)
     yield from filter(None, [cluster_doubt(clusters, sample.subject, sample.cluster)])
     if is_text(clusters):
-        yield from _spellings(columns.cluster, _labels(clusters))
+        yield from spelling_doubts(columns.cluster, _labels(clusters))
 
 
 def _events_left_out(frame: pl.DataFrame, columns: Columns, sample: Sample) -> Iterator[str]:
@@ -118,7 +118,7 @@ def _labels(series: pl.Series) -> list[str]:
 
 
 def _about_labels(series: pl.Series, levels: tuple[str, ...]) -> Iterator[str]:
-    yield from _spellings(series.name, levels)
+    yield from spelling_doubts(series.name, levels)
     if series.dtype != pl.String or len(levels) < 3:
         return
     labels = pl.Series(levels)
@@ -142,7 +142,7 @@ def _plain_spelling(label: str) -> str:
     return " ".join("".join(letters).replace("_", " ").casefold().split())
 
 
-def _spellings(name: str, labels: Iterable[str]) -> Iterator[str]:
+def spelling_doubts(name: str, labels: Iterable[str]) -> Iterator[str]:
     spellings: dict[str, list[str]] = {}
     for label in labels:
         spellings.setdefault(_plain_spelling(label), []).append(label)

@@ -155,6 +155,13 @@ def test_only_wald_allows_for_sampling_weights():
     close(tests["p_value"], model.coefficients()["p_value"][0])
 
 
+def test_a_stratified_model_writes_a_report(tmp_path):
+    train, test = sn.split(COLON)
+    model = fit(train, sn.Cox(strata="sex", splines="age"))
+    model.report(test, tmp_path / "report.html", 1000)
+    assert "sex = 1" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_printed_model_shows_its_coefficients():
     model = fit(COLON, sn.Cox(strata="extent"))
     ratio, low, high = model.coefficients().row(1)[-3:]

@@ -206,3 +206,9 @@ def test_a_group_that_enters_late_is_not_taken_for_immortal():
     with warned("Pass given=4 "):
         differences(table, entry="start")
     assert differences(table, entry="start", given=4)["p_value"].min() > 0.01
+
+
+@pytest.mark.parametrize("ask", [logrank, differences])
+def test_a_second_spelling_of_a_group_draws_a_warning(ask):
+    with warned("'Obs', 'obs ', which count as different labels"):
+        ask(random_table(0, 150).with_columns(pl.col("kind").replace({"a": "Obs", "b": "obs "})))
