@@ -11,6 +11,9 @@ from survneighbors.runtime.state import State
 from survneighbors.table.sample import NEW_SUBJECT, Queries
 from survneighbors.table.sampling import event_scale
 
+_EVENTS_A_TERM = 10
+"""The usual rule of thumb."""
+
 
 class CoxHazards(ProportionalHazards):
     def __init__(self, problem: CoxProblem, beta: Floats) -> None:
@@ -43,6 +46,13 @@ class CoxHazards(ProportionalHazards):
                 f"The features {self.terms.feature_names(runaway)} separate the events from "
                 "the rest, so their coefficients are infinite and those shown mean little. "
                 "Use sn.Cox(penalty=1), merge rare levels, or leave them out.",
+            )
+        events, flexible = min(each.events for each in self.errors), self.terms.flexible
+        if flexible and not self.penalty and events < _EVENTS_A_TERM * len(self.terms):
+            self.warnings += (
+                f"The model has {len(self.terms):,} terms, and information worth only {events:.0f} "
+                "events, so its curves are probably overfitted. Name fewer splines= or "
+                "interactions=, or pass a penalty=.",
             )
 
     def along_axes(self, x: Floats) -> Floats:

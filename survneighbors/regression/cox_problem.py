@@ -20,6 +20,8 @@ class CoxError(NamedTuple):
     covariance: Floats
     runaway: Flags
     """The terms still on their way to infinity, or so far along it that no step can be computed."""
+    events: float
+    """The independent events that would give errors of this size."""
 
 
 class CoxProblem:
@@ -66,7 +68,10 @@ class CoxProblem:
             np.abs(flat @ (fit.beta @ flat)) > 0.1
         )
         # As in R, weights that are not counts call for the sandwich.
-        return CoxError(influence, inverse if sample.counted else influence.T @ influence, runaway)
+        covariance = inverse if sample.counted else influence.T @ influence
+        inflation = np.vdot(covariance, fit.information) / max(len(inverse), 1)
+        events = fit.likelihood.event_weight.sum() / (inflation or 1.0)
+        return CoxError(influence, covariance, runaway, float(events))
 
 
 def _in_row_space(x: Floats) -> tuple[Floats, Floats | None]:

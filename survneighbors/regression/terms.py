@@ -59,6 +59,10 @@ class Terms:
     def __len__(self) -> int:
         return len(self.mains) + len(self.products)
 
+    @property
+    def flexible(self) -> bool:
+        return bool(self.knots or self.products)
+
     @lazy
     def positions(self) -> Offsets:
         """Those of the main terms' features."""

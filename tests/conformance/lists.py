@@ -176,6 +176,14 @@ LIMITS = [
         lambda design: design.counts,
     ),
     Limit(
+        "Fewer than ten events' worth of information for each term",
+        ("splines=",),
+        "a warning",
+        "probably overfitted",
+        lambda _: True,
+        ("error",),
+    ),
+    Limit(
         "A stratum whose follow-up ends before the time asked for",
         ("strata=",),
         "a warning",

@@ -155,6 +155,15 @@ def test_only_wald_allows_for_sampling_weights():
     close(tests["p_value"], model.coefficients()["p_value"][0])
 
 
+def test_too_many_terms_for_the_information_draw_a_warning():
+    rows, method = COLON.head(60).with_row_index("id"), sn.Cox(splines="age")
+    with warned(f"5 terms, and information worth only {rows['event'].sum()} events"):
+        fit(rows, method, features=["rx", "age"])
+    fit(copies := pl.concat([rows] * 4), method, features=["rx", "age"])
+    with warned("probably overfitted"):
+        fit(copies, method, features=["rx", "age"], cluster="id")
+
+
 def test_a_stratified_model_writes_a_report(tmp_path):
     train, test = sn.split(COLON)
     model = fit(train, sn.Cox(strata="sex", splines="age"))
