@@ -228,7 +228,7 @@ def test_a_risk_set_that_dies_out_early():
 def test_a_conditional_incidence_has_no_error_from_before():
     table = discrete(600, 3).with_columns(pl.col("time") + pl.int_range(600) / 1000)
     model, asked = fit(table, sn.Cox(), causes=CAUSES), table.head(2)
-    assert not model.incidences(asked, [2], 0.9, given=2)["std_error"].to_numpy().any()
+    assert not model.incidences(asked, level=0.9, given=2, within=0)["std_error"].to_numpy().any()
     # With noise for features, the rows that reach the time know as much as the whole table.
     later = table.filter(pl.col("time") > 2).select(sn.aalen_johansen("time", "event", CAUSES))
     expected = later.unnest("aalen_johansen").filter(pl.col("time") < 2.9).group_by("cause").last()
@@ -268,7 +268,7 @@ def test_a_catch_all_cluster(label, others):
     table = proportional(len(litters), 0)[0].with_columns(litter=pl.Series(litters))
     risks = {"time": "time", "event": "event", "risk": "risk", "t": 1}
     for call in (
-        lambda: fit(table, sn.Cox(), cluster="litter"),
+        lambda: fit(table, sn.KNN(9), cluster="litter"),
         lambda: sn.split(table, cluster="litter"),
         lambda: table.select(sn.kaplan_meier("time", "event", cluster="litter")),
         lambda: sn.validate(

@@ -91,8 +91,9 @@ def test_the_shape_is_the_subjects_own_and_not_the_overall_one():
 def test_in_discrete_time_a_period_keeps_its_risk():
     time = np.random.default_rng(0).geometric(0.45, 40_000)
     table = pl.DataFrame({"x": 0.0, "time": time.clip(1, 6), "event": time <= 6})
-    for learner in (sn.Radius(1.0), sn.Cox()):
-        model = fit(table, learner, tail="weibull")
+    counts = table.group_by(pl.all()).len("count").sort(pl.all())
+    for rows, learner, weights in ((counts, sn.Radius(1.0), "count"), (table, sn.Cox(), None)):
+        model = fit(rows, learner, weights=weights, tail="weibull")
         close(table.head(1).select(model.incidence(within=1, given=6)), 0.45, 0.025)
 
 

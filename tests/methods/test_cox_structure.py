@@ -159,9 +159,9 @@ def test_too_many_terms_for_the_information_draw_a_warning():
     rows, method = COLON.head(60).with_row_index("id"), sn.Cox(splines="age")
     with warned(f"5 terms, and information worth only {rows['event'].sum()} events"):
         fit(rows, method, features=["rx", "age"])
-    fit(copies := pl.concat([rows] * 4), method, features=["rx", "age"])
+    fit(rows.with_columns(count=4), method, features=["rx", "age"], weights="count")
     with warned("probably overfitted"):
-        fit(copies, method, features=["rx", "age"], cluster="id")
+        fit(pl.concat([rows] * 4), method, features=["rx", "age"], cluster="id")
 
 
 def test_a_stratified_model_writes_a_report(tmp_path):

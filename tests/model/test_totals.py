@@ -130,8 +130,9 @@ def test_a_small_total_is_a_count_that_may_well_be_zero():
     generator = np.random.default_rng(0)
     rows = pl.DataFrame({"time": generator.exponential(size=20_000), "event": True, "x": 0.0})
     model = fit(rows, sn.Cox())
-    for span in np.geomspace(0.003, 0.2, 25):
-        _, _, low, high = model.expected_events(rows.head(100), span).row(0)
+    for span, _, low, high in model.expected_events(
+        rows.head(100), np.geomspace(0.003, 0.2, 25)
+    ).rows():
         assert binom.pmf(np.arange(np.ceil(low), high + 0.5), 100, -np.expm1(-span)).sum() > 0.92
     lumpy = rows.head(100).with_columns(value=np.append(10_000, np.ones(99)))
     assert model.expected_events(lumpy, 0.17, value="value")["conf_high"][0] > 10_020

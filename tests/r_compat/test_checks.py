@@ -15,7 +15,7 @@ from survneighbors.metrics.censoring import Censoring
 from survneighbors.trees import training
 from tests.support import DATA, close, fit
 
-DEBIAN_PACKAGES = ("prodlim", "pec", "riskRegression", "ranger")
+DEBIAN_PACKAGES = ("prodlim", "pec", "riskRegression", "cmprsk", "ranger")
 
 
 def failures(checks):

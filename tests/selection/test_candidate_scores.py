@@ -74,7 +74,7 @@ def test_the_unit_of_time_does_not_matter(gbsg2, method):
 
 @pytest.mark.parametrize(("method", "name"), [(sn.KNN(), "k"), (sn.Radius(), "h")])
 def test_the_edge_of_a_bounded_grid_is_reported(method, name, monkeypatch):
-    monkeypatch.setattr(f"{type(method).__module__}.most_neighbors", lambda _: 16)
+    monkeypatch.setattr(type(method), "_most_neighbors", lambda *_: 16)
     generator = np.random.default_rng(0)
     noise = pl.DataFrame(
         {"x": generator.normal(size=12_000), "time": generator.integers(1, 30, 12_000), "event": 1}

@@ -79,6 +79,7 @@ def test_the_bundled_tables_have_their_published_sizes():
         "pbc": 418,
         "pbcseq": 1945,
         "recid": 1445,
+        "cgd": 203,
+        "colon": 1858,
     }
-    sizes["cgd"] = 203
     assert {name: len(getattr(sn.datasets, name)()) for name in sn.datasets.__all__} == sizes
