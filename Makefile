@@ -16,7 +16,7 @@ test-r: $(VENV)/.test r
 
 # Compiled loops check no bounds of their own. The step reaches every method.
 test-bounds: $(VENV)/.test
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m benchmarks.conformance --part 0 101
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m benchmarks.conformance --part 0 201
 
 # Installs the rpy2 that fits this machine's R. Without it, tests use R's recorded answers.
 r: $(VENV)/.core
@@ -50,7 +50,7 @@ check-install: $(VENV)/.core
 	@touch $@
 
 test-oldest: .venv-oldest/.test
-	CONFORMANCE_STEP=5 .venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r"
+	CONFORMANCE_STEP=5 .venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r" $(ONLY)
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
