@@ -18,8 +18,9 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    # Many cases by hand end past their last row. The warning has its own test.
+    # Many cases by hand end past their last row, or are scored on it. Each warning has its test.
     config.addinivalue_line("filterwarnings", "ignore:The training rows end at time")
+    config.addinivalue_line("filterwarnings", "ignore:Most of these rows are the model's training")
 
 
 @pytest.fixture(params=METHODS.values(), ids=METHODS.keys())

@@ -63,7 +63,10 @@ def calibration_errors(found: Predictions, curve: Recalibration, level: float) -
         estimates * [np.interp(at_points[at], ends[:, side, at], scales) for at in range(3)]
         for side in (0, 1)
     )
-    return np.column_stack([estimates, np.minimum(low, estimates), np.maximum(high, estimates)])
+    low, high = np.minimum(low, estimates), np.maximum(high, estimates)
+    # E50 cannot exceed E90, so the intervals are widened until their limits do not either.
+    low[1], high[2] = low[1:].min(), high[1:].max()
+    return np.column_stack([estimates, low, high])
 
 
 def _sampling_error(found: Predictions, sizes: Floats) -> Floats:

@@ -27,7 +27,7 @@ def auc(found: Predictions) -> Estimate:
             if controls.any()
             else "every row has had the event by then"
         )
-    share = _concordant_share([_pairs((controls > 0) * 1, found.risk, cases, controls)])
+    share = _concordant_share([_pairs(found, (controls > 0) * 1, cases, controls)])
     return Estimate(share.value, share.influence + found.with_censoring(share.influence))
 
 
@@ -42,12 +42,10 @@ def concordance(found: Predictions, *, uno: bool) -> Estimate:
     inverse = ratio(np.ones(1), found.censoring.before(rows.time), 0.0) if uno else 1.0
     # At a tied time, an event comes before a censoring.
     order = 2 * rows.stop.astype(np.int64) + ~rows.event
-    pairs = [_pairs(order, found.risk, cases * inverse**2, rows.weight)]
+    pairs = [_pairs(found, order, cases * inverse**2, rows.weight)]
     if competing.any():
         earlier = -2 * rows.stop.astype(np.int64) + competing
-        pairs.append(
-            _pairs(earlier, found.risk, cases * inverse, rows.weight * competing * inverse)
-        )
+        pairs.append(_pairs(found, earlier, cases * inverse, rows.weight * competing * inverse))
     return _concordant_share(pairs)
 
 
@@ -60,11 +58,18 @@ def _concordant_share(pairs: list[Floats]) -> Estimate:
     return Estimate(float(share), 2 * (won - share * total) / total.sum())
 
 
-def _pairs(order: Offsets, risk: Floats, first: Floats, second: Floats) -> Floats:
+def _pairs(found: Predictions, order: Offsets, first: Floats, second: Floats) -> Floats:
     """For each row, the weight of its concordant pairs and of all its pairs, as (2, rows).
 
     A pair is a row as `first` and another, later in `order`, as `second`.
     """
+    sums = np.empty((2, len(order)))
+    for rows in found.folds:
+        sums[:, rows] = _pairs_in_fold(order[rows], found.risk[rows], first[rows], second[rows])
+    return sums
+
+
+def _pairs_in_fold(order: Offsets, risk: Floats, first: Floats, second: Floats) -> Floats:
     rank, sums = risk_ranks(risk), np.zeros((2, len(risk)))
     for moments, own, others, concordant in (
         (order, first, second, LOWER),

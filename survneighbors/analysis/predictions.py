@@ -1,6 +1,6 @@
 """Predicted risks beside what happened: the input of every measure of validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from survneighbors.errors import InputError, warn
 from survneighbors.metrics.censoring import Censoring
 from survneighbors.metrics.ipcw import Ipcw, StatusWeights
-from survneighbors.runtime.arrays import Floats, ratio, sums_by
+from survneighbors.runtime.arrays import Floats, Indices, Offsets, members, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.causes import cause_number, censoring_doubt, checked_causes, event_values
 from survneighbors.table.clusters import cluster_doubt
@@ -25,6 +25,12 @@ class Predictions:
     """The predicted chance of the cause by `t`."""
     t: float
     cause: int
+    fold: Indices | None = None
+    """Under cross-validation, the fit that predicts each row.
+
+    Rows are compared only within a fold. A fold with many events was fitted to few, so across
+    folds the risks would run against the outcomes.
+    """
 
     @classmethod
     def read(
@@ -58,6 +64,18 @@ class Predictions:
             raise InputError("The table has no row with a weight above 0. Pass other rows.")
         time = time_in("t", t, named["time"].dtype)
         return cls(rows.take(counts), risk[counts], time, cause_number(kinds, cause))
+
+    def take(self, chosen: Offsets) -> "Predictions":
+        """Within a single cluster, the subjects are all that can vary."""
+        rows = self.rows.take(chosen)
+        rows = replace(rows, cluster=rows.subject) if rows.clusters == 1 else rows
+        fold = None if self.fold is None else self.fold[chosen]
+        return replace(self, rows=rows, risk=self.risk[chosen], fold=fold)
+
+    @lazy
+    def folds(self) -> list[Offsets]:
+        """Each one's rows."""
+        return [np.arange(len(self.rows))] if self.fold is None else members(self.fold)
 
     @lazy
     def censoring(self) -> Censoring:
@@ -95,4 +113,4 @@ class Predictions:
 
     def by_cluster(self, influence: Floats) -> Floats:
         """Terms whose sum of squares is a variance. A count stands for so many independent rows."""
-        return sums_by(self.rows.cluster, influence / np.sqrt(self.rows.copies), 0)
+        return sums_by(self.rows.independent, influence / np.sqrt(self.rows.copies), 0)

@@ -26,19 +26,32 @@ from survneighbors.runtime.arrays import Floats, quantiles
 
 CALIBRATIONS = ("ipcw", "cox")
 _KNOTS = (0.1, 0.5, 0.9)
+_CONSTANT = "the risks do not vary between 0 and 1"
 _SEPARATED = "the risks separate the events from the other rows"
 
 
 def log_log(found: Predictions) -> Floats:
     inside = (found.risk > 0) & (found.risk < 1)
     if len(np.unique(found.risk[inside])) < 2:
-        raise Incomputable("the risks do not vary between 0 and 1")
+        raise Incomputable(_CONSTANT)
     if not inside.all():
         warn(
             f"The risk is exactly 0 or 1 in {counted(int((~inside).sum()), 'row')}. For the "
             "calibration curve and its slope, those count as the nearest other risk."
         )
     return np.log(-np.log1p(-found.risk.clip(found.risk[inside].min(), found.risk[inside].max())))
+
+
+def within_folds(found: Predictions, x: Floats) -> Floats:
+    """Less the mean of each row's fold."""
+    if found.fold is None:
+        return x
+    centered = x.copy()
+    for rows in found.folds:
+        centered[rows] -= np.average(x[rows], weights=found.rows.weight[rows])
+    if np.ptp(centered) < 1e-9:
+        raise Incomputable(_CONSTANT)
+    return centered
 
 
 def spline_terms(x: Floats, weight: Floats) -> Floats:

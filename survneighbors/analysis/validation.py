@@ -10,13 +10,20 @@ import polars as pl
 from survneighbors.analysis.calibration_error import calibration_errors
 from survneighbors.analysis.discrimination import Estimate, Incomputable, auc, concordance
 from survneighbors.analysis.predictions import Predictions
-from survneighbors.analysis.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
+from survneighbors.analysis.recalibration import (
+    CALIBRATIONS,
+    log_log,
+    recalibrate,
+    spline_terms,
+    within_folds,
+)
+from survneighbors.analysis.subgroups import Subgroups
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import one_of, warn
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.table.causes import Cause
-from survneighbors.table.frames import Table, nullable
+from survneighbors.table.frames import Table, as_frame, nullable
 from survneighbors.table.times import Time
 
 
@@ -35,6 +42,7 @@ def validate(
     cluster: str | None = None,
     robust: bool = False,
     calibration: str = "ipcw",
+    by: str | None = None,
 ) -> pl.DataFrame:
     """How well predicted risks hold in a cohort: their discrimination, error and calibration.
 
@@ -54,6 +62,7 @@ def validate(
         calibration: The model behind the slope, `ici`, `e50` and `e90`. `"ipcw"` is a regression
             of the outcome at `t`, with censoring weights. `"cox"` is a Cox model, as in McLernon
             et al. (2023), and is right only if the hazards are proportional.
+        by: A column, for each of whose values there is a block of measures.
 
     Returns:
         A row for each `measure`, with its `estimate`, `conf_low` and `conf_high`: `concordance`,
@@ -62,24 +71,33 @@ def validate(
         warning says why.
     """
     names = {"time": time, "event": event, "risk": risk, "weights": weights, "cluster": cluster}
-    found = Predictions.read(data, names, t, event_value, causes, cause, robust)
-    table = validation_table(found, level, calibration)
-    _, area, _, most = table.row(by_predicate=pl.col("measure") == "auc")
-    if area is not None and most < 0.5:
+    frame = as_frame(data, [*names.values(), by])
+    found = Predictions.read(frame, names, t, event_value, causes, cause, robust)
+    table = Subgroups.of(frame, by).blocks(
+        lambda group: validation_table(group.among(found), level, calibration, group.words),
+        found.rows,
+    )
+    areas = table.filter(measure="auc")
+    if (areas["conf_high"] < 0.5).fill_null(False).all():
         warn(
-            f"The AUC is {area:.2f}, clearly below 0.5. If the column holds survival, "
-            "pass 1 − survival as the risk."
+            f"The AUC is {areas['estimate'][0]:.2f}, clearly below 0.5. If the column holds "
+            "survival, pass 1 − survival as the risk."
         )
     return table
 
 
-def validation_table(found: Predictions, level: float, calibration: str) -> pl.DataFrame:
+def validation_table(
+    found: Predictions, level: float, calibration: str, where: str = ""
+) -> pl.DataFrame:
+    """`where` names the rows in warnings."""
     one_of("calibration", calibration, CALIBRATIONS)
     margin = normal_margin(level)
     lines: dict[str, Floats] = {}
     reasons: dict[str, list[str]] = {}
     for names, compute in _measures(found, margin, level, calibration).items():
         try:
+            if not len(found.rows):
+                raise Incomputable("no row has a prediction")
             if not found.censoring.covers(found.t):
                 raise Incomputable(f"the rows' follow-up ends at {found.censoring.follow_up:g}")
             with one_blas_thread():
@@ -89,7 +107,7 @@ def validation_table(found: Predictions, level: float, calibration: str) -> pl.D
             reasons.setdefault(str(reason), []).extend(names)
         lines.update(zip(names, values, strict=True))
     for why, measures in reasons.items():
-        warn(f"At time {found.t:g} there is no {', '.join(measures)}: {why}.")
+        warn(f"At time {found.t:g}{where} there is no {', '.join(measures)}: {why}.")
     columns = map(
         nullable, ("estimate", "conf_low", "conf_high"), np.array(list(lines.values())).T.copy()
     )
@@ -118,7 +136,7 @@ def _measures(
         return observed.value / expected.value * np.exp([0, -width, width])
 
     def slope() -> Floats:
-        line = recalibrate(found, predictor()[:, None], calibration)
+        line = recalibrate(found, within_folds(found, predictor())[:, None], calibration)
         return line.parameters[1] + margin * np.sqrt(line.covariance[1, 1]) * np.array([0, -1, 1])
 
     def errors() -> Floats:

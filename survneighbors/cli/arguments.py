@@ -11,6 +11,7 @@ from survneighbors.curves.tails import TAILS
 from survneighbors.methods.base import METHODS
 from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.model.cox_tables import RESIDUALS
+from survneighbors.model.report.contents import DEFAULT_TITLE
 from survneighbors.selection.plan import CRITERIA
 from survneighbors.study.paper import SEEDS
 from survneighbors.table.missing import MISSING_RULES
@@ -77,7 +78,7 @@ def build_parser() -> ArgumentParser:
     totals.add_argument("--value", metavar="COLUMN", help="add up these amounts, such as revenue")
 
     score = command(commands.score, "trial.model test.csv")
-    _model_arguments(score)
+    _model_arguments(score, own_rows=True)
     score.add_argument("--horizon", type=float, help="the end of the IBS integral")
     score.add_argument("--censoring", choices=CENSORING_MODELS, help="default: as at the fit")
     score.add_argument("--cause", metavar="VALUE", help="default: a row for each cause")
@@ -86,8 +87,10 @@ def build_parser() -> ArgumentParser:
     explain = command(commands.explain, "trial.model new.csv --t 1825")
     report = command(commands.report, "trial.model other.csv --out report.html")
     for sub in (validate, explain, report):
-        _model_arguments(sub, "HTML" if sub is report else "CSV")
+        _model_arguments(sub, "HTML" if sub is report else "CSV", own_rows=sub is not explain)
         sub.add_argument("--cause", metavar="VALUE", help="one of competing causes")
+    report.add_argument("--title", default=DEFAULT_TITLE, help="the heading")
+    report.add_argument("--unit", help="that of the times, such as days")
     report.add_argument("--t", type=float, help="the time of the risks")
     for sub in (validate, explain):
         _time_or_span(sub, "--t", "the time of the risks", type=float)
@@ -106,6 +109,9 @@ def build_parser() -> ArgumentParser:
             choices=CALIBRATIONS,
             default="ipcw",
             help="the model behind the slope and the curve (default: ipcw)",
+        )
+        sub.add_argument(
+            "--by", metavar="COLUMN", help="repeat the measures for each of its values"
         )
         _date_arguments(sub)
     neighbors = command(commands.neighbors, "trial.model new.csv --top 10 --with-rows")
@@ -163,6 +169,8 @@ def flag_names() -> list[str]:
         "value",
         "t",
         "reference",
+        "by",
+        "unit",
     }
     _fit_arguments(parser := ArgumentParser())
     return sorted(names | {action.dest for action in parser._actions})
@@ -261,9 +269,12 @@ def _date_arguments(parser: ArgumentParser) -> None:
     add("--until", metavar="DATE", help="the last day of observation, or a column of such days")
 
 
-def _model_arguments(parser: ArgumentParser, output: str = "CSV") -> None:
+def _model_arguments(
+    parser: ArgumentParser, output: str = "CSV", *, own_rows: bool = False
+) -> None:
     parser.add_argument("model", metavar="MODEL", help="a file that fit wrote")
-    parser.add_argument("file", metavar="FILE", help="a table with the model's columns")
+    table = "a table with the model's columns" + "; without it, a cross-validation" * own_rows
+    parser.add_argument("file", metavar="FILE", nargs="?" if own_rows else None, help=table)
     place = "default: standard output" if output == "CSV" else "the file to write"
     parser.add_argument("--out", metavar=output, required=output != "CSV", help=place)
     _shared_arguments(parser)

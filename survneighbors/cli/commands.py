@@ -97,19 +97,21 @@ def expected_events(options: Namespace) -> None:
 
 
 def score(options: Namespace) -> None:
-    """Write a model's concordance and IBS on a table as CSV."""
-    model, data = _for_csv(options, True)
+    """Write a model's concordance and IBS, on a table or by cross-validation, as CSV."""
+    check_csv_name(options.out)
+    model, data = _to_judge(options)
     cause = _cause_of(model, options)
     scores = model.score(data, options.horizon, censoring=options.censoring, cause=cause)
     write_csv(scores, options.out)
 
 
 def validate(options: Namespace) -> None:
-    """Write a model's discrimination and calibration on other rows, with intervals, as CSV."""
+    """Write a model's discrimination and calibration, with intervals, as CSV."""
     given, columns = given_in(options)
-    model, data = _for_csv(options, True, *columns)
+    check_csv_name(options.out)
+    model, data = _to_judge(options, *columns, options.by)
     how = {"cause": _cause_of(model, options), "calibration": options.calibration}
-    how |= {"given": given, "within": options.within}
+    how |= {"given": given, "within": options.within, "by": options.by}
     write_csv(model.validate(data, options.t, level=options.level, **how), options.out)
 
 
@@ -123,7 +125,8 @@ def explain(options: Namespace) -> None:
 
 def neighbors(options: Namespace) -> None:
     """Write the training rows behind each row's prediction as CSV."""
-    model, data = _for_csv(options, False)
+    check_csv_name(options.out)
+    model, data = model_and_table(options, outcomes=False)
     table = model.neighbors(data, top=options.top, with_rows=options.with_rows)
     # CSV has no nested cells.
     if isinstance(table.schema.get("relative_risk"), pl.Struct):
@@ -153,13 +156,13 @@ def feature_weights(options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    """Write a model's validation on other rows as one HTML file."""
+    """Write a model's validation as one HTML file."""
     if Path(options.out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {options.out} would hold HTML under that name. End it in .html.")
-    model, data = model_and_table(options, outcomes=True)
+    model, data = _to_judge(options, options.by)
     replaced = Path(options.out).expanduser().exists()
-    cause = _cause_of(model, options)
-    model.report(data, options.out, options.t, cause=cause, calibration=options.calibration)
+    how = {name: getattr(options, name) for name in ("calibration", "by", "title", "unit")}
+    model.report(data, options.out, options.t, cause=_cause_of(model, options), **how)
     print(f"{'Replaced' if replaced else 'Saved as'} {options.out}")
 
 
@@ -197,9 +200,15 @@ def _method(options: Namespace) -> Method:
     return kind(**parameters)
 
 
-def _for_csv(options: Namespace, outcomes: bool, *also: str) -> tuple[Model, pl.DataFrame]:
-    check_csv_name(options.out)
-    return model_and_table(options, outcomes=outcomes, also=also)
+def _to_judge(options: Namespace, *also: str | None) -> tuple[Model, pl.DataFrame | None]:
+    if options.file is not None:
+        return model_and_table(options, outcomes=True, also=list(filter(None, also)))
+    check_destination(options.out, options.model)
+    if dates_in(options):
+        raise InputError(
+            "--start, --end and --until name columns of a FILE. Give one, or drop them."
+        )
+    return load(options.model, threads=options.threads), None
 
 
 def _model_alone(options: Namespace) -> Model:

@@ -1,33 +1,29 @@
 """The rows on which a model is scored, and the fits that have not seen them.
 
 New rows are predicted by the model itself. Without any, the whole fit is cross-validated, its
-tuning included. Leaving out one row at a time would not do: leaving out an early event lowers
-that row's own risk, which inverts the ranking wherever the features are weak.
+tuning included.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from survneighbors.curves.batches import Measure
 from survneighbors.errors import Notices, counted, one_of, warn
 from survneighbors.metrics.ipcw import CENSORING_MODELS, Ipcw
+from survneighbors.model.cross_validation import CrossValidation
 from survneighbors.model.predictor import Predictor, fallback_warning
-from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
 from survneighbors.runtime.memory import require_memory
-from survneighbors.runtime.progress import tracked
-from survneighbors.runtime.randomness import Purpose
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
-from survneighbors.table.counts import separated
-from survneighbors.table.folds import cluster_places, in_fewest_folds, row_folds
+from survneighbors.table.counts import merged, separated
 from survneighbors.table.frames import Table
-from survneighbors.table.missing import complete, unseen_warning
+from survneighbors.table.missing import unseen_warning
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time
 
-_FOLDS = 5
+_COMPARED_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +91,7 @@ def evaluation(
     rows, unseen = predictor.training.scored_rows(data, rule)
     if unseen:
         warn(unseen_warning(unseen, rule))
+    warn_if_trained_on(predictor, rows)
     return evaluation_of(predictor, separated(rows) if by_subject else rows, horizon, censoring)
 
 
@@ -114,37 +111,31 @@ def evaluation_of(
     if rows is not None:
         fit = Trained(predictor.estimator.alone(), sample)
         return Evaluation(Holdout.of(rows, weights, last, plan), [fit])
-    refits: _Refits = predictor.kept("refits", lambda: _cross_validate(predictor))
-    holdout = Holdout.of(refits.rows, weights, last, plan).within(refits.among, refits.fold)
-    return Evaluation(holdout, refits.fits)
+    folds = CrossValidation.of(predictor)
+    holdout = Holdout.of(folds.scored_rows, weights, last, plan).within(folds.rows, folds.fold)
+    return Evaluation(holdout, [Trained(fit.estimator.alone(), fit.sample) for fit in folds.fits])
 
 
-class _Refits(NamedTuple):
-    rows: Sample
-    """The rows to score, each completed from its own fit's training rows."""
-    among: Sample
-    fold: Indices
-    """For each row of `among`."""
-    fits: list[Trained]
+def _are_training_rows(rows: Sample, training: Sample) -> bool:
+    alike = np.flatnonzero(np.isin(training.time, rows.time[:_COMPARED_ROWS]))
+    # Two tables of counts list the same features and times, but with other counts.
+    ours, theirs = (
+        np.column_stack(
+            [each.values[at, :20], each.time[at], each.weight[at] * training.frequencies]
+        )
+        for each, at in ((training, alike), (rows, np.arange(len(rows))[:_COMPARED_ROWS]))
+    )
+    kinds = distinct_rows(np.vstack([ours, theirs]))[1]
+    known, asked = kinds[: len(ours)], kinds[len(ours) :]
+    share = np.average(np.isin(asked, known), weights=rows.weight[:_COMPARED_ROWS])
+    return len(np.unique(known)) > 0.8 * len(known) and bool(
+        share > (0.9 if training.frequencies else 0.5)
+    )
 
 
-def _cross_validate(predictor: Predictor) -> _Refits:
-    """On a large table, only as many folds as hold the subjects that are scored."""
-    sample, plan = separated(predictor.training.sample), predictor.plan
-    # The same folds whatever the seed, so that any two models of these rows can be paired.
-    places = cluster_places(sample, 0, Purpose.OWN_SCORE)
-    fold = row_folds(sample, places, _FOLDS)
-    if sample.clusters < 2:
-        return _Refits(sample.imputed(sample), sample, fold, [])
-    scored = in_fewest_folds(sample, places, _FOLDS)
-    folds, values, fits = int(fold[scored].max()) + 1, sample.values.copy(), []
-    labels = predictor.method._label_rule("impute")
-    for number in tracked(range(folds), folds, "Cross-validating", plan.workers.progress):
-        training, held_out = sample.take(fold != number), fold == number
-        estimator = predictor.refit(training).estimator
-        estimator.coarsen()
-        fits.append(Trained(estimator.alone(), estimator.sample))
-        values[held_out] = complete(
-            sample.features, values[held_out], training, "impute", labels
-        ).values
-    return _Refits(replace(sample, values=values).take(scored), sample, fold, fits)
+def warn_if_trained_on(predictor: Predictor, rows: Sample) -> None:
+    if _are_training_rows(rows, merged(predictor.sample)):
+        warn(
+            "Most of these rows are the model's training rows, which flatters it. Pass other rows, "
+            "or none for a cross-validation."
+        )

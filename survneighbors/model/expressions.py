@@ -11,7 +11,7 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.ranking import risk_times
 from survneighbors.curves.steps import times_from
 from survneighbors.errors import Notices, fraction
-from survneighbors.model import analyses
+from survneighbors.model.lower_bound import calibrated_bound
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.row_values import Compute, row_values
 from survneighbors.model.spans import Asked, either
@@ -66,7 +66,7 @@ def rmst(predictor: Predictor, horizon: MaybeTime, given: MaybeTime, within: May
 
 
 def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
-    bound, notices = analyses.lower_bound(predictor, fraction("level", level)), Notices()
+    bound, notices = calibrated_bound(predictor, fraction("level", level)), Notices()
 
     def times(forecast: Forecast, *_: Any) -> Floats:
         found = bound.times(forecast.steps, grid := forecast.sample.grid)

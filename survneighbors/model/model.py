@@ -7,7 +7,6 @@ import polars as pl
 
 from survneighbors.methods.base import Method
 from survneighbors.model import (
-    analyses,
     cox_tables,
     curve_tables,
     explaining,
@@ -18,10 +17,11 @@ from survneighbors.model import (
     printing,
     scores,
     totals,
+    validating,
 )
 from survneighbors.model.expressions import TimeInput
 from survneighbors.model.predictor import Predictor
-from survneighbors.model.report.contents import write_report
+from survneighbors.model.report.contents import DEFAULT_TITLE, Scope, write_report
 from survneighbors.model.spans import Asked
 from survneighbors.model.storage import read_model, write_model
 from survneighbors.neighborhoods.search import DistanceFunction
@@ -431,7 +431,7 @@ class Model:
 
     def validate(
         self,
-        data: Table,
+        data: Table | None = None,
         t: Time | None = None,
         *,
         level: float = 0.95,
@@ -439,15 +439,23 @@ class Model:
         calibration: str = "ipcw",
         given: Time | str | None = None,
         within: Time | None = None,
+        by: str | None = None,
     ) -> pl.DataFrame:
-        """External validation of the risks at `t` on other rows, as by `sn.validate`.
+        """Validation of the risks at `t`, with the measures of `sn.validate`.
+
+        With `data` it is external. Without, it is internal, by the cross-validation behind
+        `score()`. `by` names a column, each of whose values gets a block of measures. Without
+        `data` that is one of the model's own columns, and if it is the `cluster` of the fit, each
+        cluster is left out in turn.
 
         With `given`, a time or a column of times, only the rows that are then at risk are judged,
         on what happens `within` the span that follows. A model with entry times needs it. Of
         start/stop rows, the one that holds at `given` forecasts, and later ones tell the outcome.
         """
         asked = Asked.one(self._predictor, "t", t, within)
-        return analyses.validate(self._predictor, data, asked, given, level, cause, calibration)
+        return validating.validate(
+            self._predictor, data, asked, given, level, cause, calibration, by
+        )
 
     def explain(
         self,
@@ -491,19 +499,31 @@ class Model:
 
     def report(
         self,
-        data: Table,
-        path: str | os.PathLike[str],
+        data: Table | None = None,
+        path: str | os.PathLike[str] | None = None,
         t: Time | None = None,
         *,
         cause: Cause | None = None,
         calibration: str = "ipcw",
+        by: str | None = None,
+        title: str = DEFAULT_TITLE,
+        unit: str | None = None,
     ) -> None:
-        """Write a validation report on other rows, as one HTML file. It needs the extra `plot`.
+        """Write a validation report, as one HTML file. It needs the extra `plot`.
 
-        The report holds no subject's row or id. `t` is by default the horizon, and with competing
-        causes each gets its own part, unless `cause` names one. `calibration` is as for `validate`.
+        The report holds no subject's row or id.
+
+        Args:
+            data: Other rows. Without it, the report is of a cross-validation, as for `validate`.
+            path: The file to write.
+            t: The time of the risks; by default the horizon.
+            cause: One of competing causes. By default each gets its own part.
+            calibration: As for `validate`.
+            by: A column, whose groups get their own measures and Kaplan-Meier curves.
+            title: The heading.
+            unit: That of the times, such as `"days"`, for headings and axes.
         """
-        write_report(self._predictor, data, path, t, cause, calibration)
+        write_report(self._predictor, path, Scope(data, t, cause, calibration, by, unit), title)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.

@@ -2,8 +2,10 @@
 
 import html
 import textwrap
+from collections.abc import Collection
 
 import numpy as np
+import polars as pl
 
 from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.errors import counted, listing
@@ -76,18 +78,26 @@ def _knots(predictor: Predictor) -> str:
     )
 
 
-def _coefficient_cells(predictor: Predictor) -> tuple[list[list[str]], str]:
-    """Under their headings; and a word on those that are not shown."""
+def coefficient_cells(
+    predictor: Predictor, hidden: Collection[str] = ()
+) -> tuple[list[list[str]], str]:
+    """Under their headings; and a word on those that are not shown.
+
+    A `hidden` term is left out with its products.
+    """
     if "coefficients" not in predictor.method._answers:
         return [], ""
     table = coefficients(predictor, 0.95)
     keys = table.columns[: table.columns.index("term") + 1]
     lines = [[*keys, "coefficient", "std_error", "hazard ratio (95% CI)", "p_value"]]
-    for row in table.head(_MOST_TERMS).iter_rows(named=True):
+    named = [not any(f":{each}:" in f":{term}:" for each in hidden) for term in table["term"]]
+    for row in (
+        table.filter(pl.Series(named, dtype=pl.Boolean)).head(_MOST_TERMS).iter_rows(named=True)
+    ):
         numbers = [figure(row[name]) for name in ("coefficient", "std_error")]
         ratio = ratio_text(row["hazard_ratio"], row["conf_low"], row["conf_high"])
         lines.append([*(str(row[key]) for key in keys), *numbers, ratio, p_text(row["p_value"])])
-    more = len(table) - _MOST_TERMS
+    more = len(table) - len(lines) + 1
     return lines if len(table) else [], f"and {counted(more, 'more term')}" if more > 0 else ""
 
 
@@ -96,7 +106,7 @@ def as_text(predictor: Predictor) -> str:
         textwrap.fill(text, 100, initial_indent=f"  {name:<11}", subsequent_indent=" " * 13)
         for name, text in facts(predictor).items()
     )
-    cells, more = _coefficient_cells(predictor)
+    cells, more = coefficient_cells(predictor)
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     aligned = [str.ljust] * (len(widths) - 4) + [str.rjust] * 4
     table = (
@@ -113,7 +123,7 @@ def as_html(predictor: Predictor) -> str:
         f"<tr><th {cell}>{name}</th><td {cell}>{html.escape(text)}</td></tr>"
         for name, text in facts(predictor).items()
     )
-    cells, more = _coefficient_cells(predictor)
+    cells, more = coefficient_cells(predictor)
     terms = "".join(
         f"<tr>{''.join(f'<{tag}>{html.escape(each)}</{tag}>' for each in row)}</tr>"
         for tag, row in zip(["th", *["td"] * len(cells)], cells, strict=False)

@@ -1,6 +1,8 @@
 import io
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -26,7 +28,8 @@ def test_fit_predict_and_score_equal_the_library(run):
     model = fit(lung, method, event="status", event_value=2, missing="impute")
     out = run("predict lung.model lung.csv --times 100 365.5 --level 0.9")[1]
     assert pl.read_csv(io.StringIO(out)).equals(model.curves(lung, [100, 365.5], 0.9))
-    assert run("score lung.model lung.csv --out score.csv") == (0, "", "")
+    status, out, said = run("score lung.model lung.csv --out score.csv")
+    assert (status, out, "which flatters it" in said) == (0, "", True)
     assert pl.read_csv("score.csv").equals(model.score(lung))
     assert "Replaced score.csv" in run("score lung.model lung.csv --out score.csv")[2]
 
@@ -276,3 +279,15 @@ def test_groups_settle_once_what_the_weights_are(run):
     )
     mean, low = found.filter(group="a", measure="rmst").row(0)[2:4]
     close((mean - low) / 1.959963984540054, own.item()["rmst_std_error"])
+
+
+def test_a_model_is_judged_without_a_second_table(run):
+    run(f"{FIT} --method cox --features age sex")
+    model = sn.load("lung.model")
+    for command, expected in {
+        "score lung.model": model.score(),
+        "validate lung.model --t 365 --by sex": model.validate(t=365, by="sex"),
+    }.items():
+        assert pl.read_csv(io.StringIO(run(command)[1])).equals(expected)
+    assert run("report lung.model --out r.html --by sex --title Lung --unit days")[0] == 0
+    assert re.search("<h1>Lung<.*Validation by sex", Path("r.html").read_text("utf-8"), re.DOTALL)

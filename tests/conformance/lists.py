@@ -89,7 +89,7 @@ ALL = tuple(METHODS)
 DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'metric="learned"', 'adjust="cox"')
 COX = ("Cox", "strata=", "splines=")
 TRUTH = ("mean curve", "error")
-SCORES = ("own concordance", "own IBS", "concordance")
+SCORES = ("own concordance", "own IBS", "own validation", "concordance")
 LIMITS = [
     Limit(
         "Competing causes",

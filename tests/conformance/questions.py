@@ -166,6 +166,23 @@ def validate(cell):
         cell.require("true risks", low <= 1 <= high, f"{measure} is {estimate:.2f}")
 
 
+def own_validation(cell):
+    """It foretells that on new rows, within the two estimates' errors."""
+    t, cause, (_, landmark, *_) = cell.table.times[-1], cell.causes[0], cell.table.times
+    when = {"given": landmark, "within": t - landmark} if cell.design.has_entry else {"t": t}
+    own, new = (
+        cell.model.validate(rows, level=0.9999, cause=cause, **when).filter(
+            pl.col("measure").is_in(["auc", "brier"])
+        )
+        for rows in (None, cell.table.other)
+    )
+    reach = np.hypot(
+        *((each["conf_high"] - each["conf_low"]).to_numpy() / 2 for each in (own, new))
+    )
+    gap = (own["estimate"] - new["estimate"]).abs().to_numpy()
+    cell.require("own validation", gap <= 1.5 * reach, f"off by {gap}, with {reach} to spare")
+
+
 def explain(cell):
     """The parts are the user's features, and add up to the prediction."""
     model, t, cause = cell.model, cell.table.times[-1], cell.causes[0]
@@ -246,6 +263,7 @@ QUESTIONS = [
         totals,
         intervals_with_bias,
         validate,
+        own_validation,
         explain,
         saving,
         invariance,

@@ -1,9 +1,12 @@
 import base64
 import re
+import warnings
+from datetime import date
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import polars as pl
+import pytest
 
 import survneighbors as sn
 from tests.support import competing_table, fit, refused, warned
@@ -39,13 +42,13 @@ def test_a_report_has_every_part_and_no_subject(gbsg2, tmp_path):
     with warned("patient-1000"):
         model.report(test, path, 1000)
     page = Page(path)
-    parts = "Cohort Method Validation Calibration Decision Importance Effects Warnings Versions"
+    parts = "Cohort Method Kaplan Validation Calibration Decision Importance Effects Warnings"
     assert re.search(".*".join(parts.split()), page.text, re.DOTALL)
     with warned("patient-1000"):
         assert f"{model.validate(test, 1000)['estimate'][2]:.3f}" in page.text
     assert HOSTILE in page.text
     assert not page.tags & {"script", "link", "a"}
-    assert len(page.pictures) == 6
+    assert len(page.pictures) == 7
     assert any(HOSTILE[:-1] in picture for picture in page.pictures)
     assert "patient-" not in page.text + "".join(page.pictures)
 
@@ -57,3 +60,42 @@ def test_each_cause_has_its_part_and_a_failure_keeps_the_old_file(tmp_path):
     with refused("'x'"):
         model.report(rows.drop("x"), path)
     assert re.findall("Decision curve, cause (.*)", Page(path).text) == ["death", "relapse"]
+
+
+def test_one_table_gives_a_report_with_its_groups_and_coefficients(tmp_path):
+    rows = sn.datasets.gbsg2().select("time", "horTh", "age", "tgrade", event="cens")
+    grade = pl.when(pl.int_range(pl.len()) < 3).then(pl.lit("unique")).otherwise("tgrade")
+    model = fit(rows.with_columns(tgrade=grade), sn.Cox(penalty=1))
+    model.report(
+        path=(path := tmp_path / "r.html"), t=1000, by="tgrade", title="A & B", unit="days"
+    )
+    page = Page(path)
+    for text in ("A & B", date.today().isoformat(), "internal validation", "at 1000 days"):
+        assert text in page.text
+    ratio = model.coefficients().filter(term="horTh=yes")["hazard_ratio"].item()
+    assert re.search(rf"horTh=yes\n.*\n.*\n{ratio:.2f} ", page.text)
+    with warned("where tgrade is 'unique'"):
+        area = model.validate(t=1000, by="tgrade").filter(tgrade="III", measure="auc")["estimate"]
+    assert re.search(rf"III\n\d+\n\d+\n{area.item():.3f} ", page.text)
+    assert sum("Time (days)" in each and "At risk" in each for each in page.pictures) == 2
+    assert "1 group of under 5" in page.text
+    assert "unique" not in page.text + "".join(page.pictures)
+    with refused("path="):
+        model.report(path)
+
+
+@pytest.mark.parametrize("missing", ["impute", "learn"])
+def test_the_cohort_has_the_values_as_given(missing, tmp_path):
+    rows = sn.datasets.colon().filter(etype=2).select("time", "nodes", "differ", event="status")
+    rows = rows.with_columns(pl.format("grade {}", "differ").alias("differ"))
+    model = fit(rows[:600], sn.Cox(), missing=missing)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sn.SurvivalWarning)
+        model.report(rows[600:], path := tmp_path / "r.html")
+    for label, counted in {
+        "differ = grade 2": pl.col("differ") == "grade 2",
+        "differ: missing": pl.col("differ").is_null(),
+        "nodes: missing": pl.col("nodes").is_null(),
+    }.items():
+        ours, theirs = (len(part.filter(counted)) for part in (rows[:600], rows[600:]))
+        assert re.search(rf"{label}\n{ours} .*\n{theirs} ", Page(path).text)

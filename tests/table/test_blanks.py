@@ -61,7 +61,7 @@ def test_a_feature_and_its_flag_are_one(tmp_path):
             close(changed.select(model.survival(1).mean()), mean)
         sn.plot.effects(effects)
     model.report(with_blanks(200, 1), tmp_path / "report.html")
-    assert "x (missing) = 1" in (tmp_path / "report.html").read_text("utf-8")
+    assert "x: missing" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_blank_that_training_never_had_is_imputed():

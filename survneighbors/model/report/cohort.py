@@ -1,59 +1,110 @@
 """The training and validation rows side by side, in figures that single nobody out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.causes import Causes
+from survneighbors.table.features import Feature
 from survneighbors.table.sample import Sample
 
 FEWEST_SHOWN = 5
 """A level or a summary of fewer rows could point to a person."""
 _MOST_FEATURES, _MOST_LEVELS = 40, 12
+_NONE = "0 (0%)"
+
+Rounding = Callable[[Floats, Floats], Floats]
+"""From a column's values and its quartiles, to the quartiles that may be shown."""
 
 
-def cohort_rows(training: Sample, scored: Sample, causes: Causes | None) -> Iterator[list[str]]:
-    both = training, scored
-    yield ["Subjects", *(f"{each.subjects:,}" for each in both)]
-    for number, name in enumerate(
-        [f"Events of cause {cause}" for cause in causes or ()] or ["Events"]
+class Cohort(NamedTuple):
+    """The training rows' column of the table. Values are as they were given, never imputed."""
+
+    shown: list[list[int] | None]
+    """By feature, the values that are counted; None for a number that has quartiles."""
+    cells: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        training: Sample,
+        causes: Causes | None,
+        fewest: int = 0,
+        rounding: Rounding | None = None,
+    ) -> "Cohort":
+        """Counts below `fewest` are not given."""
+        shown = list(map(_counted_values, training.features, _given(training).T))
+        lines = _lines(training, shown, causes, fewest, rounding)
+        return cls(shown, [cell for _, cell, _ in lines])
+
+    def rows(self, scored: Sample, causes: Causes | None) -> Iterator[list[str]]:
+        """Each line's label, its cell for the training rows, and that for these."""
+        lines = _lines(scored, self.shown, causes, 0, None)
+        for ours, (label, theirs, optional) in zip(self.cells, lines, strict=True):
+            if not optional or {ours, theirs} != {_NONE}:
+                yield [label, ours, theirs]
+
+
+def _given(sample: Sample) -> Floats:
+    blanks = [np.nan if each.blank_code is None else each.blank_code for each in sample.features]
+    count = min(sum(each.flag_of is None for each in sample.features), _MOST_FEATURES)
+    return np.where(sample.values == blanks, np.nan, sample.values)[:, :count]
+
+
+def _counted_values(feature: Feature, values: Floats) -> list[int] | None:
+    if feature.levels:
+        return common_levels(values)
+    return [1] if np.isin(values[~np.isnan(values)], (0, 1)).all() else None
+
+
+def _lines(
+    sample: Sample,
+    shown: list[list[int] | None],
+    causes: Causes | None,
+    fewest: int,
+    rounding: Rounding | None,
+) -> Iterator[tuple[str, str, bool]]:
+    """A label, a cell, and whether the line is left out if it counts nobody."""
+
+    def count(flags: Flags) -> str:
+        total = int(flags.sum())
+        return f"fewer than {fewest}" if 0 < total < fewest else f"{total:,} ({flags.mean():.0%})"
+
+    def quartiles(values: Floats) -> str:
+        if len(known := values[~np.isnan(values)]) < max(FEWEST_SHOWN, 4 * fewest):
+            return "too few to show"
+        found = np.quantile(known, [0.25, 0.5, 0.75])
+        return "{1:,.4g} ({0:,.4g} to {2:,.4g})".format(
+            *rounding(known, found) if rounding else found
+        )
+
+    yield "Subjects", f"{sample.subjects:,}", False
+    names = [f"Events of cause {cause}" for cause in causes or ()] or ["Events"]
+    yield from (
+        (name, count(each), False) for name, each in zip(names, sample.cause_events, strict=True)
+    )
+    yield "Time observed", quartiles(sample.time), False
+    for (name, levels, *_), codes, values in zip(
+        sample.features, shown, _given(sample).T, strict=False
     ):
-        yield [name, *(_count(each.cause_events[number]) for each in both)]
-    yield ["Time observed", *(_quartiles(each.time) for each in both)]
-    for position, (name, levels, *_) in enumerate(training.features[:_MOST_FEATURES]):
-        columns = [each.values[:, position] for each in both]
-        if not levels and np.isin(columns[0][~np.isnan(columns[0])], (0, 1)).all():
-            yield [f"{name} = 1", *(_count(values == 1) for values in columns)]
-        elif not levels:
-            yield [name, *map(_quartiles, columns)]
-        shown = common_levels(columns[0]) if levels else []
-        for code in shown:
-            yield [f"{name} = {levels[code]}", *(_count(values == code) for values in columns)]
-        if len(shown) < len(levels):
-            yield [
-                f"{name}: other levels",
-                *(_count(~np.isin(values, shown) & ~np.isnan(values)) for values in columns),
-            ]
-    if (more := len(training.features) - _MOST_FEATURES) > 0:
-        yield [f"{more:,} more features", "", ""]
+        blank = np.isnan(values)
+        if codes is None:
+            yield name, quartiles(values), False
+        for code in codes or ():
+            yield f"{name} = {levels[code] if levels else code}", count(values == code), False
+        if levels:
+            yield f"{name}: other levels", count(~np.isin(values, codes or []) & ~blank), True
+        yield f"{name}: missing", count(blank), True
+    if more := sum(each.flag_of is None for each in sample.features) - len(shown):
+        yield f"{more:,} more features", "", False
 
 
 def common_levels(codes: Floats) -> list[int]:
     counts = np.bincount(codes[~np.isnan(codes)].astype(np.int64))
     return sorted(
-        code
+        int(code)
         for code in np.argsort(-counts, kind="stable")[:_MOST_LEVELS]
         if counts[code] >= FEWEST_SHOWN
     )
-
-
-def _count(flags: np.ndarray) -> str:
-    return f"{flags.sum():,} ({flags.mean():.0%})"
-
-
-def _quartiles(values: Floats) -> str:
-    known = values[~np.isnan(values)]
-    if len(known) < FEWEST_SHOWN:
-        return "too few to show"
-    return "{1:,.4g} ({0:,.4g} to {2:,.4g})".format(*np.quantile(known, [0.25, 0.5, 0.75]))

@@ -5,67 +5,67 @@ import platform
 import re
 import warnings
 from collections.abc import Iterator
+from datetime import date
 from functools import partial
 from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from survneighbors import plot
-from survneighbors.analysis.decisions import decision_table
 from survneighbors.analysis.predictions import Predictions
-from survneighbors.analysis.validation import validation_table
-from survneighbors.errors import InputError, SurvivalWarning, import_extra, warn
-from survneighbors.model.analyses import predictions, require_follow_up_from_zero
+from survneighbors.analysis.subgroups import Subgroup
+from survneighbors.errors import InputError, SurvivalWarning, counted, import_extra, warn
 from survneighbors.model.explaining import effects
 from survneighbors.model.predictor import Predictor
-from survneighbors.model.printing import facts
-from survneighbors.model.report import html
-from survneighbors.model.report.cohort import cohort_rows, common_levels
+from survneighbors.model.printing import coefficient_cells, facts
+from survneighbors.model.report import html, measures
+from survneighbors.model.report.cohort import FEWEST_SHOWN, Cohort
 from survneighbors.model.scores import importance
 from survneighbors.model.spans import Asked
-from survneighbors.plot.decisions import draw_calibration_curve
+from survneighbors.model.validating import predictions, require_follow_up_from_zero
 from survneighbors.runtime.files import replacing
 from survneighbors.table.causes import Cause
-from survneighbors.table.counts import merged
 from survneighbors.table.frames import Table, noted, notes_of
 from survneighbors.table.inspection import doubts
 from survneighbors.table.times import Time
 from survneighbors.version import __version__
 
-_MEANINGS = {
-    "concordance": ("Concordance", "Pairs in the right order; 0.5 is chance"),
-    "uno_concordance": ("Uno's concordance", "The same, weighted for censoring"),
-    "auc": ("AUC", "Cases given a higher risk than controls; 0.5 is chance"),
-    "brier": ("Brier score", "Mean squared error; lower is better"),
-    "null_brier": ("Null Brier score", "That of one risk for everyone"),
-    "scaled_brier": ("Scaled Brier score", "The share of that error removed"),
-    "observed_over_expected": ("Observed over expected", "Above 1, risks are too low"),
-    "calibration_slope": ("Calibration slope", "Below 1, risks are too extreme"),
-    "ici": ("ICI", "Mean gap between predicted and observed risk"),
-    "e50": ("E50", "The median gap"),
-    "e90": ("E90", "The gap's 90th percentile"),
-}
+DEFAULT_TITLE = "Validation of a survival model"
 _SHOWN_FEATURES, _SHOWN_EFFECTS, _SHUFFLED_ROWS = 15, 4, 2000
 
 
+class Scope(NamedTuple):
+    """What a report is about."""
+
+    data: Table | None
+    t: Time | None
+    cause: Cause | None
+    calibration: str
+    by: str | None
+    unit: str | None
+
+
 def write_report(
-    predictor: Predictor,
-    data: Table,
-    path: str | os.PathLike[str],
-    t: Time | None,
-    cause: Cause | None,
-    calibration: str,
+    predictor: Predictor, path: str | os.PathLike[str] | None, scope: Scope, title: str
 ) -> None:
+    if not isinstance(path, str | os.PathLike) or isinstance(scope.data, str | os.PathLike):
+        raise InputError('Name the file to write in path=, such as path="report.html".')
     import_extra("matplotlib", "plot")
     require_follow_up_from_zero(predictor, "A report", "Use its scores or validate with given=")
     training = predictor.training
+    if training.durations and scope.unit not in (None, "days"):
+        raise InputError("Durations count in days, so leave out unit=.")
+    scope = scope._replace(unit="days") if training.durations else scope
+    if scope.data is not None:
+        scope = scope._replace(data=training.frame_of(scope.data, scope.by))
     with replacing(path) as file:
         with warnings.catch_warnings(record=True) as given:
             warnings.simplefilter("always", SurvivalWarning)
             # The browser sets the text, with its own fonts.
             warnings.filterwarnings("ignore", "Glyph")
-            parts = list(_sections(predictor, training.frame_of(data), t, cause, calibration))
+            parts = list(_sections(predictor, scope))
         new = list(
             dict.fromkeys(str(each.message) for each in given if each.category is SurvivalWarning)
         )
@@ -83,7 +83,7 @@ def write_report(
         versions = {"survneighbors": __version__, "Python": platform.python_version()}
         versions |= {name: import_module(name).__version__ for name in ("polars", "numpy", "numba")}
         parts += [html.tag("h2", "Versions"), html.table([], versions.items())]
-        file.write(html.page("Validation of a survival model", parts).encode())
+        file.write(html.page(title, parts).encode())
     for text in new:
         warn(text)
 
@@ -96,65 +96,96 @@ def _without_values(warning: str) -> str:
     )
 
 
-def _sections(
-    predictor: Predictor, frame: pl.DataFrame, t: Time | None, cause: Cause | None, calibration: str
-) -> Iterator[str]:
-    causes = predictor.columns.causes
-    rows = predictor.training.scored_rows(frame, predictor.label_rule)[0]
-    time = min(predictor.horizon, float(rows.time.max())) if t is None else predictor.time("t", t)
-    found = predictions(predictor, frame, asked := Asked(np.array([[time]])), None, cause)
+def _cohort(predictor: Predictor) -> Cohort:
+    return Cohort.of(predictor.training.sample, predictor.columns.causes)
+
+
+def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
+    frame, causes, training = scope.data, predictor.columns.causes, predictor.training
+    given = training.sample if frame is None else training.rows_with_outcomes(frame)
+    last = float(given.time.max(initial=0, where=given.weight > 0))
+    time = min(predictor.horizon, last) if scope.t is None else predictor.time("t", scope.t)
+    asked = Asked(np.array([[time]]))
+    found, groups = predictions(predictor, frame, asked, None, scope.cause, scope.by)
+    yield html.tag("p", f"{date.today().isoformat()}. {_design(predictor, scope)}")
     yield html.tag("h2", "Cohort")
+    unit = f" Times are in {scope.unit}." if scope.unit else ""
     yield html.tag(
-        "p", "Numbers are medians with their quartiles, or counts. Case weights are not applied."
+        "p",
+        f"Numbers are medians with their quartiles, or counts. Case weights are not applied.{unit}",
     )
-    yield html.table(
-        ["", "Training", "Validation"], cohort_rows(merged(predictor.sample), rows, causes)
+    judged = given if frame is None else given.take(np.isin(given.position, found.rows.position))
+    header = ["", "Training", "Validation"][: 2 if frame is None else 3]
+    lines = _cohort(predictor).rows(judged, causes)
+    yield html.table(header, (line[: len(header)] for line in lines))
+    yield from _method(predictor)
+    some = (
+        frame
+        if frame is None
+        else frame.sample(min(len(frame), _SHUFFLED_ROWS), seed=predictor.plan.seed)
     )
-    yield html.tag("h2", "Method")
-    yield html.table([], ((name.capitalize(), text) for name, text in facts(predictor).items()))
-    some = frame.sample(min(len(frame), _SHUFFLED_ROWS), seed=predictor.plan.seed)
-    for number, each in found.items():
+    subgroups = [] if scope.by is None else list(groups.present(found.rows))
+    for number in found.by_cause:
         named = causes[number] if causes else None
         of = "" if named is None else f", cause {named}"
-        yield from _validation(each, of, calibration)
+        yield from _outcomes(found.of(number), subgroups, scope, of)
         yield from _features(predictor, some, asked, named, of)
 
 
-def _validation(found: Predictions, of: str, calibration: str) -> Iterator[str]:
-    yield html.tag("h2", f"Validation at time {found.t:g}{of}")
-    lines = (
-        (
-            _MEANINGS[name][0],
-            *(("none", "") if value is None else (f"{value:.3f}", f"{low:.3f} to {high:.3f}")),
-            _MEANINGS[name][1],
-        )
-        for name, value, low, high in validation_table(found, 0.95, calibration).rows()
+def _design(predictor: Predictor, scope: Scope) -> str:
+    if scope.data is not None:
+        return "This is a validation on a table of other rows."
+    by_cluster = scope.by is not None and scope.by == predictor.columns.cluster
+    return (
+        "This is an internal validation. The whole fit was repeated without each "
+        f"{f'value of {scope.by}' if by_cluster else 'fifth of the training rows'}, and judged on "
+        "the rows that it had not seen."
     )
-    yield html.table(["Measure", "Estimate", "95% interval", "Meaning"], lines)
-    yield html.tag("h2", f"Calibration{of}")
-    yield html.tag(
-        "p", "A calibrated model follows the diagonal. The bars show where its risks lie."
-    )
-    try:
-        yield html.picture(
-            partial(draw_calibration_curve, found, 0.95, calibration),
-            "The calibration curve",
-            (5.4, 5),
-        )
-    except InputError as reason:
-        yield html.tag("p", reason)
-    yield html.tag("h2", f"Decision curve{of}")
-    yield html.tag("p", "The model helps at the thresholds where its line is above both others.")
-    # Above the risks of all rows that are followed until t, the benefit cannot be told.
-    followed = found.risk[found.rows.time >= found.t].max(initial=0.01)
-    cuts = np.linspace(0, min(followed, 0.95), 60)[1:-1]
-    yield html.picture(
-        partial(plot.net_benefit, decision_table(found, cuts)), "Net benefit by threshold"
-    )
+
+
+def _method(predictor: Predictor) -> Iterator[str]:
+    yield html.tag("h2", "Method")
+    yield html.table([], ((name.capitalize(), text) for name, text in facts(predictor).items()))
+    cells, more = coefficient_cells(predictor, _rare_terms(predictor))
+    if cells:
+        yield html.tag("h2", "Coefficients")
+        yield html.table(cells[0], cells[1:])
+        yield html.tag("p", more)
+
+
+def _rare_terms(predictor: Predictor) -> list[str]:
+    """As `feature=level`, those that the report may not name."""
+    sample = predictor.training.sample
+    return [
+        f"{feature.name}={feature.levels[code]}"
+        for feature, codes in zip(sample.features, sample.values.T, strict=True)
+        if feature.levels
+        for code in np.flatnonzero(np.bincount(codes[codes >= 0].astype(np.int64)) < FEWEST_SHOWN)
+    ]
+
+
+def _outcomes(found: Predictions, groups: list[Subgroup], scope: Scope, of: str) -> Iterator[str]:
+    when = f"{found.t:g} {scope.unit}" if scope.unit else f"time {found.t:g}"
+    yield html.tag("h2", f"Observed incidence{of}" if of else "Kaplan-Meier curve")
+    yield measures.observed_curves({"": found}, "", scope.unit, competing=bool(of))
+    yield html.tag("h2", f"Validation at {when}{of}")
+    yield measures.measures(found, scope.calibration)
+    if scope.by is not None:
+        yield html.tag("h2", f"Validation by {scope.by}{of}")
+        own = {each.label: each.among(found) for each in groups}
+        own = {label: each for label, each in own.items() if each.rows.headcount >= FEWEST_SHOWN}
+        if few := len(groups) - len(own):
+            yield html.tag(
+                "p", f"Not shown: {counted(few, 'group')} of under {FEWEST_SHOWN} subjects."
+            )
+        if shown := [each for each in groups if each.label in own]:
+            yield measures.measures_by_group(found, shown, scope.calibration)
+            yield measures.observed_curves(own, scope.by, scope.unit, competing=bool(of))
+    yield from measures.calibration_and_decisions(found, of, scope.calibration)
 
 
 def _features(
-    predictor: Predictor, frame: pl.DataFrame, asked: Asked, cause: Cause | None, of: str
+    predictor: Predictor, frame: pl.DataFrame | None, asked: Asked, cause: Cause | None, of: str
 ) -> Iterator[str]:
     yield html.tag("h2", f"Importance{of}")
     yield html.tag(
@@ -171,14 +202,15 @@ def _features(
         "p",
         "Partial dependence on the top features. It describes the model, and is not causal.",
     )
-    sample = merged(predictor.sample)
+    cohort = _cohort(predictor)
     for name in ranked["feature"].head(_SHOWN_EFFECTS):
         table, position = (
             effects(predictor, frame, name, asked, None, cause),
             predictor.columns.explained().index(name),
         )
-        if levels := sample.features[position].levels:
-            shown = [levels[code] for code in common_levels(sample.values[:, position])]
+        if levels := predictor.sample.features[position].levels:
+            codes = cohort.shown[position] if position < len(cohort.shown) else None
+            shown = [levels[code] for code in codes or ()]
             table = noted(
                 table.filter(pl.col("value").is_in(shown) | pl.col("value").is_null()),
                 **notes_of(table),
