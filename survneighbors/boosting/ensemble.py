@@ -66,7 +66,7 @@ class BoostedRisks(CrossFitted):
         self, folds: Folds, bins: Bins, ensemble: Ensemble, start: CrossFitted | None
     ) -> None:
         super().__init__(folds)
-        self._bins, self.ensemble, self._start = bins, ensemble, start
+        self.bins, self.ensemble, self._start = bins, ensemble, start
 
     @classmethod
     def restore(
@@ -105,7 +105,7 @@ class BoostedRisks(CrossFitted):
         return int(np.diff(self.ensemble.parts).max())
 
     def by_fold(self, values: Floats) -> Floats:
-        codes, intercepts = self._bins.codes(values), self.ensemble.intercepts
+        codes, intercepts = self.bins.codes(values), self.ensemble.intercepts
         sums = np.repeat(intercepts.reshape(-1, 1), len(values), axis=1)
         for part, out in enumerate(sums):
             self.ensemble.add_part(part, codes, out)
@@ -125,7 +125,7 @@ class BoostedRisks(CrossFitted):
         log_risk = np.empty((len(intercepts), len(folds.sample)))
         for fold in range(folds.count):
             rows = np.flatnonzero(folds.of_row == fold)
-            codes = self._bins.codes(folds.sample.values[rows])
+            codes = self.bins.codes(folds.sample.values[rows])
             for cause, intercept in enumerate(intercepts[:, fold]):
                 self.ensemble.add_part(
                     cause * folds.count + fold, codes, sums := np.full(len(rows), intercept)

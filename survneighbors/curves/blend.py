@@ -15,7 +15,7 @@ from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import REPLACED, Queries, Sample
+from survneighbors.table.sample import Queries, Sample
 
 
 class Blend(Estimator):
@@ -27,7 +27,7 @@ class Blend(Estimator):
     def __init__(self, sample: Sample, members: list[Estimator], shares: Floats) -> None:
         self.sample, self.members, self.shares = sample, members, shares
         self.width = sum(member.width for member in members)
-        self._kind = _HazardBlend if (sample.ending == REPLACED).any() else BlendForecast
+        self._kind = _HazardBlend if sample.replaces else BlendForecast
 
     def forecast(self, queries: Queries) -> Forecast:
         return self._kind(

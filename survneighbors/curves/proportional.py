@@ -96,6 +96,9 @@ class ProportionalHazards(Estimator):
             return None
         return np.append(self.sample.grid, np.nan)[self.timeline.last_times[strata]]
 
+    def late_rates_of(self, tail: Tail, weighted_rises: Floats) -> Floats:
+        return tail.rates_of_hazards(weighted_rises)
+
     def late_rates_by_stratum(self, tail: Tail) -> Floats:
         """Each baseline's late hazard over its late exposure, as (causes, strata)."""
         timeline, weight, strata = self.timeline, self.sample.weight, self.sample.strata
@@ -177,7 +180,7 @@ class ProportionalForecast(Forecast):
 
     def late_rates(self, tail: Tail) -> Floats:
         if self._strata is None:
-            return tail.rates_of_hazards(self._weighted_rises(tail.at_risk))
+            return self._fit.late_rates_of(tail, self._weighted_rises(tail.at_risk))
         return self._risk * self._fit.late_rates_by_stratum(tail)[:, self._strata]
 
     def _weighted_rises(self, weights: Floats) -> Floats:

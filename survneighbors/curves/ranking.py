@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from survneighbors.curves.steps import times_from
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.sample import Sample
 
@@ -16,7 +15,7 @@ def risk_times(training: Sample, *, by_events: bool) -> Floats:
     distinct times lie in the tail, where the highest risks have no neighbor left and so seem low.
     Where an early risk set died out, the sum begins after it. That step only shows who was near.
     """
-    counts = times_from(training.grid, training.event_times)
+    counts = np.cumsum(np.minimum(training.tied_events, 1)[::-1])[::-1]
     if not by_events:
         return counts
     counts += np.cumsum(_further_events(training)[::-1])[::-1]

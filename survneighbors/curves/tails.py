@@ -11,6 +11,7 @@ import numpy as np
 
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio, segment_sums
+from survneighbors.runtime.lazy import lazy
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF, last_at_or_before
 
@@ -47,16 +48,12 @@ class Tail:
         self, sample: Sample, shape: Floats, error: Floats, risk: Floats | float = 1.0
     ) -> None:
         """`error` is that of log k. Adjusted neighbors are exposed by their relative `risk`."""
-        self.shape, self.error, self._weight = shape, error, sample.weight
-        self.origin = 0.0 if sample.entry is None else float(sample.entry.min())
-        self.end = float(sample.grid[-1])
-        self.late = self._late_rows(sample)
-        self._exposure = risk * self.late.exposure(shape[:, None])
-        self._late_events = events = max((sample.copies * self.late.events).sum(), 1)
-        self._prior = np.array([self.late.events, self._exposure]) @ sample.weight / events
-        self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > self.late.first)
-        """The weight at risk at each time of the grid that is late."""
+        self.shape, self.error, self._sample, self._risk = shape, error, sample, risk
+        self.origin, self.end = sample.origin, float(sample.grid[-1])
         self._grid = np.append(0, self.clock(sample.grid))
+        self._first = self._last_early_place()
+        self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > self._first)
+        """The weight at risk at each time of the grid that is late."""
         self._of_all = self._exposure_of_all()
 
     def _exposure_of_all(self) -> Floats:
@@ -68,18 +65,35 @@ class Tail:
         other.shape = shape
         return other, ratio(self._of_all, other._exposure_of_all(), 1.0)
 
-    def _late_rows(self, sample: Sample) -> LateRows:
-        events, grid = np.cumsum(sample.tied_events[::-1])[::-1], sample.grid
+    def _last_early_place(self) -> int:
+        events, grid = np.cumsum(self._sample.tied_events[::-1])[::-1], self._sample.grid
         halfway = last_at_or_before(grid - self.origin, (self.end - self.origin) / 2 * (1 + 1e-9))
         enough = max(_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE * events[0])
         first = min(int(halfway), int(np.count_nonzero(events >= enough)) - 2)
-        clock = np.append(0, self.clock(grid))
         # An event at time 0 takes no time to happen, and so says nothing of a rate.
-        first = max(first, 0 if clock[1] == 0 else -1)
+        return max(first, 0 if self._grid[1] == 0 else -1)
+
+    @lazy
+    def late(self) -> LateRows:
+        sample, clock, first = self._sample, self._grid, self._first
         since = clock[1 + (first if sample.start is None else np.maximum(sample.start, first))]
         ends = np.maximum(since, clock[1 + sample.stop - np.array([[1], [0]]) * sample.event])
         late = sample.cause_events & (sample.stop > first)
         return LateRows(first, since + np.zeros(len(sample)), ends[0], ends[1], late)
+
+    @lazy
+    def _exposure(self) -> Floats:
+        return self._risk * self.late.exposure(self.shape[:, None])
+
+    @lazy
+    def _late_events(self) -> float:
+        return max((self._sample.copies * self.late.events).sum(), 1)
+
+    @lazy
+    def _prior(self) -> Floats:
+        return (
+            np.array([self.late.events, self._exposure]) @ self._sample.weight / self._late_events
+        )
 
     def clock(self, times: Floats) -> Floats:
         return (times - self.origin) / ((self.end - self.origin) or 1.0)
@@ -94,7 +108,7 @@ class Tail:
 
     def rates_of_neighbors(self, found: Neighborhoods) -> Floats:
         """Their late events over their late exposure, as (causes, queries)."""
-        kernel = found.weights / self._weight[found.rows]
+        kernel = found.weights / self._sample.weight[found.rows]
         typical = ratio(*(segment_sums(found.offsets, kernel**power) for power in (2, 1)), 1.0)  # type: ignore[call-arg, arg-type]
         events, exposure = (
             np.array([segment_sums(found.offsets, found.weights * row[found.rows]) for row in rows])

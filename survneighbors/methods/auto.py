@@ -117,7 +117,7 @@ class Auto(Method):
             state, sample, plan.workers, state["inbag"][0].sum() >= sample.clusters
         )
         relative_errors = bool(stored(state, "relative_errors", np.bool_, ()))
-        return _AutoBlend(_Members(stacked, trees, ranks, plan, relative_errors), choices)
+        return AutoBlend(_Members(stacked, trees, ranks, plan, relative_errors), choices)
 
 
 def _listed(names: tuple[str, ...], shares: Floats) -> str:
@@ -183,42 +183,46 @@ class _Members:
         return RankedSearch(self.sample, self._ranks, self._plan.seed)
 
 
-class _AutoBlend(Blend):
-    doubts_members, searches = True, False
+class RiskBlend(Blend):
+    """The first member corrects a curve of relative risks, which may be a member too."""
 
-    def __init__(self, parts: _Members, choices: _Choices) -> None:
-        self.stacked, self.choices, self._ensemble, self._cox = (
-            parts.stacked,
-            choices,
-            parts.ensemble,
-            parts.cox,
-        )
-        self._adjusted = parts.kernel(_ADJUSTED, choices.sizes[_ADJUSTED])
-        members: list[Estimator] = [self._adjusted]
-        if choices.shares[_PLAIN]:
-            members.append(parts.kernel(_PLAIN, choices.sizes[_PLAIN]))
-        if choices.shares[_KNN]:
-            members.append(RankedKNN(parts.search(), choices.sizes[_KNN]))
-        if choices.shares[_COX]:
-            members.append(parts.cox)
-        if choices.shares[_OVERALL]:
-            members.append(parts.overall)
-        super().__init__(parts.sample, members, choices.shares[choices.shares > 0])
+    searches = False
+
+    def __init__(self, adjusted: IntervalKernel, others: list[Estimator], shares: Floats) -> None:
+        super().__init__(adjusted.sample, [adjusted, *others], shares)
+        self.adjusted = adjusted
         self.width_at_times, self.width = self.width, self.width + MOST_JUMPS
 
     def member_forecasts(self, queries: Queries) -> list[Forecast]:
-        """Two members share the relative risks."""
-        log_risk = self._cox.log_risk(queries)
+        log_risk = (cox := self.adjusted.sums.hazards).log_risk(queries)
         others = (
-            ProportionalForecast(self._cox, queries, log_risk)
-            if member is self._cox
+            ProportionalForecast(cox, queries, log_risk)
+            if member is cox
             else member.forecast(queries)
             for member in self.members[1:]
         )
-        return [self._adjusted.forecast_at(queries, log_risk), *others]
+        return [self.adjusted.forecast_at(queries, log_risk), *others]
+
+
+class AutoBlend(RiskBlend):
+    doubts_members = True
+
+    def __init__(self, parts: _Members, choices: _Choices) -> None:
+        self.stacked, self.choices, self._ensemble = parts.stacked, choices, parts.ensemble
+        others: list[Estimator] = []
+        if choices.shares[_PLAIN]:
+            others.append(parts.kernel(_PLAIN, choices.sizes[_PLAIN]))
+        if choices.shares[_KNN]:
+            others.append(RankedKNN(parts.search(), choices.sizes[_KNN]))
+        if choices.shares[_COX]:
+            others.append(parts.cox)
+        if choices.shares[_OVERALL]:
+            others.append(parts.overall)
+        adjusted = parts.kernel(_ADJUSTED, choices.sizes[_ADJUSTED])
+        super().__init__(adjusted, others, choices.shares[choices.shares > 0])
 
     def state(self) -> State:
-        errors = {"relative_errors": np.array(self._adjusted.sums.relative_errors)}
+        errors = {"relative_errors": np.array(self.adjusted.sums.relative_errors)}
         return trees_state(self._ensemble) | self.stacked.state() | self.choices._asdict() | errors
 
 
@@ -234,7 +238,7 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
     return method._completed(sample, plan).candidates[0]._grow(sample, plan, share)
 
 
-def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
+def _learn(given: Sample, plan: Plan) -> tuple[AutoBlend, list[float], Floats]:
     sample = given.imputed(given)
     folds, ranks = folds_for(sample, plan.seed), Ranks.learn(sample)
     stacked, penalties = stack_risks(folds, ranks, plan)
@@ -247,7 +251,7 @@ def _learn(given: Sample, plan: Plan) -> tuple[_AutoBlend, list[float], Floats]:
     stacking = Stacking(holdout, Trained(widest.forest.alone(), sample))
     sizes, predictions = _try_members(parts, stacking, plan)
     shares, scores = _choose_shares(parts, stacking, predictions, plan)
-    return _AutoBlend(parts, _Choices(sizes, shares)), penalties, scores
+    return AutoBlend(parts, _Choices(sizes, shares)), penalties, scores
 
 
 def _try_members(

@@ -71,7 +71,7 @@ class WeightedRisks(CrossFitted):
 
     def __init__(self, parts: list[CrossFitted], weights: Floats) -> None:
         super().__init__(parts[0].folds)
-        self._parts, self.weights = parts, weights
+        self.parts, self.weights = parts, weights
         self._used = [(part, row) for part, row in zip(parts, weights, strict=True) if row.any()]
 
     def by_fold(self, values: Floats) -> Floats:
@@ -89,7 +89,7 @@ class WeightedRisks(CrossFitted):
         return np.sum([row[:, None] * part.held_out for part, row in self._used], axis=0)
 
     def state(self) -> State:
-        ridge, splines, trees = (part.state() for part in self._parts)
+        ridge, splines, trees = (part.state() for part in self.parts)
         return ridge | splines | prefixed("trees", trees) | {"weights": self.weights}
 
 
@@ -121,19 +121,18 @@ def stack_risks(
     return Stacked(risks, start), penalties
 
 
+def restore_start(folds: Folds, ranks: Ranks, trees: CrossFitted, state: State) -> WeightedRisks:
+    parts = [RidgeCox.restore(folds, ranks, state), SplineCox.restore(folds, ranks, state), trees]
+    weights = stored(state, "weights", np.float64, (len(parts), folds.sample.causes))
+    if not np.allclose(weights.sum(axis=0), 1):
+        raise ValueError("the weights of the relative risks do not sum to 1")
+    return WeightedRisks(parts, weights)
+
+
 def restore_stacked_risks(
     folds: Folds, ranks: Ranks, state: State, last: Folds | None = None
 ) -> Stacked:
-    parts = [
-        RidgeCox.restore(folds, ranks, state),
-        SplineCox.restore(folds, ranks, state),
-        BoostedRisks.restore(folds, part_of("trees", state)),
-    ]
-    start = WeightedRisks(
-        parts, stored(state, "weights", np.float64, (len(parts), folds.sample.causes))
-    )
-    if not np.allclose(start.weights.sum(axis=0), 1):
-        raise ValueError("the weights of the relative risks do not sum to 1")
+    start = restore_start(folds, ranks, BoostedRisks.restore(folds, part_of("trees", state)), state)
     last = last or folds
     risks = BoostedRisks.restore(last, part_of("boosted", state), _start_for(last, start))
     if "held_out" in state:

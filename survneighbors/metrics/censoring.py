@@ -23,7 +23,7 @@ class Censoring:
         # That says nothing about them, so G reaches 0 only at the last time.
         kept[:-1][kept[:-1] == 0] = 1
         self._levels = np.concatenate([[1.0], np.cumprod(kept)])
-        self.replaces = bool((sample.ending == REPLACED).any())
+        self.replaces = sample.replaces
         stays = 1 - _hazards(sample, REPLACED) if self.replaces else np.ones(len(self.grid))
         self.log_current = np.concatenate([[0.0], np.cumsum(np.log(np.maximum(stays, 1e-12)))])
         """log R just before each grid time, and after the last."""

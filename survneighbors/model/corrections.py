@@ -13,7 +13,7 @@ from survneighbors.methods.cox import Cox
 from survneighbors.metrics.censoring import default_horizon, upper_quartile
 from survneighbors.selection.plan import Plan
 from survneighbors.table.counts import with_frequencies
-from survneighbors.table.sample import REPLACED, Sample
+from survneighbors.table.sample import Sample
 from survneighbors.table.sampling import sampled_by_outcome
 from survneighbors.table.times import merge_near_ties
 
@@ -82,7 +82,7 @@ def _changes(method: Method, sample: Sample, former_blend: bool) -> Iterator[str
         by_rank = places[:: -len(places) // MOST_JUMPS][::-1]
         if not np.array_equal(by_rank, coarse_places(sample)):
             yield _HEAPS
-    if default and (sample.ending == REPLACED).any():
+    if default and sample.replaces:
         yield _PATHS
     if boosted and not sample.counted and np.ptp(sample.weight):
         yield _WEIGHTS

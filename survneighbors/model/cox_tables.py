@@ -65,7 +65,7 @@ def _what_terms_mean(cox: CoxHazards) -> dict[str, dict[str, str]]:
     at_zero = {at: f"{feature.name}=0" for at, feature in enumerate(terms.features)}
     for position, term in zip(*np.unique(terms.positions, return_index=True), strict=True):
         if (feature := terms.features[position]).levels:
-            first = feature.levels[int(cox.sample.values[:, position].min())]
+            first = feature.levels[int(cox.sample.seen_levels[position].argmax())]
             references[names[term]] = at_zero[position] = f"{feature.name}={first}"
     partners: dict[str, dict[str, None]] = {}
     for pair in terms.products:

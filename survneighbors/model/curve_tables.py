@@ -145,7 +145,7 @@ def _in_blocks(
         block = CurveBlock(forecast, request, times, rows)
         if request.paths is None:
             fell_back[rows] = forecast.fell_back
-        if predictor.sample.entry is not None:
+        if predictor.columns.entry is not None:
             extinct[rows] = block.extinctions()
         for out, column in zip(values, columns(block), strict=True):
             out[rows] = (

@@ -107,7 +107,7 @@ def _among_survivors(
     """Training rows' shares among those who reach a time, by their predicted chances of that."""
     if reached is None:
         return weight
-    like = predictor.sample.queries()
+    like = predictor.sample.representatives.queries()
     chances = _Quantity(predictor, like, Asked(np.array([[reached]])), None).of(values, None)
     shares = weight * np.nan_to_num(chances)
     return shares / shares.sum() if shares.any() else weight
@@ -127,7 +127,7 @@ def explain(
     own = quantity.shown(
         chances_free(predictor, request, times, predictor.cause_or_any(cause), notices)
     )[:, 0]
-    background = Background.of(predictor.sample, plan.seed)
+    background = Background.of(predictor.sample.representatives, plan.seed)
 
     @lru_cache(1024)
     def shapley_at(reached: float | None) -> Shapley:

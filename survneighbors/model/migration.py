@@ -8,7 +8,7 @@ import polars as pl
 
 from survneighbors.runtime.state import State
 from survneighbors.table.outliers import Limits
-from survneighbors.table.sample import REPLACED, Sample
+from survneighbors.table.sample import Sample
 
 
 def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any]:
@@ -25,10 +25,9 @@ def migrated_state(state: State, sample: Sample, version: int) -> State:
     if "sizes" in state:
         # The default had no share for the overall curve. Its wider errors stay, except along
         # paths, where they had no bound.
-        along_paths = (sample.ending == REPLACED).any()
         state = state | {
             "shares": np.append(state["shares"], 0.0),
-            "relative_errors": np.array(along_paths),
+            "relative_errors": np.array(sample.replaces),
         }
     # Linear effects reached to the least and the greatest value.
     limits = np.array(Limits.plain(sample.values))

@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Collection
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ from survneighbors.plot.figures import figure, p_text, ratio_text
 _MOST_TERMS = 40
 
 
-def facts(predictor: Predictor) -> dict[str, str]:
+def _fitted_on(predictor: Predictor) -> str:
     sample, columns = predictor.training.sample, predictor.columns
     rows = counted(len(sample), "row")
     if sample.subjects < len(sample):
@@ -36,6 +37,11 @@ def facts(predictor: Predictor) -> dict[str, str]:
     flagged = [each.flag_of for each in marked if each.flag_of is not None]
     if imputed := int(np.isnan(np.delete(sample.values, flagged, axis=1)).sum()):
         rows += f"; {counted(imputed, 'value')} imputed"
+    return rows
+
+
+def facts(predictor: Predictor) -> dict[str, str]:
+    columns = predictor.columns
     outcome = [f"{role}={name!r}" for role, name in columns.roles().items()]
     outcome += [f"event_value={listing(columns.event_value)}"] if columns.event_value else []
     outcome += [f"causes={list(columns.causes)}"] if columns.causes else []
@@ -43,7 +49,7 @@ def facts(predictor: Predictor) -> dict[str, str]:
         "method": repr(predictor.method),
         "chosen": predictor.fitted.account,
         "tail": _tail(predictor),
-        "fitted on": rows,
+        "fitted on": _fitted_on(predictor),
         "columns": ", ".join(outcome)
         + (" (times in days)" if predictor.training.durations else ""),
         "features": listing(columns.features, 30),
@@ -64,14 +70,17 @@ def _tail(predictor: Predictor) -> str:
 
 
 def _strata(predictor: Predictor) -> str:
-    if (strata := predictor.sample.strata) is None:
+    if (position := predictor.sample.stratum_position) is None:
         return ""
-    return f"{len(np.unique(strata)):,}, by {listing(predictor.columns.strata)}"
+    return (
+        f"{predictor.sample.seen_levels[position].sum():,}, by {listing(predictor.columns.strata)}"
+    )
 
 
 def _knots(predictor: Predictor) -> str:
-    if not isinstance(cox := predictor.estimator, CoxHazards):
+    if "coefficients" not in predictor.method._answers:
         return ""
+    cox = cast(CoxHazards, predictor.estimator)
     return "; ".join(
         f"{cox.terms.source_name([position])!r} at {', '.join(f'{each:g}' for each in knots)}"
         for position, knots in cox.terms.knots.items()

@@ -44,7 +44,7 @@ def row_values(
     if given is not None:
         null, given = null | np.isnan(given), np.where(np.isnan(given), 0.0, given)
     grid, columns = predictor.sample.grid, times.shape[1]
-    may_die_out = predictor.sample.entry is not None and name not in _HAZARDS
+    may_die_out = predictor.columns.entry is not None and name not in _HAZARDS
 
     def measure(forecast: Forecast, rows: Offsets) -> Floats:
         reached = None if given is None else given[rows]

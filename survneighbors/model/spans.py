@@ -44,7 +44,7 @@ class Asked(NamedTuple):
         if times is not None or within is not None:
             return cls.several(predictor, times, within)
         sample = predictor.sample
-        events = sample.event_times if sample.event.any() else np.unique(sample.time)
+        events = sample.event_times if len(sample.event_times) else np.unique(sample.time)
         return cls(events[None], by_default=True)
 
     def from_zero(self, given: Floats | None) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from survneighbors.regression.partial_likelihood import PartialLikelihood, relative_risk
-from survneighbors.runtime.arrays import Flags, Floats, stable_order
+from survneighbors.runtime.arrays import Flags, Floats, Indices, stable_order
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.folds import cluster_places
@@ -20,9 +20,15 @@ class Folds:
     """The training rows in time order, which keeps the likelihood's passes within the cache."""
 
     def __init__(self, sample: Sample, seed: int, count: int = 5) -> None:
-        self.sample, self.count = sample, min(count, sample.clusters)
-        self.of_cluster = (cluster_places(sample, seed) % self.count).astype(np.int32)
-        self.of_row = self.of_cluster[sample.cluster]
+        self.sample, self.count, self._seed = sample, min(count, sample.clusters), seed
+
+    @lazy
+    def of_cluster(self) -> Indices:
+        return (cluster_places(self.sample, self._seed) % self.count).astype(np.int32)
+
+    @lazy
+    def of_row(self) -> Indices:
+        return self.of_cluster[self.sample.cluster]
 
     @lazy
     def order(self) -> np.ndarray:
@@ -108,7 +114,8 @@ class CrossFitted(ABC):
     def log_risk(self, queries: Queries) -> Floats:
         each, known = self.by_fold(queries.values), queries.left_out != NEW_SUBJECT
         log_risk = each.mean(axis=2)
-        log_risk[:, known] = each[:, known, self.folds.of_cluster[queries.left_out[known]]]
+        if known.any():
+            log_risk[:, known] = each[:, known, self.folds.of_cluster[queries.left_out[known]]]
         return log_risk
 
     @lazy

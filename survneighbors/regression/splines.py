@@ -51,12 +51,13 @@ class SplineColumns:
         shares = self._ranks.of_numbers(values) / self._rows
         columns = np.ones((self.count, len(values)))
         columns[1 : 1 + len(self.plain)] = self.scaling.applied(shifted).T
-        columns[1 + len(self.plain) :] = np.interp(shares, *_normal_quantiles()).T
+        columns[1 + len(self.plain) :] = np.interp(shares, *normal_quantiles()).T
         return columns
 
 
 @cache
-def _normal_quantiles() -> tuple[Floats, Floats]:
+def normal_quantiles() -> tuple[Floats, Floats]:
+    """Shares of the rows, and their normal scores."""
     scores = np.linspace(-3, 3, 121)
     return np.array([NormalDist().cdf(score) for score in scores]), scores
 

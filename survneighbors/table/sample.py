@@ -1,7 +1,7 @@
 """Checked rows as arrays: what the engine sees in place of a frame."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,8 @@ class Sample:
     causes: int = 1
     frequencies: bool = False
     """Whether a fit takes the weights for numbers of subjects, and not only its errors do."""
+
+    has_rows: ClassVar[bool] = True
 
     @classmethod
     def of_outcomes(
@@ -247,6 +249,20 @@ class Sample:
         )
         ending[earlier] = np.where(unchanged, CONTINUED, REPLACED)
         return ending
+
+    @lazy
+    def replaces(self) -> bool:
+        """Whether some subject's features change over time."""
+        return bool((self.ending == REPLACED).any())
+
+    @lazy
+    def origin(self) -> float:
+        return 0.0 if self.entry is None else float(self.entry.min())
+
+    @property
+    def representatives(self) -> "Sample":
+        """Rows whose features stand for the population."""
+        return self
 
     def episodes(self) -> "Sample":
         """With each run of unchanged rows as one, so that a score ignores where rows were cut."""

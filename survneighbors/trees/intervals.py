@@ -16,7 +16,7 @@ from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
-from survneighbors.curves.proportional import ProportionalForecast
+from survneighbors.curves.proportional import ProportionalForecast, ProportionalHazards
 from survneighbors.curves.uncertainty import log_log_slope
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.partial_likelihood import relative_risk
@@ -34,8 +34,21 @@ _PRIOR_ROWS = 1.0
 """Rows that did just as expected, added to each leaf so that a thin interval stays near 1."""
 
 
+def interval_count(events: float) -> int:
+    return int(np.clip(events**0.5 / 4, 1, _MOST_INTERVALS))
+
+
+def cut_baselines(hazards: ProportionalHazards, ends: Indices) -> tuple[Floats, Indices, Floats]:
+    """The baselines before the grid and at each of its times, and their `interval` and `edges`."""
+    size = len(hazards.sample.grid)
+    slots = hazards.timeline.find(np.arange(-1, size, dtype=np.int32))
+    baselines = np.array([each.hazard[slots] for each in hazards.baselines])
+    interval = np.searchsorted(ends + 1, np.arange(size + 1)).astype(np.int32)
+    return baselines, interval, baselines[:, np.concatenate([[0], ends + 1, [size]])]
+
+
 class IntervalSums(NamedTuple):
-    hazards: CrossFittedHazards
+    hazards: ProportionalHazards
     interval: Indices
     """That of each place of the baseline, which begins before the grid's first time."""
     edges: Floats
@@ -46,17 +59,21 @@ class IntervalSums(NamedTuple):
     """Whether errors are joined on the log-log scale. Format 2 joined them as they were."""
 
     @classmethod
-    def of(cls, hazards: CrossFittedHazards, ensemble: Trees, workers: Workers) -> "IntervalSums":
+    def of(
+        cls,
+        hazards: CrossFittedHazards,
+        ensemble: Trees,
+        workers: Workers,
+        ends: Indices | None = None,
+    ) -> "IntervalSums":
+        """The intervals meet at the places `ends`. By default they share the events evenly."""
         sample, places = hazards.sample, hazards.event_places
-        events = np.sort(sample.stop[sample.event])
-        count = int(np.clip(len(events) ** 0.5 / 4, 1, _MOST_INTERVALS))
-        shares = np.arange(1, count if len(events) else 1) * len(events) // count
-        ends = np.unique(places[np.searchsorted(places, events[shares])])
-        slots = hazards.timeline.find(np.arange(-1, len(sample.grid), dtype=np.int32))
-        baselines = np.array([each.hazard[slots] for each in hazards.baselines])
-        edges = baselines[:, np.concatenate([[0], ends + 1, [len(sample.grid)]])]
-        interval = np.searchsorted(ends + 1, np.arange(len(sample.grid) + 1)).astype(np.int32)
-
+        if ends is None:
+            events = np.sort(sample.stop[sample.event])
+            count = interval_count(len(events))
+            shares = np.arange(1, count if len(events) else 1) * len(events) // count
+            ends = np.unique(places[np.searchsorted(places, events[shares])])
+        baselines, interval, edges = cut_baselines(hazards, ends)
         parts = _RowParts.of(hazards, baselines, edges, interval)
         shape, weight = (3, *edges[:, 1:].shape), sample.weight / sample.weight.mean()
         sums, sizes = (
@@ -125,10 +142,14 @@ class IntervalKernel(Estimator):
     def __init__(self, ensemble: Trees, sums: IntervalSums) -> None:
         """`ensemble` may be cut back from the one that the sums were made for."""
         self.sample, self.ensemble, self.sums = sums.hazards.sample, ensemble, sums
-        self.risks, self.forest = sums.hazards.risks, GrownForest(self.sample, ensemble, "leaf")
+        self.risks = sums.hazards.risks
         # An incidence cannot be read off without all the steps before it.
         steps = (self.sample.causes - 1) * len(sums.hazards.event_places)
         self.width = len(ensemble.inbag) / 2 + steps
+
+    @lazy
+    def forest(self) -> GrownForest:
+        return GrownForest(self.sample, self.ensemble, "leaf")
 
     def forecast(self, queries: Queries) -> Forecast:
         return self.forecast_at(queries, self.sums.hazards.log_risk(queries))

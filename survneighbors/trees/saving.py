@@ -1,13 +1,15 @@
 """Trees as plain arrays, and back. Compiled loops check no bounds, so loading checks them all."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from survneighbors.runtime.arrays import owners
+from survneighbors.runtime.arrays import Offsets, owners
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.state import State, stored
+from survneighbors.table.features import Feature
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees, level_words
 from survneighbors.trees.nodes import LEAF, Nodes
@@ -17,22 +19,29 @@ def trees_state(ensemble: Trees) -> State:
     return {**ensemble.nodes._asdict(), "roots": ensemble.roots, "inbag": ensemble.inbag}
 
 
-def trees_from_state(
-    state: State, sample: Sample, workers: Workers, everyone: bool = True
-) -> Trees:
-    levels = np.array([len(feature.levels) for feature in sample.features])
-    count, trees = len(state["feature"]), len(state["inbag"])
+def nodes_from_state(state: State, features: Sequence[Feature]) -> tuple[Nodes, Offsets]:
+    """With their roots."""
+    levels = np.array([len(feature.levels) for feature in features])
+    count = len(state["feature"])
     nodes = Nodes(
         stored(state, "feature", np.int32, (count,)),
         stored(state, "threshold", np.float64, (count,), finite=False),
         stored(state, "child", np.int32, (count,)),
         stored(state, "left_levels", np.int64, (count, level_words(levels.max()))),
     )
-    roots = stored(state, "roots", np.int64, (trees + 1,))
-    inbag = stored(state, "inbag", np.uint8, (trees, sample.clusters))
-    _require(trees > 0 and roots[0] == 0 and roots[-1] == count, "the roots miss the nodes")
+    roots = stored(state, "roots", np.int64, (len(state["roots"]),))
+    _require(roots[0] == 0 and roots[-1] == count, "the roots miss the nodes")
     _require((roots[1:] > roots[:-1]).all(), "the roots are out of order")
     _check_nodes(nodes, roots, levels)
+    return nodes, roots
+
+
+def trees_from_state(
+    state: State, sample: Sample, workers: Workers, everyone: bool = True
+) -> Trees:
+    nodes, roots = nodes_from_state(state, sample.features)
+    _require(trees := len(roots) - 1, "there is no tree")
+    inbag = stored(state, "inbag", np.uint8, (trees, sample.clusters))
     ensemble = Trees.filled(sample, nodes, roots, inbag, workers, everyone)
     for tree in range(trees):
         drawn = np.append(0, np.cumsum(ensemble.members[tree] >> ensemble.row_bits > 0))
