@@ -182,7 +182,16 @@ def _fit_arguments(parser: ArgumentParser) -> None:
         "--out",
         required=True,
         metavar="MODEL",
-        help="the model file; it contains the training rows",
+        help="the model file; it contains the training rows, unless --without-rows is given",
+    )
+    parser.add_argument(
+        "--without-rows", action="store_true", help="save a model that can be handed over"
+    )
+    parser.add_argument(
+        "--min-subjects",
+        type=int,
+        metavar="N",
+        help="the fewest behind any of its sums (default: 10)",
     )
     add = _column_arguments(parser)
     add("--features", nargs="+", metavar="COLUMN", help="default: every other column")

@@ -15,6 +15,7 @@ from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method
 from survneighbors.model import fitting
 from survneighbors.model.model import Model, load
+from survneighbors.rowless.forms import form_of
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
 from survneighbors.table.frames import column, spellings
@@ -39,6 +40,10 @@ def fit(options: Namespace) -> None:
     check_destination(options.out, options.file, options.validation)
     method, roles = _method(options), {role: getattr(options, role) for role in _ROLES}
     outcomes = outcome_columns(options)
+    if options.without_rows:
+        form_of(method)
+    elif options.min_subjects is not None:
+        raise InputError("--min-subjects is for --without-rows. Give that too, or neither.")
 
     def in_use(names: list[str]) -> list[str]:
         needed = list(filter(None, (options.time, options.event)))
@@ -72,6 +77,8 @@ def fit(options: Namespace) -> None:
         **roles,
         **{name: getattr(options, name) for name in _SETTINGS},
     )
+    if options.without_rows:
+        model = model.without_rows(*[options.min_subjects] * (options.min_subjects is not None))
     replaced = Path(options.out).expanduser().exists()
     model.save(options.out)
     print(f"{model}\n{'Replaced' if replaced else 'Saved as'} {options.out}")
@@ -218,4 +225,4 @@ def _model_alone(options: Namespace) -> Model:
 
 
 def _cause_of(model: Model, options: Namespace) -> Any:
-    return parsed_cause(options, model.training.get_column(model.columns.event))
+    return parsed_cause(options, model._predictor.training.frame.get_column(model.columns.event))

@@ -62,6 +62,16 @@ def labels_of(table: pl.DataFrame) -> dict[str, list[str]]:
     return {s.name: unnamed(s).drop_nulls().unique().to_list() for s in table if is_text(s)}
 
 
+def _training_labels(model: Model) -> dict[str, list[str]]:
+    training = model._predictor.training
+    labels, columns = labels_of(training.frame), training.columns
+    if training.sample.has_rows:
+        return labels
+    named = {each.name: list(each.levels) for each in training.sample.features}
+    named[columns.event] = list(columns.causes or columns.event_value or ())
+    return {name: named.get(name, []) for name in labels}
+
+
 def model_and_table(
     options: Namespace,
     *,
@@ -88,7 +98,7 @@ def model_and_table(
             useful = (*useful, "weights", "time", "event")
         roles = {role: name for role, name in roles.items() if role in useful}
     # What was a label in training is one here, even if these rows' labels look like numbers.
-    labels = labels_of(model.training)
+    labels = _training_labels(model)
     if "id" in roles:
         labels.setdefault(roles["id"], [])
 

@@ -69,7 +69,7 @@ def subjects_at_risk(options: Namespace, *also: str) -> Subjects:
 
 def _warn_of_unit(model: Model) -> None:
     columns = model.columns
-    in_days = model.training.get_column(columns.time).dtype == pl.Duration
+    in_days = model._predictor.training.durations
     if not in_days and (columns.time, columns.event, columns.entry) != ("time", "event", None):
         warn(
             f"Dates give a time in days since --start, and the model's times come from "

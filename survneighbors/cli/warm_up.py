@@ -12,7 +12,10 @@ import polars as pl
 
 from survneighbors.analysis.recalibration import CALIBRATIONS
 from survneighbors.errors import InputError, SurvivalWarning
+from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import METHODS, Method
+from survneighbors.methods.boosted_cox import BoostedCox
+from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.knn import KNN
 from survneighbors.model.fitting import fit
@@ -38,7 +41,10 @@ def compile(_: Namespace) -> None:
         for method, table, columns in tracked(cases, len(cases), "Compiling", None):
             options: dict[str, Any] = {"time": "time", "event": "event", "folds": 2, **columns}
             fit(table, method, progress=False, **options).save(path := Path(scratch, "model"))
-            _ask(load(path), table)
+            _ask(model := load(path), table)
+            if isinstance(method, Auto | Cox | BoostedCox | Forest):
+                model.without_rows().save(path)
+                _predict(load(path), table, None)
     print(f"The compiled code is in {folder}")
 
 
@@ -72,16 +78,21 @@ def _methods(columns: dict[str, Any]) -> Iterator[Method]:
     )
 
 
-def _ask(model: Model, table: pl.DataFrame) -> None:
-    able, few, cause = model.method._answers, table.head(3), 1 if model.columns.causes else None
-    for rows in (few.head(1), table):
+def _predict(model: Model, table: pl.DataFrame, level: float | None) -> None:
+    curves = model.incidences if model.columns.causes else model.curves
+    for rows in (table.head(1), table):
         rows.select(model.survival(_TIME), model.median(), model.rmst(_TIME), model.risk())
-        (model.incidences if cause else model.curves)(rows, [2.0, _TIME], 0.95, given=1.0)
+        curves(rows, [2.0, _TIME], level, given=1.0)
         rows.select(model.survival(within=20, given=1), model.rmst(within=20, given=1))
         model.predict(rows, [2.0, _TIME])
-        (model.incidences if cause else model.curves)(rows, level=0.95, within=20, given="time")
-    model.expected_events(few.drop("id", strict=False), 20, 1.0, cause)
+        curves(rows, level=level, within=20, given="time")
     model.score(table)
+
+
+def _ask(model: Model, table: pl.DataFrame) -> None:
+    able, few, cause = model.method._answers, table.head(3), 1 if model.columns.causes else None
+    _predict(model, table, 0.95)
+    model.expected_events(few.drop("id", strict=False), 20, 1.0, cause)
     if "coefficients" in able:
         model.curves(few, [_TIME], 0.95, refits=2)
     if "conditional censoring" in able:

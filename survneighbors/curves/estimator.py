@@ -23,6 +23,8 @@ class Estimator(ABC):
     """What the user should hear if this becomes the model."""
     interval_warning: str | None = None
     """What they should hear if they ask for intervals."""
+    interval_refusal: str | None = None
+    """For want of the training rows, the intervals that it cannot give."""
     searches = True
     """Whether a query costs as many rows as resemble it, so that equal ones are worth finding."""
     risks: CrossFitted | None = None

@@ -77,6 +77,8 @@ class Forecast(ABC):
         return tail.rates_of_neighbors(self.neighborhoods)
 
     def n_effective(self) -> Floats:
+        if not self.sample.has_rows:
+            return np.full(len(self.undefined), np.nan)
         return self.neighborhoods.n_effective()
 
     def behind_curves(self) -> Neighborhoods:

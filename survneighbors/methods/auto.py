@@ -94,8 +94,8 @@ class Auto(Method):
         }
         judged = "held-out" if plan.validation is None else "validation"
         account = (
-            f"{_listed(MEMBERS, shares)}; by {judged} {plan.criterion}. The relative risk starts "
-            f"from {_listed(PARTS, blend.stacked.start.weights.mean(axis=1))}. "
+            f"{listed(MEMBERS, shares)}; by {judged} {plan.criterion}. The relative risk starts "
+            f"from {listed(PARTS, blend.stacked.start.weights.mean(axis=1))}. "
             "The Cox share has no neighbors"
         )
         return Fitted(self, blend, pl.DataFrame(table).filter(pl.col("share") > 0), account, self)
@@ -120,7 +120,7 @@ class Auto(Method):
         return AutoBlend(_Members(stacked, trees, ranks, plan, relative_errors), choices)
 
 
-def _listed(names: tuple[str, ...], shares: Floats) -> str:
+def listed(names: tuple[str, ...], shares: Floats) -> str:
     return ", ".join(
         f"{name} {share:.0%}" for name, share in zip(names, shares, strict=True) if share
     )

@@ -68,7 +68,8 @@ def restore_tail(estimator: Estimator, state: State) -> None:
 
 
 def _tail(estimator: Estimator, shape: Floats, error: Floats) -> Tail:
-    risk = 1.0 if estimator.risks is None else relative_risk(estimator.risks.held_out)
+    risks = estimator.risks if estimator.sample.has_rows else None
+    risk = 1.0 if risks is None else relative_risk(risks.held_out)
     return Tail(estimator.sample, shape, error, risk)
 
 

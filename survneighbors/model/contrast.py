@@ -52,9 +52,10 @@ def contrast(
         one.holdout,
         (first._predictor.training.sample, second._predictor.training.sample),
     )
+    compared = [(holdout.rows, other.holdout.rows), samples][: 1 + all(s.has_rows for s in samples)]
     if not np.array_equal(holdout.fold, other.holdout.fold) or not all(
         np.array_equal(getattr(a, field), getattr(b, field))
-        for a, b in ((holdout.rows, other.holdout.rows), samples)
+        for a, b in compared
         for field in ("position", "time", "event", "cause", "weight")
     ):
         raise InputError(

@@ -25,6 +25,8 @@ _TESTS = {"test": pl.String, "feature": pl.String, "statistic": pl.Float64, "df"
 
 def _cox(predictor: Predictor, question: str) -> CoxHazards:
     predictor.method._require(question)
+    if question != "coefficients":
+        predictor.require_rows(f"A table of {question}")
     return cast(CoxHazards, predictor.estimator)
 
 

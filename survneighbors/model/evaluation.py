@@ -99,6 +99,10 @@ def evaluation_of(
     predictor: Predictor, rows: Sample | None, horizon: Time | None, censoring: str | None
 ) -> Evaluation:
     plan, sample = predictor.plan, predictor.sample
+    if rows is None:
+        predictor.require_rows("Cross-validation", "Pass a table of other rows")
+    if censoring in ("training", "conditional"):
+        predictor.require_rows(f"censoring={censoring!r}", "Leave that out")
     if censoring is not None:
         plan = replace(plan, censoring=one_of("censoring", censoring, CENSORING_MODELS))
     if plan.floor is not None:
@@ -134,7 +138,7 @@ def _are_training_rows(rows: Sample, training: Sample) -> bool:
 
 
 def warn_if_trained_on(predictor: Predictor, rows: Sample) -> None:
-    if _are_training_rows(rows, merged(predictor.sample)):
+    if predictor.sample.has_rows and _are_training_rows(rows, merged(predictor.sample)):
         warn(
             "Most of these rows are the model's training rows, which flatters it. Pass other rows, "
             "or none for a cross-validation."

@@ -169,7 +169,7 @@ def effects(
         raise InputError(
             f"{feature!r} is no feature of the model. Choose among {listing(names, 20)}."
         )
-    frame = training.frame_of(training.frame if data is None else data, given)
+    frame = training.frame_of(predictor.own_frame() if data is None else data, given)
     request, weight = by_row(predictor, frame, given).request, training.weights_in(frame)
     if not (counts := ~request.incomplete & (weight > 0)).any():
         raise InputError("There is no complete row to average over. Pass other rows.")

@@ -15,6 +15,7 @@ from survneighbors.table.frames import Table, gather
 
 def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
     predictor.method._require("leaves")
+    predictor.require_rows("A table of leaves")
     request, labels = by_row(predictor, data)
     leaves, inbag = predictor.estimator.leaves(request.queries)
     rows, trees = leaves.shape

@@ -31,6 +31,10 @@ def with_intervals(
 ) -> pl.DataFrame:
     """`curves` or `incidences`, with the kind of interval that is asked for."""
     kind = _kind(level, refits, flag("bias", bias))
+    if kind != "sampling":
+        predictor.require_rows("bias=True" if bias else "refits=")
+    if level is not None and (refusal := predictor.estimator.interval_refusal):
+        predictor.require_rows(refusal, "Leave out level=")
     if level is not None and not bias and predictor.estimator.interval_warning:
         warn(predictor.estimator.interval_warning)
     tail = predictor.estimator.tail

@@ -15,6 +15,7 @@ from survneighbors.table.times import last_at_or_before
 
 def calibrated_bound(predictor: Predictor, level: float) -> LowerBound:
     require_follow_up_from_zero(predictor, "A lower bound")
+    predictor.require_rows("Calibrating a lower bound")
     scoring = evaluation(predictor, None, None, "marginal")
     rows = scoring.holdout.rows
 

@@ -24,6 +24,7 @@ from survneighbors.model.predictor import Predictor
 from survneighbors.model.report.contents import DEFAULT_TITLE, Scope, write_report
 from survneighbors.model.spans import Asked
 from survneighbors.model.storage import read_model, write_model
+from survneighbors.model.without_rows import without_rows
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.table.causes import Cause
 from survneighbors.table.columns import ColumnArguments
@@ -55,6 +56,7 @@ class Model:
     @property
     def training(self) -> pl.DataFrame:
         """The training table's columns that the model uses, as they were given."""
+        self._predictor.require_rows("This table")
         return self._predictor.training.frame.clone()
 
     @property
@@ -525,10 +527,22 @@ class Model:
         """
         write_report(self._predictor, path, Scope(data, t, cause, calibration, by, unit), title)
 
+    def without_rows(self, min_subjects: int = 10) -> "Model":
+        """A model that can be handed over, since it holds no training row.
+
+        It predicts, explains, validates and reports on new rows, and is saved like any other.
+        It keeps coefficients, trees, and sums over at least `min_subjects` subjects. Labels
+        that fewer have are pooled, for which the model is fitted again, with a warning.
+        This is data minimization, and not differential privacy. It is for `Auto`, `Cox`,
+        `BoostedCox` and `Forest`; the other methods are their rows.
+        """
+        return Model(without_rows(self._predictor, min_subjects))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to one file, replacing any at `path` only once it is complete.
 
-        The file contains the training rows: treat it as you treat the data.
+        The file contains the training rows, unless the model is one `without_rows`. Treat it as
+        you treat the data.
         """
         write_model(path, self._predictor)
 

@@ -20,6 +20,7 @@ def neighbors(
     predictor: Predictor, data: Table | None, top: int | None, with_rows: bool
 ) -> pl.DataFrame:
     predictor.method._require("neighbors")
+    predictor.require_rows("A list of neighbors")
     most = len(predictor.sample) if top is None else whole_number("top", top)
     shown = predictor.training.frame.width * flag("with_rows", with_rows)
     request, labels = by_row(predictor, data)

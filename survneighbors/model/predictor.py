@@ -10,7 +10,7 @@ import polars as pl
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
-from survneighbors.errors import Notices, counted, warn
+from survneighbors.errors import InputError, Notices, counted, warn
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.tail_shape import fit_tail
 from survneighbors.model.training import Training
@@ -21,7 +21,7 @@ from survneighbors.table.causes import Cause, cause_column, cause_number
 from survneighbors.table.columns import Columns
 from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
-from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample, rows_needed
 from survneighbors.table.times import ROUND_OFF, as_written, time_in, time_list
 
 Result = TypeVar("Result")
@@ -77,6 +77,15 @@ class Predictor:
         if name not in self._kept:
             self._kept[name] = compute()
         return self._kept[name]
+
+    def require_rows(self, what: str, *remedy: str) -> None:
+        if not self.sample.has_rows:
+            raise InputError(rows_needed(what, *remedy))
+
+    def own_frame(self) -> pl.DataFrame:
+        """For a call that is given no table."""
+        self.require_rows("A call without a table", "Pass a table of other rows")
+        return self.training.frame
 
     def refit(self, rows: Sample) -> Fitted:
         """The whole fit again, tuning included, on rows that chance has made."""

@@ -12,6 +12,7 @@ from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.errors import counted, listing
 from survneighbors.model.cox_tables import coefficients
 from survneighbors.model.predictor import Predictor
+from survneighbors.model.without_rows import RowlessPredictor
 from survneighbors.plot.figures import figure, p_text, ratio_text
 
 _MOST_TERMS = 40
@@ -19,6 +20,12 @@ _MOST_TERMS = 40
 
 def _fitted_on(predictor: Predictor) -> str:
     sample, columns = predictor.training.sample, predictor.columns
+    if isinstance(predictor, RowlessPredictor):
+        events = counted(round(sample.tied_events.sum()), "event")
+        return (
+            f"{counted(sample.headcount, 'subject')}, {events}; it holds none of their rows, and "
+            f"no sum over fewer than {predictor.min_subjects} of them"
+        )
     rows = counted(len(sample), "row")
     if sample.subjects < len(sample):
         rows += f" of {counted(sample.subjects, 'subject')}"

@@ -26,7 +26,7 @@ class Labeled(NamedTuple):
 
 
 def _frame(predictor: Predictor, data: Table | None, given: Given) -> pl.DataFrame:
-    return predictor.training.frame_of(predictor.training.frame if data is None else data, given)
+    return predictor.training.frame_of(predictor.own_frame() if data is None else data, given)
 
 
 def times_reached(predictor: Predictor, frame: pl.DataFrame, given: Given) -> Floats | None:

@@ -1,7 +1,8 @@
 """Saving and loading a model.
 
 Only what was given or learned is stored. Search trees, leaves and every other index are rebuilt
-on loading, from a training table that passes the same checks as at the fit.
+on loading, from a training table that passes the same checks as at the fit. A model without rows
+has a table of no rows, and arrays of its own.
 """
 
 import os
@@ -20,6 +21,7 @@ from survneighbors.model.corrections import correction_notice
 from survneighbors.model.migration import migrated, migrated_state
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.training import Training
+from survneighbors.model.without_rows import Kept, RowlessPredictor
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.runtime.blas import one_blas_thread
@@ -32,13 +34,17 @@ from survneighbors.version import __version__
 
 FORMAT = 3
 _KIND = "survneighbors model"
-_GIVEN_INBAG = "given_inbag"
+_GIVEN_INBAG, _WITHOUT_ROWS = "given_inbag", "without_rows"
 _FUNCTION = {"function": True}
 
 
 def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
     training, fitted, plan = predictor.training, predictor.fitted, predictor.plan
-    method, arrays = fitted.method, fitted.estimator.state() | tail_state(fitted.estimator.tail)
+    method, more = fitted.method, {}
+    if isinstance(predictor, RowlessPredictor):
+        arrays, more = predictor.contents.state, {_WITHOUT_ROWS: predictor.contents.description}
+    else:
+        arrays = fitted.estimator.state() | tail_state(fitted.estimator.tail)
     if (inbag := getattr(method, "inbag", None)) is not None:
         arrays[_GIVEN_INBAG] = inbag
     manifest = {
@@ -54,7 +60,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "risk_by_events": plan.risk_by_events,
         "cause": plan.cause,
         "plan": {name: getattr(plan, name) for name in SETTINGS},
-    }
+    } | more
     write_archive(
         path, manifest, {"training": training.frame, "selection": fitted.selection}, arrays
     )
@@ -134,9 +140,6 @@ def _rebuild(
         causes=checked_causes(columns.causes),
         strata=tuple(columns.strata),
     )
-    training = Training.read(
-        frame, resolve(frame, columns, list(columns.features)), bool(manifest["frequencies"])
-    )
     inbag = {"inbag": state[_GIVEN_INBAG]} if _GIVEN_INBAG in state else {}
     method, recipe = (
         METHODS[manifest["method"]](
@@ -153,6 +156,19 @@ def _rebuild(
             risk_by_events=bool(manifest["risk_by_events"]),
             **{name: manifest["plan"][name] for name in SETTINGS},
         )
+    )
+    if _WITHOUT_ROWS in manifest:
+        columns, account = (
+            replace(columns, features=tuple(columns.features)),
+            str(manifest["account"]),
+        )
+        kept = Kept(
+            frame, columns, method, selection, account, plan, manifest[_WITHOUT_ROWS], state
+        )
+        (rowless := RowlessPredictor(kept)).try_out()
+        return rowless
+    training = Training.read(
+        frame, resolve(frame, columns, list(columns.features)), bool(manifest["frequencies"])
     )
     sample = method._rows(training.sample.imputed(training.sample))
     if plan.cause not in (None, *range(sample.causes)):

@@ -29,6 +29,7 @@ def expected_events(
     value: str | None,
     level: float,
 ) -> pl.DataFrame:
+    predictor.require_rows("The interval of a total", "Add up the predicted risks instead")
     if within is None:
         raise InputError("Pass within=, the span or spans in which events are to be counted.")
     asked, level = Asked.several(predictor, None, within), fraction("level", level)

@@ -116,7 +116,7 @@ def predictions(
 def _frame(predictor: Predictor, data: Table | None, given: Given, by: str | None) -> pl.DataFrame:
     if data is not None:
         return predictor.training.frame_of(data, given, by)
-    frame = predictor.training.frame
+    frame = predictor.own_frame()
     if predictor.training.sample.clusters < 2:
         raise InputError("One subject or cluster cannot be cross-validated. Pass other rows.")
     for role, name in (("by", by), ("given", given)):

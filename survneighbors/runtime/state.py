@@ -28,3 +28,10 @@ def stored(
     if array.dtype != dtype or array.shape != shape or (finite and not np.isfinite(array).all()):
         raise ValueError(f"the array {name!r} has the wrong type, shape or values")
     return np.array(array, order="C")
+
+
+def stored_offsets(state: State, name: str, segments: int, total: int) -> NDArray[np.int64]:
+    offsets = stored(state, name, np.int64, (segments + 1,))
+    if offsets[0] != 0 or offsets[-1] != total or (offsets[1:] < offsets[:-1]).any():
+        raise ValueError(f"the offsets {name!r} are out of order")
+    return offsets

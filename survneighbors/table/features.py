@@ -23,6 +23,8 @@ class Feature(NamedTuple):
     flag_of: int | None = None
     """For a flag that marks where a number is missing, that number's position."""
     is_stratum: bool = False
+    rare_code: int | None = None
+    """In a model without rows, the level that every label counts as which it does not name."""
 
 
 def with_blanks(
@@ -38,10 +40,10 @@ def with_blanks(
         name, levels = features[position][:2]
         if levels:
             columns[position] = features[position]._replace(
-                levels=(*levels, _new_name("", levels)), blank_code=len(levels)
+                levels=(*levels, new_name("(missing)", levels)), blank_code=len(levels)
             )
         else:
-            flags.append(Feature(_new_name(f"{name} ", names), flag_of=position))
+            flags.append(Feature(new_name("(missing)", names, f"{name} "), flag_of=position))
     return (*columns, *flags)
 
 
@@ -49,8 +51,7 @@ def blanks_needed(subjects: float) -> float:
     return max(min(FEWEST_BLANKS, _LEAST_SHARE * subjects), 1)
 
 
-def _new_name(start: str, taken: Collection[str]) -> str:
-    word = "(missing)"
+def new_name(word: str, taken: Collection[str], start: str = "") -> str:
     while start + word in taken:
         word = f"({word})"
     return start + word

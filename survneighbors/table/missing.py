@@ -13,10 +13,11 @@ MISSING_RULES = ("error", "learn", "drop", "impute")
 KEEP = "keep"
 """A further rule for labels, for a user's distance function, which can measure any."""
 
-Unseen = dict[str | None, list[str]]
+Unseen = dict[str | tuple[str] | None, list[str]]
 """By feature, the labels that no training row had. A feature with none has a blank, as none had.
 
-Under None are the strata that get no prediction, since a stratum is never imputed.
+Under None are the strata that get no prediction, since a stratum is never imputed. Under a name
+in a tuple are the labels that count as rare.
 """
 
 _FATES = {
@@ -53,6 +54,10 @@ def complete(
         if not (new := ~known[codes]).any():
             continue
         found = [feature.levels[code] for code in np.unique(codes[new])]
+        if feature.rare_code is not None:
+            values, unseen[feature.name,] = values.copy() if values is given else values, found
+            values[new, position] = feature.rare_code
+            continue
         if labels == "error":
             raise _unseen_error(feature, found, seen)
         learned = feature.blank_code is not None and labels == "learn"
@@ -90,12 +95,17 @@ def unseen_warning(unseen: Unseen, rule: str) -> str:
             f"The stratum of some rows is {which}. A stratum is never imputed, so they get no "
             "prediction. To avoid that, merge rare strata or correct those rows."
         )
-    if labels := {name: found for name, found in unseen.items() if name is not None and found}:
+    if labels := {name: found for name, found in unseen.items() if isinstance(name, str) and found}:
         sentences.append(
             f"{_named(labels)}, which no training row had. Those rows {_FATES[rule]}. "
             "To avoid that, merge rare levels or correct the spelling."
         )
-    if blank := [name for name in unseen if name not in (None, *labels)]:
+    if rare := {name[0]: found for name, found in unseen.items() if isinstance(name, tuple)}:
+        sentences.append(
+            f"{_named(rare)}, which few or no training rows had. Those rows count as having one of "
+            "the rare labels. Check the spelling."
+        )
+    if blank := [name for name in unseen if isinstance(name, str) and name not in labels]:
         sentences.append(
             f"Values of {listing(blank)} are missing, as none was in the training rows, so they "
             "are imputed. To learn what such a blank means, fit on rows that have some."

@@ -277,3 +277,7 @@ class Sample:
 
 def _renumbered(codes: Indices) -> Indices:
     return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
+
+
+def rows_needed(what: str, remedy: str = "Ask whoever has the whole model") -> str:
+    return f"{what} needs the training rows, and this model was made without them. {remedy}."

@@ -291,3 +291,17 @@ def test_a_model_is_judged_without_a_second_table(run):
         assert pl.read_csv(io.StringIO(run(command)[1])).equals(expected)
     assert run("report lung.model --out r.html --by sex --title Lung --unit days")[0] == 0
     assert re.search("<h1>Lung<.*Validation by sex", Path("r.html").read_text("utf-8"), re.DOTALL)
+
+
+def test_a_model_is_saved_without_its_rows_and_used(run):
+    sn.datasets.gbsg2().write_csv("t.csv")
+    start = "fit t.csv --time time --event cens --out m"
+    assert "no sum over fewer than 20" in " ".join(
+        run(f"{start} --method cox --without-rows --min-subjects 20")[1].split()
+    )
+    expected = sn.load("m").curves(sn.datasets.gbsg2(), [900])
+    assert pl.read_csv(io.StringIO(run("predict m t.csv --times 900")[1])).equals(expected)
+    assert run("validate m t.csv --t 900 --by tgrade")[::2] == (0, "")
+    assert "needs the training rows" in run("validate m --t 900")[2]
+    assert "cannot do without them" in run(f"{start} --method knn --without-rows")[2]
+    assert "is for --without-rows" in run(f"{start} --min-subjects 5")[2]

@@ -89,7 +89,7 @@ ALL = tuple(METHODS)
 DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'metric="learned"', 'adjust="cox"')
 COX = ("Cox", "strata=", "splines=")
 TRUTH = ("mean curve", "error")
-SCORES = ("own concordance", "own IBS", "own validation", "concordance")
+SCORES = ("own concordance", "own IBS", "own validation", "IBS without rows", "concordance")
 LIMITS = [
     Limit(
         "Competing causes",
@@ -270,6 +270,20 @@ LIMITS = [
         "a warning",
         "no neighbor who reaches|with a null prediction",
         lambda _: True,
+    ),
+    Limit(
+        "Any, in `without_rows`",
+        (*DISTANCES, "ForestKernel", 'adjust="boosted"'),
+        "refused",
+        "cannot do without them",
+        lambda _: True,
+    ),
+    Limit(
+        "Rare labels, in `without_rows`",
+        (*COX, "Forest", "BoostedCox", "Auto"),
+        "a warning",
+        "rare labels",
+        lambda design: design.noise_levels,
     ),
     Limit(
         "Short follow-up, in `lower_bound`",

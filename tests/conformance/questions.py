@@ -208,6 +208,24 @@ def saving(cell):
     cell.require("the same after loading", ours.equals(theirs) and repr(again) == repr(cell.model))
 
 
+def without_rows(cell):
+    """Its curves are as true as the whole model's, also for those who have reached a time."""
+    model, new, times = cell.model.without_rows(), cell.table.new, cell.table.times
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(path := Path(folder) / "model")
+        model = sn.load(path, threads=1)
+    check_range(cell, risks := cell.predicted(model, new, times), rising=True)
+    check_against_truth(cell, new, risks, times, cell.table.start)
+    check_against_truth(
+        cell, new, cell.predicted(model, new, times[2:], times[1]), times[2:], times[1]
+    )
+    ours, theirs = (
+        each.score(cell.table.other, times[-1])["ibs"].sum() for each in (model, cell.model)
+    )
+    if not cell.design.early_death:
+        cell.require("IBS without rows", ours < 1.05 * theirs, f"{ours:.4f} for {theirs:.4f}")
+
+
 def invariance(cell):
     """Another unit and origin of time, and other names for causes and levels, change nothing."""
     shift = 64 * cell.design.has_entry
@@ -266,6 +284,7 @@ QUESTIONS = [
         own_validation,
         explain,
         saving,
+        without_rows,
         invariance,
         rewritten_rows,
     ),

@@ -1,6 +1,6 @@
 """The training and validation rows side by side, in figures that single nobody out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,6 @@ FEWEST_SHOWN = 5
 _MOST_FEATURES, _MOST_LEVELS = 40, 12
 _NONE = "0 (0%)"
 
-Rounding = Callable[[Floats, Floats], Floats]
-"""From a column's values and its quartiles, to the quartiles that may be shown."""
-
 
 class Cohort(NamedTuple):
     """The training rows' column of the table. Values are as they were given, never imputed."""
@@ -27,21 +24,15 @@ class Cohort(NamedTuple):
     cells: list[str]
 
     @classmethod
-    def of(
-        cls,
-        training: Sample,
-        causes: Causes | None,
-        fewest: int = 0,
-        rounding: Rounding | None = None,
-    ) -> "Cohort":
-        """Counts below `fewest` are not given."""
+    def of(cls, training: Sample, causes: Causes | None, fewest: int = 0) -> "Cohort":
+        """With `fewest`, no smaller count is given, and quartiles have only three digits."""
         shown = list(map(_counted_values, training.features, _given(training).T))
-        lines = _lines(training, shown, causes, fewest, rounding)
+        lines = _lines(training, shown, causes, fewest)
         return cls(shown, [cell for _, cell, _ in lines])
 
     def rows(self, scored: Sample, causes: Causes | None) -> Iterator[list[str]]:
         """Each line's label, its cell for the training rows, and that for these."""
-        lines = _lines(scored, self.shown, causes, 0, None)
+        lines = _lines(scored, self.shown, causes, 0)
         for ours, (label, theirs, optional) in zip(self.cells, lines, strict=True):
             if not optional or {ours, theirs} != {_NONE}:
                 yield [label, ours, theirs]
@@ -64,7 +55,6 @@ def _lines(
     shown: list[list[int] | None],
     causes: Causes | None,
     fewest: int,
-    rounding: Rounding | None,
 ) -> Iterator[tuple[str, str, bool]]:
     """A label, a cell, and whether the line is left out if it counts nobody."""
 
@@ -75,10 +65,9 @@ def _lines(
     def quartiles(values: Floats) -> str:
         if len(known := values[~np.isnan(values)]) < max(FEWEST_SHOWN, 4 * fewest):
             return "too few to show"
-        found = np.quantile(known, [0.25, 0.5, 0.75])
-        return "{1:,.4g} ({0:,.4g} to {2:,.4g})".format(
-            *rounding(known, found) if rounding else found
-        )
+        exact = np.quantile(known, [0.25, 0.5, 0.75])
+        found = [float(f"{each:.3g}") for each in exact] if fewest else exact.tolist()
+        return "{1:,.4g} ({0:,.4g} to {2:,.4g})".format(*found)
 
     yield "Subjects", f"{sample.subjects:,}", False
     names = [f"Events of cause {cause}" for cause in causes or ()] or ["Events"]

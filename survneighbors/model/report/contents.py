@@ -4,7 +4,7 @@ import os
 import platform
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import partial
 from importlib import import_module
@@ -25,6 +25,7 @@ from survneighbors.model.report.cohort import FEWEST_SHOWN, Cohort
 from survneighbors.model.scores import importance
 from survneighbors.model.spans import Asked
 from survneighbors.model.validating import predictions, require_follow_up_from_zero
+from survneighbors.model.without_rows import RowlessPredictor
 from survneighbors.runtime.files import replacing
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, noted, notes_of
@@ -58,7 +59,9 @@ def write_report(
     if training.durations and scope.unit not in (None, "days"):
         raise InputError("Durations count in days, so leave out unit=.")
     scope = scope._replace(unit="days") if training.durations else scope
-    if scope.data is not None:
+    if scope.data is None:
+        predictor.require_rows("Cross-validation", "Pass a table of other rows")
+    else:
         scope = scope._replace(data=training.frame_of(scope.data, scope.by))
     with replacing(path) as file:
         with warnings.catch_warnings(record=True) as given:
@@ -69,10 +72,7 @@ def write_report(
         new = list(
             dict.fromkeys(str(each.message) for each in given if each.category is SurvivalWarning)
         )
-        at_fit = [
-            *doubts(training.frame, training.columns, training.sample, named=False),
-            *predictor.estimator.warnings,
-        ]
+        at_fit = [*_doubts_of_table(predictor), *predictor.estimator.warnings]
         parts += [
             html.tag("h2", "Warnings"),
             *(
@@ -88,6 +88,12 @@ def write_report(
         warn(text)
 
 
+def _doubts_of_table(predictor: Predictor) -> Iterable[str]:
+    if not (training := predictor.training).sample.has_rows:
+        return ["The model holds no training row, and so none of the warnings about that table."]
+    return doubts(training.frame, training.columns, training.sample, named=False)
+
+
 def _without_values(warning: str) -> str:
     """A warning may list labels, and a rare one may belong to one person."""
     quoted = r"""(?:'[^']*'|"[^"]*")"""
@@ -97,6 +103,8 @@ def _without_values(warning: str) -> str:
 
 
 def _cohort(predictor: Predictor) -> Cohort:
+    if isinstance(predictor, RowlessPredictor):
+        return predictor.cohort
     return Cohort.of(predictor.training.sample, predictor.columns.causes)
 
 
@@ -155,7 +163,8 @@ def _method(predictor: Predictor) -> Iterator[str]:
 
 def _rare_terms(predictor: Predictor) -> list[str]:
     """As `feature=level`, those that the report may not name."""
-    sample = predictor.training.sample
+    if not (sample := predictor.training.sample).has_rows:
+        return []
     return [
         f"{feature.name}={feature.levels[code]}"
         for feature, codes in zip(sample.features, sample.values.T, strict=True)

@@ -1,0 +1,1 @@
+"""Models without their training rows: coefficients, trees, and sums over many subjects."""
