@@ -46,6 +46,7 @@ nav:
       - scores.md
       - validation.md
       - forecasts.md
+      - handing_over.md
       - tables.md
       - files.md
       - r.md

@@ -8,7 +8,10 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-PAGES = "tables ecosystem architecture choosing coming_from scores validation forecasts groups"
+PAGES = (
+    "tables ecosystem architecture choosing coming_from scores validation forecasts groups "
+    "handing_over"
+)
 
 
 @pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES.split())])

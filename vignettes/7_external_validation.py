@@ -37,14 +37,32 @@ germany = (
     )
 )
 outcome = {"time": "time", "event": "event"}
-model = rotterdam.pipe(sn.fit, **outcome)
+whole = rotterdam.pipe(sn.fit, **outcome)
 
 # %% [markdown]
-# ## Discrimination and calibration
+# ## In Rotterdam: check the model, and hand it over
 #
-# `validate` gives the usual measures for the risks at one time, each with a 95% interval.
+# Without a second table, `validate` cross-validates the whole fit. It gives the usual measures for
+# the risks at one time, each with a 95% interval.
 
 # %%
+print(whole.validate(t=FIVE_YEARS))
+
+# %% [markdown]
+# The whole model contains its patients, who may not leave the hospital. `without_rows` keeps only
+# coefficients, trees and sums over ten patients or more.
+# [Handing a model over](../handing_over.md) says what such a file still reveals.
+
+# %%
+whole.without_rows().save("rotterdam.model")
+
+# %% [markdown]
+# ## In Germany: discrimination and calibration
+#
+# The German clinic needs only that file and its own table.
+
+# %%
+model = sn.load("rotterdam.model")
 print(model.validate(germany, FIVE_YEARS))
 
 # %% [markdown]
@@ -59,6 +77,19 @@ plt.show()
 
 # %% [markdown]
 # The bars along the bottom show the predicted risks. The curve means little where they are few.
+#
+# ## Does it hold for everyone?
+#
+# A model can be right on average, and wrong for a part of the patients. `by=` repeats the measures
+# for each value of a column, here the tumor's grade.
+
+# %%
+by_grade = model.validate(germany, FIVE_YEARS, by="grade")
+print(by_grade.filter(pl.col("measure").is_in(["auc", "observed_over_expected"])))
+
+# %% [markdown]
+# The model overstates the risk for grade 1, which no patient in Rotterdam had, and understates it
+# for grade 2. With several groups, expect an interval to miss 1 by chance now and then.
 #
 # ## Would it improve decisions?
 #
@@ -90,7 +121,14 @@ plt.show()
 # One call writes the validation to an HTML file, which holds no patient's row.
 
 # %%
-model.report(germany, "validation_report.html", FIVE_YEARS)
+model.report(
+    germany,
+    "validation_report.html",
+    FIVE_YEARS,
+    by="grade",
+    title="The Rotterdam model in Germany",
+    unit="days",
+)
 
 # %% [markdown]
 # Here is <a href="validation_report.html">the report</a> that it wrote.

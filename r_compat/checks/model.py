@@ -41,6 +41,7 @@ def crosscheck(model: sn.Model, data: Any, *, rows: int = 50) -> pl.DataFrame:
 def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.DataFrame:
     if not isinstance(rows, int) or rows < 1:
         raise sn.InputError(f"rows must be a whole number of at least 1, not {rows!r}.")
+    model._predictor.require_rows("A check against R")
     frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
     case = Case(model, frame)
     with warnings.catch_warnings():

@@ -93,6 +93,8 @@ def default_horizon(sample: Sample) -> float:
 
     No curve can err before the first event. If that comes no sooner, only the later times count.
     """
+    if sample.stored_horizon is not None:
+        return sample.stored_horizon
     horizon = upper_quartile(sample)
     first_event = sample.event_times[0] if sample.event.any() else np.inf
     if horizon > first_event or sample.time.max() <= first_event:

@@ -18,7 +18,6 @@ from survneighbors.rowless.default import shares_without_rows
 from survneighbors.rowless.forms import form_of
 from survneighbors.rowless.outline import Outline, outline_state
 from survneighbors.rowless.pooling import Pooled
-from survneighbors.rowless.rounding import Scale
 from survneighbors.rowless.source import Source
 from survneighbors.rowless.subjects import Headcount
 from survneighbors.runtime.blas import one_blas_thread
@@ -108,7 +107,7 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
             predictor.columns,
             replace(method, inbag=None) if hasattr(method, "inbag") else method,
             *_choices(predictor, fitted),
-            _plan(source),
+            _with_marginal_censoring(predictor.plan),
             description,
             state,
         )
@@ -171,14 +170,10 @@ def _choices(predictor: Predictor, fitted: Fitted) -> tuple[pl.DataFrame, str]:
     return table, f"{listed(MEMBERS, shares)};{fitted.account.partition(';')[2]}"
 
 
-def _plan(source: Source) -> Plan:
-    """The default horizon is some subject's time."""
-    plan, horizon = source.plan, source.plan.horizon_for(source.sample)
+def _with_marginal_censoring(plan: Plan) -> Plan:
     if plan.censoring != "marginal":
         warn(
             f"censoring={plan.censoring!r} needs the training rows, so the model without them is "
             "scored with censoring='marginal'."
         )
-    if plan.horizon is None:
-        horizon = min(Scale(source.heads, source.sample.time).near(horizon), source.life_table.last)
-    return replace(plan, censoring="marginal", horizon=horizon or source.life_table.last)
+    return replace(plan, censoring="marginal")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from survneighbors.errors import InputError
+from survneighbors.metrics.censoring import default_horizon
 from survneighbors.rowless.life_table import LifeTable
 from survneighbors.rowless.rounding import Scale
 from survneighbors.rowless.source import Source
@@ -53,6 +54,9 @@ class Outline(Sample):
             clusters=subjects,
             replaces=bool(replaces),
             origin=table.origin,
+            stored_horizon=float(
+                stored(state, "horizon", np.float64, ()).clip(table.origin, table.last)
+            ),
             event_places=np.flatnonzero(events).astype(np.int32),
             tied_events=events,
             at_risk=ratio(events, table.rises, 0.0),
@@ -125,6 +129,7 @@ def outline_state(source: Source) -> State:
     counts = len(source.sample), given.headcount, given.replaces
     return source.life_table.state() | {
         "counts": np.array(counts, np.int64),
+        "horizon": np.array(Scale(heads, given.time).near(default_horizon(source.sample))),
         "typical": typical,
         "has_blanks": given.has_blanks,
         "margin_offsets": offsets_of(np.array([each.shape[1] for each in margins])),

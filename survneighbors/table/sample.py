@@ -54,6 +54,8 @@ class Sample:
     """Whether a fit takes the weights for numbers of subjects, and not only its errors do."""
 
     has_rows: ClassVar[bool] = True
+    stored_horizon: ClassVar[float | None] = None
+    """Without rows, what stands for their default horizon."""
 
     @classmethod
     def of_outcomes(
