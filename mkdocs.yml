@@ -38,6 +38,7 @@ nav:
       - vignettes/8_competing_risks.md
       - vignettes/9_customer_churn.md
       - vignettes/10_a_clinical_trial.md
+      - vignettes/gallery.md
   - Manual:
       - coming_from.md
       - choosing.md

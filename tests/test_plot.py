@@ -293,3 +293,73 @@ def test_schoenfeld_residuals_follow_an_effect_that_fades(ax):
     close(np.interp([0.1, 1.5], *ax.lines[1].get_data()), [1, 0], 0.2)
     with refused("no term 'z'"):
         sn.plot.residuals(model.residuals("schoenfeld"), "z")
+
+
+def test_the_numbers_at_risk_follow_the_axis():
+    rows = sn.datasets.gbsg2()
+    ax = sn.plot.curves(rows.select(sn.kaplan_meier("time", "cens")), ax=Figure().subplots())
+    for change, ticks in [
+        (lambda: ax.set_xticks([0, 365, 730]), [0, 365, 730]),
+        (lambda: ax.set_xlim(300, 800), [365, 730]),
+    ]:
+        change()
+        ax.figure.draw_without_rendering()
+        shown = {each.xy[0]: int(each.get_text()) for each in ax.texts if each.get_text().isdigit()}
+        assert shown == {tick: (rows["time"] >= tick).sum() for tick in ticks}
+
+
+def test_groups_keep_their_order_and_whole_numbers_have_no_point():
+    rows = sn.datasets.gbsg2().with_columns(site=540.0 + pl.int_range(pl.len()) % 12)
+    table = rows.group_by("site").agg(sn.kaplan_meier("time", "cens")).sort("site", descending=True)
+    for each in (table, table.explode("kaplan_meier").unnest("kaplan_meier")):
+        ax = sn.plot.curves(each, ax=Figure().subplots())
+        assert [line.get_label() for line in ax.lines] == list(map(str, range(540, 552)))
+        assert len({line.get_color() for line in ax.lines}) == 12
+        assert not any(line.is_dashed() for line in ax.lines)
+
+
+def test_effects_share_a_scale_and_show_the_commonest_levels(gbsg2):
+    row = pl.int_range(pl.len())
+    rows = gbsg2[0].with_columns(
+        ward=pl.format("w{}", pl.when(row < 200).then(row % 50).otherwise(97 + row % 3))
+    )
+    model = fit(rows, sn.Cox(penalty=50))
+    for t, scale in ((1500, (0, 1)), (180, (0.5, 1))):
+        for feature in ("age", "ward"):
+            ax = sn.plot.effects(model.effects(rows, feature, t), most=3, ax=Figure().subplots())
+            close(ax.get_ylim(), scale)
+    assert [each.get_text() for each in ax.get_xticklabels()] == ["w97", "w98", "w99"]
+    assert ax.get_title("left") == "The 3 commonest of 53 levels"
+
+
+def test_an_explanation_has_its_numbers_and_a_key():
+    table = pl.DataFrame(
+        {
+            "feature": ["a", "b"],
+            "value": ["2.0", "x"],
+            "contribution": [0.05, -0.2],
+            "baseline": 0.6,
+        }
+    )
+    ax = sn.plot.explain(table, ax=Figure().subplots())
+    assert texts(ax) == ["−0.20", "+0.05"]
+    assert [each.get_text() for each in ax.get_yticklabels()] == ["b = x", "a = 2"]
+    assert texts(ax.get_legend()) == [
+        "raises it",
+        "lowers it",
+        "baseline 0.60",
+        "this subject 0.45",
+    ]
+
+
+def test_each_group_has_its_own_line_for_treating_all():
+    table = pl.DataFrame(
+        {
+            "who": [*"aabb"],
+            "threshold": [0.1, 0.2] * 2,
+            "model": 0.4,
+            "treat_all": [0.3, 0.2, 0.1, 0.0],
+        }
+    )
+    drawn = sn.plot.net_benefit(table, "who", ax=Figure().subplots()).lines
+    assert {(0.3, 0.2), (0.1, 0.0)} < {tuple(line.get_ydata()) for line in drawn}

@@ -9,7 +9,7 @@ import polars as pl
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.errors import InputError
 from survneighbors.runtime.arrays import Flags, Offsets
-from survneighbors.table.frames import column, gather, unnamed
+from survneighbors.table.frames import as_label, column, gather, unnamed
 from survneighbors.table.sample import Sample
 
 _MOST_GROUPS = 200
@@ -25,7 +25,7 @@ class Subgroup(NamedTuple):
     @property
     def label(self) -> str:
         value = "" if self.value is None else self.value[0]
-        return "(missing)" if value is None else str(value)
+        return "(missing)" if value is None else as_label(value)
 
     @property
     def words(self) -> str:

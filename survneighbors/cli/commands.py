@@ -91,7 +91,9 @@ def predict(options: Namespace) -> None:
     curves = model.incidences if model.columns.causes else model.curves
     times, within = (each and parsed_values(each) for each in (options.times, options.within))
     how = {"refits": options.refits, "bias": options.bias, "given": given, "within": within}
-    write_csv(subjects.numbered(curves(data, times, options.level, **how)), options.out)
+    write_csv(
+        subjects.numbered(curves(data, times, options.level, **how)), options.out, model.columns.id
+    )
 
 
 def expected_events(options: Namespace) -> None:
@@ -119,7 +121,7 @@ def validate(options: Namespace) -> None:
     model, data = _to_judge(options, *columns, options.by)
     how = {"cause": _cause_of(model, options), "calibration": options.calibration}
     how |= {"given": given, "within": options.within, "by": options.by}
-    write_csv(model.validate(data, options.t, level=options.level, **how), options.out)
+    write_csv(model.validate(data, options.t, level=options.level, **how), options.out, options.by)
 
 
 def explain(options: Namespace) -> None:
@@ -127,7 +129,9 @@ def explain(options: Namespace) -> None:
     check_csv_name(options.out)
     subjects = model, data, given, _ = subjects_at_risk(options)
     how = {"cause": _cause_of(model, options), "given": given, "within": options.within}
-    write_csv(subjects.numbered(model.explain(data, options.t, **how)), options.out)
+    write_csv(
+        subjects.numbered(model.explain(data, options.t, **how)), options.out, model.columns.id
+    )
 
 
 def neighbors(options: Namespace) -> None:
@@ -139,7 +143,7 @@ def neighbors(options: Namespace) -> None:
     if isinstance(table.schema.get("relative_risk"), pl.Struct):
         table = table.with_columns(pl.col("relative_risk").name.prefix_fields("relative_risk_"))
         table = table.unnest("relative_risk")
-    write_csv(table, options.out)
+    write_csv(table, options.out, model.columns.id, "neighbor")
 
 
 def coefficients(options: Namespace) -> None:
@@ -154,7 +158,8 @@ def tests(options: Namespace) -> None:
 
 def residuals(options: Namespace) -> None:
     """Write a Cox model's residuals as CSV."""
-    write_csv(_model_alone(options).residuals(options.kind), options.out)
+    model = _model_alone(options)
+    write_csv(model.residuals(options.kind), options.out, model.columns.id)
 
 
 def feature_weights(options: Namespace) -> None:

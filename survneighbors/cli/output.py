@@ -71,7 +71,9 @@ def check_csv_name(out: str | None) -> None:
         raise InputError(f"--out {out} would hold CSV under that name. End it in .csv.")
 
 
-def write_csv(table: pl.DataFrame, out: str | None) -> None:
+def write_csv(table: pl.DataFrame, out: str | None, *ids: str | None) -> None:
+    """Whole numbers in the columns `ids` get no decimal point, though a file held floats."""
+    table = pl.DataFrame([_whole(each) if each.name in ids else each for each in table])
     names = _inert(pl.Series(table.columns))
     columns = (_inert(series) if is_text(series) else series for series in table)
     table = pl.DataFrame(dict(zip(names, columns, strict=True)))
@@ -85,6 +87,13 @@ def write_csv(table: pl.DataFrame, out: str | None) -> None:
         table.write_csv(file)
     if replaced:
         print(f"Replaced {out}", file=sys.stderr)
+
+
+def _whole(series: pl.Series) -> pl.Series:
+    if not series.dtype.is_float():
+        return series
+    whole = series.alias("").cast(pl.Int64, strict=False)
+    return whole.alias(series.name) if whole.cast(series.dtype).equals(series) else series
 
 
 def _inert(series: pl.Series) -> pl.Series:

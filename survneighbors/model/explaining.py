@@ -187,7 +187,24 @@ def effects(
     predict = partial(quantity.of, given=averaged.given)
     means = partial_dependence(predict, averaged.queries.values, weight, positions, grid)
     table = pl.DataFrame([shown, nullable("survival" if cause is None else "incidence", means)])
-    return noted(table, feature=feature, quantity=quantity.label(given))
+    own = predict(averaged.queries.values)
+    return noted(
+        table,
+        feature=feature,
+        quantity=quantity.label(given),
+        largest_risk=float(np.nanmax(1 - own if cause is None else own, initial=0)),
+        weights=_level_weights(predictor, positions[0]),
+    )
+
+
+def _level_weights(predictor: Predictor, position: int) -> dict[str | None, float]:
+    rows = predictor.training.sample.representatives
+    _, levels, blank, *_ = rows.features[position]
+    if not levels:
+        return {}
+    known = ~np.isnan(codes := rows.values[:, position])
+    sums = np.bincount(codes[known].astype(np.int64), rows.weight[known])
+    return {None if code == blank else levels[code]: each for code, each in enumerate(sums)}
 
 
 def _settings(predictor: Predictor, values: Floats, positions: Offsets) -> tuple[Floats, pl.Series]:

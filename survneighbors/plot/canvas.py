@@ -11,13 +11,16 @@ import polars as pl
 from survneighbors.errors import InputError, import_extra, listing
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.columns import ColumnArguments
-from survneighbors.table.frames import Table, as_frame
+from survneighbors.table.frames import Table, as_frame, as_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SCORE_LABELS = {"ibs": "IBS (lower is better)", "concordance": "Concordance (higher is better)"}
-_COLORS, _DASHES = 10, ("-", "--", ":", "-.")
+_MORE_COLORS = "black gold navy lime darkred magenta teal tan indigo lightskyblue"
+_COLORS = (*(f"C{number}" for number in range(10)), *_MORE_COLORS.split())
+_DASHES = ("-", "-.")
+"""Plain dashes mean extrapolation, and dots that the steps are unknown."""
 _LINES_INSIDE = 6
 
 
@@ -60,22 +63,30 @@ def plotted_table(table: Table, columns: Sequence[str], source: str) -> pl.DataF
 
 
 def unpacked(table: Table, name: str) -> pl.DataFrame:
-    """With the column of that expression spread out, and groups in an order that never changes."""
+    """With the column of that expression spread out."""
     frame = as_frame(table)
     if not (dtype := frame.schema.get(name, pl.Null())).is_nested():
         return frame
     if isinstance(dtype, pl.List):
-        keys = [each for each in frame if not each.dtype.is_nested()]
-        order = [each.cast(pl.String) if each.dtype == pl.Categorical else each for each in keys]
-        frame = frame[[*(each.name for each in keys), name]]
-        frame = frame.sort(list(map(pl.lit, order)), nulls_last=True) if keys else frame
+        frame = frame[[*(each.name for each in frame if not each.dtype.is_nested()), name]]
         frame = frame.filter(pl.col(name).list.len() > 0).explode(name)
     return frame.unnest(name)
 
 
+def in_order(frame: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """That of an Enum, or else of sorting."""
+    columns = map(frame.get_column, keys)
+    order = [each.cast(pl.String) if each.dtype == pl.Categorical else each for each in columns]
+    return (
+        frame.sort(list(map(pl.lit, order)), nulls_last=True, maintain_order=True)
+        if keys
+        else frame
+    )
+
+
 def literal(text: object) -> str:
     """Users' text, kept from being read as a formula."""
-    return str(text).replace("$", r"\$")
+    return as_label(text).replace("$", r"\$")
 
 
 def lines(frame: pl.DataFrame, by: Sequence[str]) -> dict[str, pl.DataFrame]:
@@ -83,17 +94,20 @@ def lines(frame: pl.DataFrame, by: Sequence[str]) -> dict[str, pl.DataFrame]:
     if not by:
         return {"": frame}
     groups = frame.partition_by(by, as_dict=True)
-    return {literal(", ".join(map(str, key))): rows for key, rows in groups.items()}
+    return {", ".join(map(literal, key)): rows for key, rows in groups.items()}
 
 
 def style(number: int, count: int) -> dict[str, Any]:
-    """Past ten lines the colors repeat, so the dashes change."""
-    return {"linestyle": _DASHES[number // _COLORS % len(_DASHES)]} if count > _COLORS else {}
+    """Past ten lines matplotlib's colors would repeat. Past twenty the dashes change."""
+    if count <= 10:
+        return {}
+    lap, color = divmod(number, len(_COLORS))
+    return {"color": _COLORS[color]} | ({"linestyle": _DASHES[lap % len(_DASHES)]} if lap else {})
 
 
 def legend(ax: Axes, by: Sequence[str], count: int) -> None:
     title = literal(", ".join(by)) or None
-    if count > _COLORS * len(_DASHES):
+    if count > len(_COLORS) * len(_DASHES):
         ax.set_title(f"{count:,} curves, by {title}", loc="right", fontsize=9)
     elif count > _LINES_INSIDE:
         box = ax.legend(

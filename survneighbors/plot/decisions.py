@@ -11,7 +11,7 @@ from survneighbors.analysis.predictions import Predictions
 from survneighbors.analysis.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError, one_of
-from survneighbors.plot.canvas import canvas, histogram, legend, lines, plotted_table
+from survneighbors.plot.canvas import canvas, histogram, legend, lines, plotted_table, style
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time
 
@@ -27,14 +27,17 @@ def net_benefit(table: Table, by: str | None = None, *, ax: Axes | None = None) 
         canvas(ax, "Risk above which one treats", "Net benefit"),
         lines(frame.sort("threshold"), keys),
     )
-    for label, rows in groups.items():
-        ax.plot(*rows["threshold", "model"].to_numpy().T, label=label or "model")
-    ax.plot(
-        *rows["threshold", "treat_all"].to_numpy().T,
-        color="0.55",
-        linestyle="--",
-        label="treat all",
-    )
+    # Models of one cohort share the line for treating all. Groups of subjects each have their own.
+    shared = not frame["threshold", "treat_all"].unique()["threshold"].is_duplicated().any()
+    for number, (label, rows) in enumerate(groups.items()):
+        cuts, own, everyone = rows["threshold", "model", "treat_all"].to_numpy().T
+        [line] = ax.plot(cuts, own, label=label or "model", **style(number, len(groups)))
+        if not shared:
+            ax.plot(cuts, everyone, color=line.get_color(), linewidth=0.6, alpha=0.6)
+    if shared:
+        ax.plot(cuts, everyone, color="0.55", linestyle="--", label="treat all")
+    else:
+        ax.plot([], [], color="0.55", linewidth=0.6, label="treat all, by color")
     ax.axhline(0, color="0.2", linewidth=1, label="treat none")
     top = np.nanmax(np.append(frame["model", "treat_all"].to_numpy(), 0.01))
     ax.set(xlim=(0, None), ylim=(-0.2 * top, 1.1 * top))

@@ -80,7 +80,11 @@ def median_times(curves: Curves) -> dict[str, float]:
 
 
 def with_median(label: str, median: float) -> str:
-    text = "median not reached" if np.isnan(median) else f"median {median:,.5g}"
+    text = (
+        "median not reached"
+        if np.isnan(median)
+        else f"median {median:,.{3 if median < 100 else 5}g}"
+    )
     return f"{label} ({text})" if label else text
 
 

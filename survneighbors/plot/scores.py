@@ -47,9 +47,16 @@ def selection(model: FittedModel, *, ax: Axes | None = None) -> Axes:
         ax.set_xscale("log", base=10 if along == "h" else 2)
         ax.xaxis.set_major_formatter("{x:g}")
     groups = lines(table, by)
-    for label, rows in groups.items():
+    for number, (label, rows) in enumerate(groups.items()):
         rows = rows.sort(along) if rows[along].dtype.is_numeric() else rows
-        ax.plot(rows[along].to_list(), rows[criterion].to_numpy(), marker="o", ms=4, label=label)
+        ax.plot(
+            rows[along].to_list(),
+            rows[criterion].to_numpy(),
+            marker="o",
+            ms=4,
+            label=label,
+            **style(number, len(groups)),
+        )
     best = table.filter("selected")
     ax.plot(best[along].to_list(), best[criterion].to_numpy(), "o", ms=13, mfc="none", mec="black")
     legend(ax, by, len(groups))

@@ -11,11 +11,11 @@ import polars as pl
 from survneighbors.errors import InputError
 from survneighbors.plot.canvas import (
     canvas,
+    in_order,
     keys_of,
     legend,
     lines,
     literal,
-    make_room,
     plotted_table,
     style,
     unpacked,
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_IN_DETAIL, _MOST_POINTS = 6, 12
+_DOTTED: dict[str, Any] = {"linestyle": ":"}
 _DASHED = "Dashed where extrapolated"
 _KINDS_OF_BAND = {
     "sampling": ", for sampling error only",
@@ -50,6 +51,7 @@ def curves(
 ) -> Axes:
     """Step curves, with bands, censoring marks and numbers at risk where the table has them.
 
+    Groups come in the order of an Enum, or else of sorting. The numbers at risk follow the ticks.
     More than six curves get neither bands nor, unless asked for, numbers at risk.
     A model's curve at a few times is drawn as points, since the steps between them are unknown.
     A caption says which kind of band is drawn. A model's table that was changed no longer knows.
@@ -68,7 +70,7 @@ def curves(
     """
     source = "model.curves or sn.kaplan_meier"
     frame = plotted_table(unpacked(table, "kaplan_meier"), ["time", "survival"], source)
-    keys = keys_of(frame, by, "time")
+    frame = _groups_in_order(frame, keys := keys_of(frame, by, "time"))
     test = None if logrank is False or logrank is None else test_text(logrank, lines(frame, keys))
     halves = median_times(lines(frame, keys)) if medians else {}
     ax = canvas(ax, "Time", "Survival")
@@ -80,8 +82,15 @@ def curves(
     if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_IN_DETAIL):
         needed = [*keys, "time", "n_risk"]
         counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
-        _numbers_at_risk(ax, lines(counts, keys), colors)
+        from survneighbors.plot.at_risk import NumbersAtRisk
+
+        NumbersAtRisk(ax, lines(counts, keys), colors)
     return ax
+
+
+def _groups_in_order(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
+    """`group_by` gives them in another order each time. A model's subjects keep theirs."""
+    return in_order(frame, keys) if "n_event" in frame.schema else frame
 
 
 def _notes(table: Table, frame: pl.DataFrame, follow_up: float | None) -> dict[str, Any]:
@@ -122,7 +131,7 @@ def _draw_curves(
     colors, start = {}, float(column == "survival")
     groups = lines(frame, keys)
     for number, (label, rows) in enumerate(groups.items()):
-        rows, dashes = rows.sort("time"), style(number, len(groups))
+        rows, look = rows.sort("time"), style(number, len(groups))
         beyond = rows.filter(late := pl.col("time") > notes["follow_up"] * (1 + ROUND_OFF))
         sparse, rows = _is_sparse(rows), rows.filter(~late)
         times, values = np.append(0, rows["time"]), np.append(start, rows[column])
@@ -139,11 +148,11 @@ def _draw_curves(
                 marker="o",
                 markevery=slice(1, None),
                 linewidth=0.8,
-                **dashes or {"linestyle": ":"},
+                **_DOTTED | look,
             )
             ax.vlines(times, low, high, line.get_color(), alpha=0.5)
         else:
-            [line] = ax.step(times, values, where="post", label=shown, **dashes)
+            [line] = ax.step(times, values, where="post", label=shown, **look)
             if "conf_low" in rows.schema and len(groups) <= _MOST_IN_DETAIL:
                 ax.fill_between(
                     times, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0
@@ -176,32 +185,6 @@ def _draw_curves(
     return colors
 
 
-def _numbers_at_risk(ax: Axes, groups: dict[str, pl.DataFrame], colors: dict[str, Any]) -> None:
-    """Under each tick, the weight at risk at the next observed time."""
-    ticks = [tick for tick in ax.get_xticks() if 0 <= tick <= ax.get_xlim()[1]]
-
-    def write(text: str, time: float, line: int, shift: float = 0, **style: Any) -> None:
-        offset = (shift, -42 - 12 * line)
-        ax.annotate(
-            text, (time, 0), offset, ("data", "axes fraction"), "offset points", size=9, **style
-        )
-
-    make_room(ax, left=max(5.5 * max(map(len, colors)) - 25, 10), below=22 + 12 * len(colors))
-    write("At risk", 0, 0, -18, ha="right", weight="bold")
-    for line, (label, color) in enumerate(colors.items(), start=1 if any(colors) else 0):
-        write(label, 0, line, -18, ha="right", color=color)
-        if label not in groups:
-            continue
-        rows = groups[label].sort("time")
-        # Under delayed entry, the first count says nothing of the times before it.
-        first = rows["time"][0] if (rows["n_risk"].diff() > 0).any() else 0
-        for tick in (tick for tick in ticks if tick >= first):
-            later = rows.filter(pl.col("time") >= tick)["n_risk"]
-            count = later[0] if len(later) else 0
-            text = f"{count:,.0f}" if count >= 10 else f"{count:.2g}"
-            write(text, tick, line, ha="center", color=color)
-
-
 def incidences(
     table: Table,
     by: str | Sequence[str] | None = None,
@@ -222,6 +205,7 @@ def incidences(
     source = "model.incidences or sn.aalen_johansen"
     frame = plotted_table(unpacked(table, "aalen_johansen"), ["cause", "time", "incidence"], source)
     keys, notes = keys_of(frame, by, "cause", "time"), _notes(table, frame, follow_up)
+    frame = _groups_in_order(frame, keys)
     causes = tuple(frame["cause"].unique(maintain_order=True))
     if cause is not None or len(lines(frame, keys)) > 1:
         cause = causes[cause_number(causes, cause)]

@@ -132,6 +132,15 @@ def gather(series: pl.Series, rows: Any) -> pl.Series:
     return unnamed(series).gather(rows).alias(series.name)
 
 
+def as_label(value: Any) -> str:
+    """Stata, SAS and SPSS keep whole numbers, such as ids, as floats."""
+    return str(
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+        else value
+    )
+
+
 def is_missing(series: pl.Series) -> Flags:
     return (
         np.isnan(floats(series))

@@ -305,3 +305,10 @@ def test_a_model_is_saved_without_its_rows_and_used(run):
     assert "needs the training rows" in run("validate m --t 900")[2]
     assert "cannot do without them" in run(f"{start} --method knn --without-rows")[2]
     assert "is for --without-rows" in run(f"{start} --min-subjects 5")[2]
+
+
+def test_ids_that_a_file_holds_as_floats_are_written_whole(run):
+    random_table(0).with_columns(pl.col("id") + 540.0).write_parquet("t.parquet")
+    run("fit t.parquet --time time --event event --id id --features x --method knn --k 3 --out m")
+    assert run("neighbors m t.parquet")[1].splitlines()[1].startswith("540,540,")
+    assert run("predict m t.parquet --times 3")[1].splitlines()[1].startswith("540,3.0,")
