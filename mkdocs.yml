@@ -50,6 +50,7 @@ nav:
       - handing_over.md
       - tables.md
       - files.md
+      - deployment.md
       - r.md
       - ecosystem.md
       - paper.md

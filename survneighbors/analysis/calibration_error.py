@@ -18,8 +18,8 @@ _SHARES = _PERCENTILES / 100
 def calibration_errors(found: Predictions, curve: Recalibration, level: float) -> Floats:
     """(3, 3): for each measure, the estimate and its interval.
 
-    A distance is biased upward, and cannot fall below 0. So the interval holds the sizes of error
-    from which noise would lead to the estimate: the gaps, scaled up or down, plus drawn noise.
+    A distance is biased upward, and cannot fall below 0. So the interval is found by simulation.
+    The gaps are scaled up and down, noise is added, and each scale is kept that fits the estimate.
     """
     weight, gaps = found.rows.weight, curve.observed() - found.risk
     sizes = np.abs(gaps)

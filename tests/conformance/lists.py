@@ -130,7 +130,7 @@ LIMITS = [
         TRUTH,
     ),
     Limit(
-        "Counts as sampling weights",
+        "Counts, fitted as if they were sampling weights",
         ALL,
         "a warning",
         "as in a table of counts",
@@ -226,7 +226,7 @@ LIMITS = [
         lambda design: design.delayed or design.visits or design.early_death,
     ),
     Limit(
-        "A catch-all cluster",
+        "One cluster for all who have no group",
         ALL,
         "a warning",
         "They count as one cluster",
@@ -272,7 +272,7 @@ LIMITS = [
         lambda _: True,
     ),
     Limit(
-        "Any, in `without_rows`",
+        "Any rows, in `without_rows`",
         (*DISTANCES, "ForestKernel", 'adjust="boosted"'),
         "refused",
         "cannot do without them",

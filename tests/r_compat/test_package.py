@@ -9,9 +9,15 @@ from pathlib import Path
 import pytest
 
 import survneighbors as sn
+from tests.test_docs import printed_by
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "r_compat" / "package"
+
+
+def test_the_manuals_check_against_r_runs(needs_r, tmp_path):
+    needs_r("riskRegression")
+    assert "pass" in printed_by(ROOT / "docs" / "r.md", tmp_path)
 
 
 def test_it_passes_r_cmd_check_and_the_manuals_script_runs(needs_r, tmp_path):
