@@ -135,5 +135,6 @@ _FUNCTIONS: dict[str, Any] = {
     "save": lambda model, path: model.save(path),
     "predict": _predict,
     "neighbors": _neighbors,
+    "coefficients": lambda model: _columns(model.coefficients()),
     "without_rows": lambda model, min_subjects: model.without_rows(_whole(min_subjects)),
 }

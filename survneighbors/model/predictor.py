@@ -149,9 +149,12 @@ class Predictor:
     def check_reach(self, times: Floats, notices: Notices) -> None:
         last = self.sample.grid[-1]
         if self.estimator.tail is None and (late := times > last * (1 + ROUND_OFF)).any():
+            what = (
+                "The training rows end" if self.sample.has_rows else "This model's follow-up ends"
+            )
             notices.once(
                 "past the training rows",
-                f"The training rows end at time {last:g}, so the curves are only held flat from "
+                f"{what} at time {last:g}, so the curves are only held flat from "
                 f"there to {times[late].max():g}. Ask for times up to {last:g}, or fit with "
                 'tail="weibull".',
             )

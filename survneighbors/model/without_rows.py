@@ -123,6 +123,12 @@ def _without_rare_values(predictor: Predictor, fewest: int) -> tuple[Sample, Fit
             f"With {counted(round(subjects), 'subject')} and {counted(round(events), 'event')}, no "
             f"curve can rest on groups of {fewest}. Pass a smaller min_subjects=, or fit more rows."
         )
+    causes = zip(predictor.columns.causes or (), given.cause_events, strict=False)
+    if rare := [name for name, own in causes if heads.of_rows(own) < heads.enough]:
+        raise InputError(
+            f"Fewer than {fewest} subjects had the cause {listing(rare)}, and its risk would point "
+            "to them. Merge it with another cause, and fit again."
+        )
     if (pooled := Pooled.of(given, heads)).sample is given:
         return given, predictor.fitted
     changes = [f"rare labels of {listing(pooled.labels)} are pooled"] * bool(pooled.labels)
@@ -156,7 +162,7 @@ def _with_kept_strata(source: Source) -> Sample:
     if (at := source.given.stratum_position) is None:
         return source.given
     values = source.given.values.copy()
-    values[:, at] = source.stratum_codes(values[:, at])
+    values[:, at] = np.nan_to_num(source.stratum_codes(values[:, at]), nan=source.kept_strata.sum())
     return replace(source.given, features=tuple(source.features), values=values)
 
 

@@ -72,7 +72,8 @@ class StoredCox(StoredHazards):
             [(first, second) for first, second in products],
             *stored(state, "scaling", np.float64, (2, shape[1])),
         )
-        self.terms.names()
+        if (self.terms.spread <= 0).any() or len(self.terms.names()) != shape[1]:
+            raise ValueError("the terms are not described")
         self.beta = stored(state, "beta", np.float64, shape)
         self._std_error = stored(state, "std_error", np.float64, shape, finite=False)
         if "covariance" in state:

@@ -41,7 +41,13 @@ def baseline_state(source: Source, hazards: ProportionalHazards, columns: int) -
         "last_times": np.array(last_times, np.int32),
         "n_effective": hazards.n_effective[strata],
     }
-    return state if tail is None else state | {"late_rates": _late_rates(hazards, tail)[:, strata]}
+    if tail is None:
+        return state
+    # A tail's clock runs from 0 to 1 over follow-up, which may be shorter now.
+    length = np.diff(tail.clock(np.array([source.life_table.origin, source.life_table.last])))
+    return state | {
+        "late_rates": _late_rates(hazards, tail)[:, strata] * length ** tail.shape[:, None]
+    }
 
 
 def _rows_by_stratum(sample: Sample, strata: np.ndarray) -> Iterator[Sample]:

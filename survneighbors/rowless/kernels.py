@@ -57,7 +57,9 @@ def _subjects(ensemble: Trees, shares: Floats) -> Floats:
 def _interval_ends(source: Source, count: int) -> Offsets:
     """Among the life table's boundaries."""
     sample, table = source.sample, source.life_table
-    cells, counts = source.heads.by_value(table.cells(sample.time), sample.event)
+    cells, counts = source.heads.by_value(
+        table.cells(sample.time), sample.event & (sample.time <= table.last)
+    )
     running = np.cumsum(counts)
     nearest = np.abs(running[:, None] - running[-1] * np.arange(1, count) / count).argmin(axis=0)
     ends = np.unique([*nearest, len(cells) - 1]).astype(np.int64)

@@ -21,6 +21,8 @@ from survneighbors.table.times import last_at_or_before
 _MOST_INTERVALS, _STEPS = 256, 768
 _LONGER = 0.005
 """The share of follow-up by which its ends may be moved outward."""
+_THIN_END = 1.25
+"""Follow-up goes on for at most this multiple of the time that enough subjects reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,22 +116,26 @@ def life_table(sample: Sample, heads: Headcount) -> LifeTable:
 
     A sum of steps would not do. One step among few at risk would be spread over times with many.
     """
-    times, counts = heads.by_value(sample.time, sample.event)
-    size = max(heads.enough, counts.sum() / _MOST_INTERVALS)
     origin, last = _follow_up(sample, heads)
+    times, counts = heads.by_value(sample.time, sample.event & (sample.time <= last))
+    size = max(heads.enough, counts.sum() / _MOST_INTERVALS)
     heap = counts >= size
     if counts[~heap].sum() >= heads.enough:
         edges, interval = _intervals(times, counts, heap, size, sample.grid, origin, last)
     else:
-        # Too few events lie apart from the heaps. They join the next, and follow-up ends without.
+        # Too few events lie apart from the heaps, so each joins the next heap.
         edges, interval = np.empty(0), np.searchsorted(times[heap], times)
         if not heap[-1]:
             final = np.flatnonzero(heap)[-1]
-            last = round_between(times[final], times[final + 1], sample.grid)
+            after = round_between(times[final], times[final + 1], sample.grid)
+            if heads.of_rows(sample.time > after) >= heads.enough:
+                edges = np.array([after, last])
+            else:
+                last = after
     starts, ends = (np.append(times[heap], each) for each in (edges[:-1], edges[1:]))
     table = LifeTable(starts, ends, origin, last, _unit(times, counts), ends, ends)
     likelihood = PartialLikelihood(sample, sample.event, sample.weight)
-    places = sample.event_places
+    places = sample.event_places[: len(times)]
     rises = likelihood.by_time(likelihood.at(np.ones(len(sample))).rises)[places]
     events, weighted = (
         sums_by(interval, each, len(ends))[: len(ends)]
@@ -144,9 +150,15 @@ def _follow_up(sample: Sample, heads: Headcount) -> tuple[float, float]:
     margin = _LONGER * (last - origin)
     if origin and heads.of_rows(np.asarray(sample.entry == origin)) < heads.enough:
         origin = round_between(max(origin - margin, 0), origin)
-    if heads.of_rows(sample.time == last) < heads.enough:
-        last = round_between(last, last + margin)
-    return origin, last
+    if heads.of_rows(sample.time == last) >= heads.enough:
+        return origin, last
+    # A few subjects who go on far longer would set the hazard of all in the last interval.
+    times, counts = heads.by_value(sample.time, sample.event)
+    enough_events = times[np.searchsorted(np.cumsum(counts), heads.enough)]
+    times, counts = heads.by_value(sample.time)
+    thin = max(times[::-1][np.searchsorted(np.cumsum(counts[::-1]), heads.enough)], enough_events)
+    last = min(last, origin + _THIN_END * (thin - origin)) if thin > origin else last
+    return origin, round_between(last, last + _LONGER * (last - origin), times)
 
 
 def _intervals(

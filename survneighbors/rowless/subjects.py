@@ -7,6 +7,8 @@ from survneighbors.summaries.rows import subjects_of
 from survneighbors.table.sample import Sample
 
 _ROUND_OFF = 1e-9
+_LARGEST_PERSON = 10
+"""Clusters of so few subjects on average may be one person's eyes, teeth or spells."""
 
 
 class Headcount:
@@ -14,7 +16,8 @@ class Headcount:
 
     def __init__(self, sample: Sample, fewest: int) -> None:
         self.fewest, self.enough = fewest, fewest - _ROUND_OFF
-        self._subject = subjects_of(sample)
+        small = not sample.frequencies and sample.subjects <= _LARGEST_PERSON * sample.clusters
+        self._subject = sample.cluster if small else subjects_of(sample)
         self._copies = sample.weight if sample.frequencies else np.ones(len(sample))
         self.shares = self._copies / np.bincount(self._subject)[self._subject]
 

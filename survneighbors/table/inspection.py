@@ -223,7 +223,8 @@ def _repeated_rows(sample: Sample) -> Iterator[str]:
     if share >= 0.05 and found > max(8 * expected, alike_in_features / 4) + 4:
         yield (
             f"About {share:.0%} of the rows repeat another, times included, which flatters every "
-            "score. Drop the copies, or name what they belong to with cluster=."
+            "score, and misleads the tuning. Drop the copies, or name what they belong to with "
+            "cluster=."
         )
 
 

@@ -286,6 +286,13 @@ LIMITS = [
         lambda design: design.noise_levels,
     ),
     Limit(
+        "Too few events of a cause, in `without_rows`",
+        (*COX, "Forest", "BoostedCox", "Auto"),
+        "refused",
+        "had the cause|no curve can rest on groups",
+        lambda design: design.causes > 1 and (design.rate < 0.1 or not design.signal),
+    ),
+    Limit(
         "Short follow-up, in `lower_bound`",
         ALL,
         "a warning",

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import survneighbors as sn
-from tests.support import competing_table, fit, refused, warned
+from tests.support import competing_table, fit, random_table, refused, warned
 
 HOSTILE = '<script>alert("$x^$")</script>&\x01'
 
@@ -99,3 +99,25 @@ def test_the_cohort_has_the_values_as_given(missing, tmp_path):
     }.items():
         ours, theirs = (len(part.filter(counted)) for part in (rows[:600], rows[600:]))
         assert re.search(rf"{label}\n{ours} .*\n{theirs} ", Page(path).text)
+
+
+def test_the_cohort_counts_the_subjects_of_a_frequency_table(tmp_path):
+    rows = random_table(0, 2000).select("time", "event", "count", "kind")
+    pages = []
+    for table, options in ((rows, {}), (rows.group_by(pl.all()).len("n"), {"weights": "n"})):
+        fit(table, sn.Forest(5), **options).report(path=(path := tmp_path / "r.html"))
+        pages.append(re.search("Subjects.*Method", Page(path).text, re.DOTALL)[0])
+    assert pages[0] == pages[1]
+
+
+def test_no_small_cluster_and_no_rare_stratum_is_named(tmp_path):
+    rows = random_table(0, 240).with_columns(who=pl.format("patient {}", pl.col("id") // 6))
+    rare = (pl.col("time") == 1) & (pl.col("time").cum_count().over("time") <= 2)
+    rows = rows.with_columns(ward=pl.when(rare).then(pl.lit("patient ward")).otherwise("kind"))
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        model = fit(rows, sn.Cox(strata="ward"), features=["x"], cluster="who")
+        model.report(path=(path := tmp_path / "r.html"), by="who")
+    assert any("patient ward" in str(each.message) for each in given)
+    assert "40 groups of under 30" in Page(path).text
+    assert "patient" not in Page(path).text

@@ -10,7 +10,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.rowless.boosted import as_thresholds
-from tests.support import close, competing_table, fit, refused, rewrite, warned
+from tests.support import close, competing_table, fit, random_table, refused, rewrite, warned
 
 METHODS = [sn.Auto(), sn.Cox(), sn.BoostedCox(), sn.Forest(100)]
 
@@ -123,8 +123,42 @@ def test_a_few_late_events_end_follow_up_and_do_not_move_to_a_heap():
     )
     whole = fit(rows, sn.Cox())
     close(*(each.predict(rows[0], [0.9, 1, 2])[:, 1:] for each in (whole.without_rows(), whole)))
-    with warned("The training rows end at time 3,"):
+    with warned("follow-up ends at time 2"):
         whole.without_rows().predict(rows[0], [4])
+
+
+def test_a_few_late_events_among_many_at_risk_are_kept():
+    counts = {1: (40, 0), 2: (30, 0), 3: (3, 14), 4: (4, 16)}
+    ends = [(t, at == 0) for t, each in counts.items() for at in (0, 1) for _ in range(each[at])]
+    rows = pl.DataFrame(ends, ["time", "event"], orient="row").with_columns(x=0.0)
+    whole = fit(rows, sn.Cox())
+    close(
+        *(each.predict(rows[0], [2, 3, 4])[:, 1:] for each in (whole.without_rows(), whole)), 0.015
+    )
+
+
+def test_one_very_late_event_does_not_set_the_last_hazard():
+    time = np.random.default_rng(0).exponential(600, 400)
+    rows = pl.DataFrame(
+        {"time": [*time.clip(max=1095), 9999], "event": [*(time < 1095), True], "x": 0.0}
+    )
+    whole = fit(rows, sn.Cox(), tail="weibull")
+    model = whole.without_rows()
+    close(*(each.predict(rows[0], [800, 1095])[:, 1:] for each in (model, whole)), 0.005)
+    hazards = (
+        rows[0].select(each.survival(30_000, 20_000).log()).item() for each in (model, whole)
+    )
+    close(next(hazards) / next(hazards), 1, 1e-6)
+
+
+def test_the_spells_of_one_patient_are_one_subject():
+    rows = random_table(0, 600).with_columns(
+        who=(pl.col("id") // 3).clip(5),
+        kind=pl.when(pl.col("id") < 18).then(pl.lit("his own")).otherwise("kind"),
+    )
+    with warned("rare labels of 'kind'"):
+        model = fit(rows, sn.Cox(), features=["kind"], cluster="who").without_rows()
+    assert "his own" not in repr(model)
 
 
 def test_boosted_trees_are_the_same_with_thresholds(gbsg2):
@@ -164,6 +198,9 @@ def test_what_cannot_be_summed_up_is_refused(gbsg2):
         fit(gbsg2[0], sn.Cox(interactions=["horTh", "tgrade"])).without_rows(40)
     with warned("No row of the strata"), refused("No stratum has 10 subjects"):
         fit(rows, sn.Cox(strata="pair")).without_rows()
+    causes = rows.with_columns(event=pl.when(pair=0).then(2).otherwise("event"))
+    with refused("had the cause 2"):
+        fit(causes.drop("pair"), sn.Forest(5), causes=[1, 2]).without_rows()
     with refused("so many terms"):
         fit(
             gbsg2[0][:80], sn.Cox(), features=[*["age", "tsize", "pnodes", "progrec", "estrec"]]

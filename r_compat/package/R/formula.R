@@ -2,7 +2,7 @@
 
 UNSUPPORTED <- c(
   "offset", "tt", "ridge", "pspline", "frailty", "frailty.gamma", "frailty.gaussian",
-  "frailty.t", "strat", "|", "||"
+  "frailty.t", "strat", "C", "|", "||"
 )
 
 called <- function(term) {
@@ -43,6 +43,9 @@ read_formula <- function(formula, data, taken, is_cox) {
   if ("." %in% all.vars(formula[[3]])) {
     features <- features[!vapply(features, name_of, "") %in% special]
   }
+  for (name in intersect(special, vapply(features, name_of, ""))) {
+    refuse(name, " is a feature, and in strata() or cluster() too. Leave one out.")
+  }
   pairs <- lapply(terms[order > 1], checked_pair, vapply(features, name_of, ""), is_cox)
   products <- lapply(terms[order > 1], function(pair) call(":", pair[[1]], pair[[2]]))
   formula[[3]] <- sum_of(c(features, single[kind %in% c("strata", "cluster")], products))
@@ -72,9 +75,30 @@ checked_pair <- function(term, features, is_cox) {
 # Each variable as a call that gives the same values for new rows, as scale() must.
 for_new_rows <- function(variables, data, environment) {
   calls <- lapply(variables, function(term) {
+    term <- with_constants(term, data, environment)
     stats::makepredictcall(evaluated(term, data, environment), term)
   })
   stats::setNames(calls, vapply(variables, name_of, ""))
+}
+
+# A variable that is no column may change later, so its value takes its place.
+with_constants <- function(term, data, environment) {
+  if (is.name(term)) {
+    return(term)
+  }
+  others <- setdiff(all.vars(term), names(data))
+  values <- mget(others, environment, ifnotfound = list(NULL), inherits = TRUE)
+  values <- Filter(Negate(is.function), values)
+  for (name in names(values)) {
+    if (is.null(value <- values[[name]]) || !is.atomic(value) || length(value) >= nrow(data)) {
+      refuse(name, " in ", name_of(term), " is neither a column nor a constant. Add it to the data.")
+    }
+  }
+  do.call(substitute, list(term, values))
+}
+
+functions_in <- function(term) {
+  if (is.call(term)) c(if (is.name(term[[1]])) name_of(term[[1]]), unlist(lapply(term[-1], functions_in)))
 }
 
 evaluated <- function(term, data, environment) {

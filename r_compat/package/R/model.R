@@ -69,9 +69,25 @@ print.survneighbors <- function(x, ...) {
   invisible(x)
 }
 
+summary.survneighbors <- function(object, ...) {
+  object
+}
+
+coef.survneighbors <- function(object, ...) {
+  table <- from_columns(python("coefficients", model = opened(object)))
+  labels <- if (is.null(table$cause)) table$term else paste0(table$term, ", cause ", table$cause)
+  stats::setNames(table$coefficient, labels)
+}
+
 without_rows <- function(object, min_subjects = 10) {
   model <- python("without_rows", model = opened(object), min_subjects = min_subjects)
   # The formula's environment and the call may hold the training rows.
+  for (name in unlist(lapply(object$inputs, functions_in))) {
+    found <- get(name, object$environment, mode = "function")
+    if (!identical(found, get0(name, globalenv(), mode = "function"))) {
+      refuse("The local function ", name, " cannot be handed over. Fit on a column of its values.")
+    }
+  }
   new_model(model, object$inputs, globalenv())
 }
 

@@ -1,5 +1,10 @@
 input_columns <- function(object, newdata) {
   if (!is.data.frame(newdata)) refuse("newdata must be a data frame.")
+  for (name in setdiff(unlist(lapply(object$inputs, all.vars)), names(newdata))) {
+    if (!is.function(get0(name, object$environment))) {
+      refuse("The table lacks the column ", name, ". Add it.")
+    }
+  }
   to_columns(lapply(object$inputs, evaluated, as.data.frame(newdata), object$environment))
 }
 

@@ -1,6 +1,8 @@
 \name{survneighbors}
 \alias{survneighbors}
 \alias{print.survneighbors}
+\alias{summary.survneighbors}
+\alias{coef.survneighbors}
 \alias{Surv}
 \title{Fit a Model of Individual Survival Curves}
 \description{
@@ -28,7 +30,8 @@ survneighbors(formula, data, method = "auto", ..., missing = "learn",
     stand. Start/stop rows need \code{id}.}
 }
 \value{
-  A model of class \code{survneighbors}, which \code{saveRDS} can save. Errors and warnings have
+  A model of class \code{survneighbors}, which \code{saveRDS} can save. \code{coef} gives a Cox
+  model's coefficients. Errors and warnings have
   the classes \code{survneighbors_error} and \code{survneighbors_warning}.
 }
 \seealso{\code{\link{predict.survneighbors}}, \code{\link{save_model}}}

@@ -31,6 +31,8 @@ formula <- Surv(start, stop, event) ~ age + transplant
 fit <- survneighbors(formula, heart, "cox", id = id)
 same(predict(fit, heart[1:4, ], c(50, 300)), of_coxph(coxph(formula, heart), heart[1:4, ], c(50, 300)))
 
+same(coef(fit), coef(coxph(formula, heart)))
+
 # With every row as a neighbor, causes give Aalen-Johansen's curves.
 mgus <- transform(mgus2, end = factor(ifelse(pstat == 1, 1, 2 * death), 0:2, c("none", "pcm", "dead")))
 fit <- survneighbors(Surv(ptime, end) ~ age + hgb, mgus, "knn", k = nrow(mgus))
@@ -56,6 +58,15 @@ handed <- local({
 stopifnot(!length(grepRaw("patient's name", serialize(handed, NULL))))
 says(save_model(handed, path), "needs columns named log\\(age\\)", "survneighbors_warning")
 
+shift <- 0
+local({
+  shift <- 50
+  fit <- survneighbors(Surv(time, status) ~ I(age - shift), deaths, "cox")
+  same(predict(without_rows(fit), deaths, 900), predict(fit, deaths, 900), 0.01)
+  own <- function(x) x / 2
+  says(without_rows(survneighbors(Surv(time, status) ~ own(age), deaths, "cox")), "local function own")
+})
+
 # Refusals and warnings
 for (term in c("offset(age)", "tt(age)", "frailty(inst)", "(1 | inst)", "poly(age, 2)", "age:sex")) {
   says(survneighbors(reformulate(c("ph.ecog", term), "Surv(time, status)"), lung, "cox"), "not supported")
@@ -64,6 +75,8 @@ says(survneighbors(Surv(time, status) ~ age + survival::strata(sex), lung), "onl
 says(survneighbors(Surv(time, status == 2, type = "left") ~ age, lung), "not supported")
 says(survneighbors(Surv(time, status) ~ age, lung, "knn", kk = 3), "takes no 'kk'")
 says(survneighbors(Surv(time, status) ~ ., lung, missing = "error"), "have missing values")
+says(survneighbors(Surv(time, status) ~ log(lung$age), lung), "neither a column nor a constant")
+says(survneighbors(Surv(time, status) ~ sex + strata(sex), lung, "cox"), "Leave one out")
 says(predict(fit, lung["age"], 300), "lacks the column meal.cal")
 says(predict(fit, lung, 5000), "held flat", "survneighbors_warning")
 

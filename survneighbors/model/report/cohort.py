@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Flags, Floats
+from survneighbors.runtime.arrays import Flags, Floats, quantiles
 from survneighbors.table.causes import Causes
 from survneighbors.table.features import Feature
 from survneighbors.table.sample import Sample
@@ -26,7 +26,8 @@ class Cohort(NamedTuple):
     @classmethod
     def of(cls, training: Sample, causes: Causes | None, fewest: int = 0) -> "Cohort":
         """With `fewest`, no smaller count is given, and quartiles have only three digits."""
-        shown = list(map(_counted_values, training.features, _given(training).T))
+        columns = zip(training.features, _given(training).T, strict=False)
+        shown = [_counted_values(*each, _copies(training)) for each in columns]
         lines = _lines(training, shown, causes, fewest)
         return cls(shown, [cell for _, cell, _ in lines])
 
@@ -38,15 +39,19 @@ class Cohort(NamedTuple):
                 yield [label, ours, theirs]
 
 
+def _copies(sample: Sample) -> Floats:
+    return sample.weight if sample.frequencies else np.ones(len(sample))
+
+
 def _given(sample: Sample) -> Floats:
     blanks = [np.nan if each.blank_code is None else each.blank_code for each in sample.features]
     count = min(sum(each.flag_of is None for each in sample.features), _MOST_FEATURES)
     return np.where(sample.values == blanks, np.nan, sample.values)[:, :count]
 
 
-def _counted_values(feature: Feature, values: Floats) -> list[int] | None:
+def _counted_values(feature: Feature, values: Floats, copies: Floats) -> list[int] | None:
     if feature.levels:
-        return common_levels(values)
+        return [code for code in _common_levels(values, copies) if code < len(feature.levels)]
     return [1] if np.isin(values[~np.isnan(values)], (0, 1)).all() else None
 
 
@@ -58,18 +63,24 @@ def _lines(
 ) -> Iterator[tuple[str, str, bool]]:
     """A label, a cell, and whether the line is left out if it counts nobody."""
 
+    copies = _copies(sample)
+
     def count(flags: Flags) -> str:
-        total = int(flags.sum())
-        return f"fewer than {fewest}" if 0 < total < fewest else f"{total:,} ({flags.mean():.0%})"
+        total = int(copies @ flags)
+        return (
+            f"fewer than {fewest}"
+            if 0 < total < fewest
+            else f"{total:,} ({total / copies.sum():.0%})"
+        )
 
     def quartiles(values: Floats) -> str:
-        if len(known := values[~np.isnan(values)]) < max(FEWEST_SHOWN, 4 * fewest):
+        if copies @ (known := ~np.isnan(values)) < max(FEWEST_SHOWN, 4 * fewest):
             return "too few to show"
-        exact = np.quantile(known, [0.25, 0.5, 0.75])
+        exact = quantiles(values[known], copies[known], np.array([0.25, 0.5, 0.75]))
         found = [float(f"{each:.3g}") for each in exact] if fewest else exact.tolist()
         return "{1:,.4g} ({0:,.4g} to {2:,.4g})".format(*found)
 
-    yield "Subjects", f"{sample.subjects:,}", False
+    yield "Subjects", f"{sample.headcount:,}", False
     names = [f"Events of cause {cause}" for cause in causes or ()] or ["Events"]
     yield from (
         (name, count(each), False) for name, each in zip(names, sample.cause_events, strict=True)
@@ -90,8 +101,8 @@ def _lines(
         yield f"{more:,} more features", "", False
 
 
-def common_levels(codes: Floats) -> list[int]:
-    counts = np.bincount(codes[~np.isnan(codes)].astype(np.int64))
+def _common_levels(codes: Floats, copies: Floats) -> list[int]:
+    counts = np.bincount(codes[known := ~np.isnan(codes)].astype(np.int64), copies[known])
     return sorted(
         int(code)
         for code in np.argsort(-counts, kind="stable")[:_MOST_LEVELS]

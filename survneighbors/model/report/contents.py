@@ -24,16 +24,19 @@ from survneighbors.model.report import html, measures
 from survneighbors.model.report.cohort import FEWEST_SHOWN, Cohort
 from survneighbors.model.scores import importance
 from survneighbors.model.spans import Asked
-from survneighbors.model.validating import predictions, require_follow_up_from_zero
+from survneighbors.model.validating import Risks, predictions, require_follow_up_from_zero
 from survneighbors.model.without_rows import RowlessPredictor
 from survneighbors.runtime.files import replacing
 from survneighbors.table.causes import Cause
+from survneighbors.table.counts import with_frequencies
 from survneighbors.table.frames import Table, noted, notes_of
 from survneighbors.table.inspection import doubts
 from survneighbors.table.times import Time
 from survneighbors.version import __version__
 
 DEFAULT_TITLE = "Validation of a survival model"
+_FEWEST_IN_CLUSTER = 30
+"""A smaller cluster may be one patient, and its label that patient's id."""
 _SHOWN_FEATURES, _SHOWN_EFFECTS, _SHUFFLED_ROWS = 15, 4, 2000
 
 
@@ -98,7 +101,9 @@ def _without_values(warning: str) -> str:
     """A warning may list labels, and a rare one may belong to one person."""
     quoted = r"""(?:'[^']*'|"[^"]*")"""
     return re.sub(
-        rf"\b(has|beside|says) {quoted}(, {quoted})*( and [\d,]+ more)?", r"\1 some label", warning
+        rf"\b(has|beside|says|stratum|strata|rows is) {quoted}(, {quoted})*( and [\d,]+ more)?",
+        r"\1 some label",
+        warning,
     )
 
 
@@ -115,14 +120,18 @@ def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
     time = min(predictor.horizon, last) if scope.t is None else predictor.time("t", scope.t)
     asked = Asked(np.array([[time]]))
     found, groups = predictions(predictor, frame, asked, None, scope.cause, scope.by)
-    yield html.tag("p", f"{date.today().isoformat()}. {_design(predictor, scope)}")
+    yield html.tag("p", f"{date.today().isoformat()}. {_design(predictor, scope, found)}")
     yield html.tag("h2", "Cohort")
     unit = f" Times are in {scope.unit}." if scope.unit else ""
     yield html.tag(
         "p",
-        f"Numbers are medians with their quartiles, or counts. Case weights are not applied.{unit}",
+        f"Numbers are medians with their quartiles, or counts, without sampling weights.{unit}",
     )
-    judged = given if frame is None else given.take(np.isin(given.position, found.rows.position))
+    judged = (
+        given
+        if frame is None
+        else with_frequencies(given.take(np.isin(given.position, found.rows.position)))
+    )
     header = ["", "Training", "Validation"][: 2 if frame is None else 3]
     lines = _cohort(predictor).rows(judged, causes)
     yield html.table(header, (line[: len(header)] for line in lines))
@@ -133,21 +142,23 @@ def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
         else frame.sample(min(len(frame), _SHUFFLED_ROWS), seed=predictor.plan.seed)
     )
     subgroups = [] if scope.by is None else list(groups.present(found.rows))
+    fewest = _FEWEST_IN_CLUSTER if scope.by == predictor.columns.cluster else FEWEST_SHOWN
     for number in found.by_cause:
         named = causes[number] if causes else None
         of = "" if named is None else f", cause {named}"
-        yield from _outcomes(found.of(number), subgroups, scope, of)
+        yield from _outcomes(found.of(number), subgroups, fewest, scope, of)
         yield from _features(predictor, some, asked, named, of)
 
 
-def _design(predictor: Predictor, scope: Scope) -> str:
-    if scope.data is not None:
+def _design(predictor: Predictor, scope: Scope, found: Risks) -> str:
+    if found.fold is None:
         return "This is a validation on a table of other rows."
     by_cluster = scope.by is not None and scope.by == predictor.columns.cluster
+    parts = f"one value of {scope.by}" if by_cluster else "a random part of the training rows"
     return (
-        "This is an internal validation. The whole fit was repeated without each "
-        f"{f'value of {scope.by}' if by_cluster else 'fifth of the training rows'}, and judged on "
-        "the rows that it had not seen."
+        f"This is an internal validation on {counted(found.rows.headcount, 'subject')}. In each of "
+        f"{counted(int(found.fold.max()) + 1, 'round')} the whole fit was repeated without "
+        f"{parts}, and judged on the rows that it had not seen."
     )
 
 
@@ -173,7 +184,9 @@ def _rare_terms(predictor: Predictor) -> list[str]:
     ]
 
 
-def _outcomes(found: Predictions, groups: list[Subgroup], scope: Scope, of: str) -> Iterator[str]:
+def _outcomes(
+    found: Predictions, groups: list[Subgroup], fewest: int, scope: Scope, of: str
+) -> Iterator[str]:
     when = f"{found.t:g} {scope.unit}" if scope.unit else f"time {found.t:g}"
     yield html.tag("h2", f"Observed incidence{of}" if of else "Kaplan-Meier curve")
     yield measures.observed_curves({"": found}, "", scope.unit, competing=bool(of))
@@ -182,11 +195,9 @@ def _outcomes(found: Predictions, groups: list[Subgroup], scope: Scope, of: str)
     if scope.by is not None:
         yield html.tag("h2", f"Validation by {scope.by}{of}")
         own = {each.label: each.among(found) for each in groups}
-        own = {label: each for label, each in own.items() if each.rows.headcount >= FEWEST_SHOWN}
+        own = {label: each for label, each in own.items() if each.rows.headcount >= fewest}
         if few := len(groups) - len(own):
-            yield html.tag(
-                "p", f"Not shown: {counted(few, 'group')} of under {FEWEST_SHOWN} subjects."
-            )
+            yield html.tag("p", f"Not shown: {counted(few, 'group')} of under {fewest} subjects.")
         if shown := [each for each in groups if each.label in own]:
             yield measures.measures_by_group(found, shown, scope.calibration)
             yield measures.observed_curves(own, scope.by, scope.unit, competing=bool(of))
