@@ -13,7 +13,9 @@ from tests.conformance.simulation import CAUSES, Simulated
 
 
 class Cell:
-    def __init__(self, method, kinds):
+    def __init__(self, method, kinds, pilots=None):
+        """The cells of one table may share `pilots`, which are a third of their work."""
+        self.pilots = {} if pilots is None else pilots
         self.name, self.method, self.design = method, METHODS[method], design_of(kinds)
         self.table = Simulated(self.design, zlib.crc32(repr(kinds).encode()))
         self.causes = CAUSES[: self.design.causes] if self.design.causes > 1 else [None]

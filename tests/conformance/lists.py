@@ -169,6 +169,13 @@ LIMITS = [
         (*TRUTH, *SCORES, "informative intervals", "the same rows, rewritten"),
     ),
     Limit(
+        "A level whose rows are at risk of no event in their stratum",
+        ("strata=",),
+        "refused",
+        "'label' are collinear among the rows at risk",
+        lambda design: design.noise_levels,
+    ),
+    Limit(
         "A feature with few distinct values",
         ("splines=",),
         "refused",

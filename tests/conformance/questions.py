@@ -65,7 +65,11 @@ def intervals(cell, bias=False):
 
 
 def intervals_with_bias(cell):
+    # The pilot is the default's fit to the rows, whatever the method. Only strata change those.
+    kept, key = cell.model._predictor._kept, cell.method._strata
+    kept.update(cell.pilots.get(key, {}))
     intervals(cell, bias=True)
+    cell.pilots[key] = {"pilot": kept["pilot"]}
 
 
 def summaries(cell):
