@@ -18,9 +18,14 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    # Many cases by hand end past their last row, or are scored on it. Each warning has its test.
-    config.addinivalue_line("filterwarnings", "ignore:The training rows end at time")
-    config.addinivalue_line("filterwarnings", "ignore:Most of these rows are the model's training")
+    # Many cases by hand end past their last row, are scored on it, or have spans without an event.
+    # Each of these warnings has its own test.
+    for start in (
+        "The training rows end at",
+        "Most of these rows are",
+        "Some subjects get a risk of 0",
+    ):
+        config.addinivalue_line("filterwarnings", f"ignore:{start}")
 
 
 @pytest.fixture(params=METHODS.values(), ids=METHODS.keys())

@@ -276,6 +276,7 @@ def _date_arguments(parser: ArgumentParser) -> None:
     add("--start", metavar="COLUMN", help="the date on which follow-up began, such as 2024-12-31")
     add("--end", metavar="COLUMN", help="the date of the event; empty without one")
     add("--until", metavar="DATE", help="the last day of observation, or a column of such days")
+    add("--reason", metavar="COLUMN", help="why follow-up ended, for --causes")
 
 
 def _model_arguments(

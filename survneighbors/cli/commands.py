@@ -117,6 +117,11 @@ def score(options: Namespace) -> None:
 def validate(options: Namespace) -> None:
     """Write a model's discrimination and calibration, with intervals, as CSV."""
     given, columns = given_in(options)
+    if options.within is not None and given is None and dates_in(options):
+        raise InputError(
+            "Here the dates give the outcomes, and not the time already reached. Pass that in "
+            "--given, or use --t for a time from the start."
+        )
     check_csv_name(options.out)
     model, data = _to_judge(options, *columns, options.by)
     how = {"cause": _cause_of(model, options), "calibration": options.calibration}

@@ -22,17 +22,24 @@ def dates_in(options: Namespace) -> dict[str, str]:
     dates = {name: given for name in _DATES if (given := getattr(options, name, None))}
     if dates and len(dates) < len(_DATES):
         raise InputError("Dates take all of --start, --end and --until. Give those that lack.")
-    return dates
+    if (reason := getattr(options, "reason", None)) and not dates:
+        raise InputError(
+            "--reason goes with --start, --end and --until. Without dates, use --event."
+        )
+    return dates | ({"reason": reason} if reason else {})
 
 
 def outcome_columns(options: Namespace) -> dict[str, Any]:
     named, dated = {"time": options.time, "event": options.event}, bool(dates_in(options))
-    if dated and not any((*named.values(), options.event_value, options.causes, options.entry)):
+    coded = options.event_value or options.causes
+    if options.reason and dated and not coded:
+        raise InputError("With --reason, list the reasons that are events in --causes.")
+    if dated and not any((*named.values(), options.entry, coded and not options.reason)):
         return {role: role for role in named}
     if dated:
         raise InputError(
-            "Dates take the place of --time, --event, --event-value, --causes and --entry. "
-            "Leave those out, or the dates."
+            "Dates take the place of --time, --event and --entry, so leave those out. For "
+            "--causes or --event-value, name the column of the reasons in --reason."
         )
     if None in named.values():
         raise InputError("Give --time and --event, or else the dates --start, --end and --until.")
@@ -50,7 +57,13 @@ def read(
 
     def in_use(names: list[str]) -> list[str]:
         last = [dates["until"]] if spellings(names, [dates["until"]]) else []
-        return [*only(names), dates["start"], dates["end"], *last]
+        return [
+            *only(names),
+            dates["start"],
+            dates["end"],
+            *last,
+            *filter(None, [dates.get("reason")]),
+        ]
 
     table = read_table(
         path, only=in_use if dates else only, text=options.text, labels=labels, **reading
@@ -87,7 +100,9 @@ def model_and_table(
     check_destination(options.out, options.file, options.model)
     model, dated = load(options.model, threads=options.threads), bool(dates_in(options))
     columns, roles = model._predictor.columns, model.columns.roles()
-    if dated and (columns.time, columns.event, columns.event_value) != ("time", "event", None):
+    if dated and (columns.causes or columns.event_value) and not options.reason:
+        raise InputError("The model has reasons for its events. Name their column in --reason.")
+    if dated and (columns.time, columns.event) != ("time", "event"):
         raise InputError(
             f"The model takes its outcomes from {columns.time!r} and {columns.event!r}, not from "
             "dates. Leave out --start, --end and --until, or fit it with them."

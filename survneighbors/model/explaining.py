@@ -94,11 +94,13 @@ class _Quantity:
         return forecast
 
     def label(self, given: Given) -> str:
-        time, any_event = self._asked.values.item(), self._cause is None
+        time, names = self._asked.values.item(), self._predictor.columns.causes
+        of = f" of {names[self._cause]}" if names and self._cause is not None else ""
         if self._asked.within:
-            return f"{'Survival over' if any_event else 'Incidence within'} the next {time:g}"
-        since = "" if given is None else f", given {given}"
-        return f"{'Survival at' if any_event else 'Incidence by'} time {time:g}{since}"
+            what = "Survival over" if self._cause is None else f"Incidence{of} within"
+            return f"{what} the next {time:g}"
+        what = "Survival at" if self._cause is None else f"Incidence{of} by"
+        return f"{what} time {time:g}{'' if given is None else f', given {given}'}"
 
 
 def _among_survivors(

@@ -7,7 +7,7 @@ import numpy as np
 from survneighbors.errors import InputError, Notices
 from survneighbors.model.predictor import Predictor, Request
 from survneighbors.runtime.arrays import Floats
-from survneighbors.table.times import ROUND_OFF, time_list, time_value
+from survneighbors.table.times import ROUND_OFF, last_at_or_before, time_list, time_value
 
 
 def either(name: str, time: Any, within: Any) -> tuple[str, Any]:
@@ -56,6 +56,8 @@ class Asked(NamedTuple):
         predictor.check_reach(times, notices)
         if not self.by_default:
             predictor.check_strata(request, times, notices)
+        if given is not None and self.within:
+            _check_events(predictor, given, times, notices)
         if given is None or self.within or self.by_default:
             return times
         if (past := times <= given[:, None] * (1 + ROUND_OFF)).any():
@@ -68,3 +70,16 @@ class Asked(NamedTuple):
                 f"from there, pass within={time:g} in place of the time.",
             )
         return times
+
+
+def _check_events(predictor: Predictor, given: Floats, times: Floats, notices: Notices) -> None:
+    events, since = predictor.sample.event_times, given[:, None]
+    empty = last_at_or_before(events, times) == last_at_or_before(events, since)
+    if (empty := empty & (times > since) & (times <= predictor.sample.grid[-1])).any():
+        row, column = np.argwhere(empty)[0]
+        notices.once(
+            "no event",
+            "Some subjects get a risk of 0 only because no training row had its event in their "
+            f"span, such as from {given[row]:g} to {times[row, column]:g}. Risks over so short a "
+            "span are mostly noise, so use a longer within=.",
+        )

@@ -1,6 +1,7 @@
 """A model's side of validating: its predictions, handed to `analysis`."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,11 +52,12 @@ def validate(
         raise InputError("by='cause' is also the name of an output column. Rename it.")
     found, groups = predictions(predictor, data, asked, given, cause, by)
 
+    def table_of(group: Subgroup, at: int) -> pl.DataFrame:
+        of = f", cause {names[at]}," if (names := predictor.columns.causes) else ""
+        return validation_table(group.among(found.of(at)), level, calibration, of + group.words)
+
     def block(group: Subgroup) -> pl.DataFrame:
-        return predictor.by_cause(
-            cause,
-            lambda at: validation_table(group.among(found.of(at)), level, calibration, group.words),
-        )
+        return predictor.by_cause(cause, partial(table_of, group))
 
     return groups.blocks(block, found.rows)
 

@@ -137,7 +137,7 @@ def _without_rare_values(predictor: Predictor, fewest: int) -> tuple[Sample, Fit
     ] * bool(pooled.constant)
     warn(
         f"So that nothing rests on fewer than {fewest} subjects, {' and '.join(changes)}. The "
-        "model was fitted again for that, and its predictions differ a little. Validate it anew."
+        "model was fitted again for that, and its predictions differ. Validate it anew."
     )
     method, plan = predictor.method, replace(predictor.plan, resampled=True)
     return pooled.sample, fit_with_tail(method, method._rows(pooled.sample), plan)

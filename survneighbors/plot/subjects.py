@@ -180,8 +180,8 @@ def _draw_curves(
         kind = notes.get("interval", "sampling" if "n_risk" in frame.schema else "")
         level = f"{100 * notes['level']:g}% " if notes.get("level") else ""
         captions.insert(0, f"Pointwise {level}confidence intervals{_KINDS_OF_BAND.get(kind, '')}")
-    if captions:
-        _caption(ax, ". ".join(captions))
+    for caption in captions:
+        _caption(ax, caption)
     return colors
 
 

@@ -1,7 +1,7 @@
 """The times at which a model without rows can step, and the overall hazard there.
 
 Many events at one time keep that time. The others are gathered in intervals, whose ends lie between
-two events, and within which the hazard is constant.
+two events, and within which the hazard rises in many equal steps.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,9 @@ from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import last_at_or_before
 
-_MOST_INTERVALS, _STEPS = 256, 768
+_MOST_INTERVALS = 256
+_STEPS_BY_EVENTS, _STEPS_BY_TIME = 512, 2048
+"""An interval gets the larger of its shares of these. Saved models depend on them."""
 _LONGER = 0.005
 """The share of follow-up by which its ends may be moved outward."""
 _THIN_END = 1.25
@@ -46,6 +48,7 @@ class LifeTable:
         inside = (
             (origin <= starts) & (starts <= ends) & (ends <= last) & (events > 0) & (hazards >= 0)
         )
+        inside &= (ends - starts).sum() <= 1.001 * (last - origin)
         if not 0 < len(ends) <= 2 * _MOST_INTERVALS or not inside.all() or min(origin, unit) < 0:
             raise ValueError("the life table is out of order")
         return cls(starts, ends, origin, last, unit, events, hazards)
@@ -60,9 +63,10 @@ class LifeTable:
     def _steps(self) -> list[Floats]:
         """For each interval, the times among which it is divided evenly."""
         spread = self.starts < self.ends
-        count, heaps = _STEPS // max(int(spread.sum()), 1), self.ends[~spread]
+        least, heaps = _STEPS_BY_EVENTS // max(int(spread.sum()), 1), self.ends[~spread]
 
         def of(start: float, end: float) -> Floats:
+            count = max(least, int(_STEPS_BY_TIME * (end - start) / (self.last - self.origin or 1)))
             times = np.linspace(start, end, count + 1)[1:] if start < end else np.array([end])
             if not self.unit or start == end:
                 return times

@@ -59,6 +59,10 @@ _compiling = _Compiling()
 numba_internals.on_compiling(_compiling.begin, _compiling.end)
 
 
+class NoCompiler(InputError):
+    """It says nothing of the input that was being worked on."""
+
+
 def jit(function: Function) -> Function:
     """Compile on first call, and keep the result on disk where any folder is writable."""
     if numba.config.DISABLE_JIT:
@@ -75,7 +79,7 @@ def _refusing(function: Function) -> Function:
 
     @wraps(function)
     def refuse(*_: Any, **__: Any) -> None:
-        raise InputError(
+        raise NoCompiler(
             "survneighbors cannot run without numba's compiler, which NUMBA_DISABLE_JIT has "
             "switched off. Unset that variable, or set it to 0, and start Python again."
         )

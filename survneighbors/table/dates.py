@@ -8,19 +8,21 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, counted, listing, warn
-from survneighbors.runtime.arrays import Floats
+from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.frames import (
     Table,
     as_frame,
     column,
     floats,
     index_names,
+    is_missing,
     noted,
     refuse_rows,
     unnamed,
 )
 
 _DAY = 864e8
+_FEWEST_TO_TELL = 5
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?([+-]\d\d:\d\d)?)?$"
 _YEAR_LAST = r"^(\d\d?)[./-](\d\d?)[./-](\d{4})$"
 _MONTHS = (
@@ -44,7 +46,9 @@ _WITH_MONTH_NAME = [
 ]
 
 
-def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.DataFrame:
+def follow_up(
+    data: Table, *, start: str, end: str, until: date | str, reason: str | None = None
+) -> pl.DataFrame:
     """Turn dates into `time`, in days, and a Boolean `event`.
 
     An end after `until` is censored there. Rows that start after it are left out, with a warning
@@ -57,13 +61,17 @@ def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.Dat
         start: The column of dates on which follow-up began.
         end: The column of event dates, null while a subject is event-free.
         until: The last day of observation: a date, or a column with each subject's own.
+        reason: For competing risks, the column that says why follow-up ended. `event` then has its
+            values, and `"censored"` or 0 for those who had not ended by `until`. It is dropped too.
     """
-    frame = as_frame(data, [start, end, until], keep_index=True)
+    frame = as_frame(data, [start, end, until, reason], keep_index=True)
     used = {"start": column(frame, start, "start"), "end": column(frame, end, "end")}
     if isinstance(until, str) and (until in frame.columns or not _is_typed_date(until)):
         used["until"] = column(frame, until, "until")
     elif not isinstance(until, date | str | np.datetime64):
         raise InputError(f"until must be a date or the name of a column, not {until!r}.")
+    if reason is not None:
+        used["reason"] = column(frame, reason, "reason")
     others = [
         series for series in frame if series.name not in [each.name for each in used.values()]
     ]
@@ -84,8 +92,34 @@ def follow_up(data: Table, *, start: str, end: str, until: date | str) -> pl.Dat
     if late := int((begins > stops).sum()):
         warn(f"Left out {counted(late, 'row')} that start after the end of observation.")
     time, event = np.fmin(ends, stops) - begins, ~np.isnan(ends) & ~(ends > stops)
-    table = pl.DataFrame([*others, pl.Series("time", time / _DAY), pl.Series("event", event)])
+    _warn_of_later_knowledge(others, np.isnan(ends), ends > stops)
+    outcome = pl.Series(event) if reason is None else _reasons(used["reason"], event)
+    table = pl.DataFrame([*others, pl.Series("time", time / _DAY), outcome.alias("event")])
     return noted(table.filter(pl.Series(~(begins > stops))), index=index_names(data))
+
+
+def _reasons(series: pl.Series, event: Flags) -> pl.Series:
+    values, none = unnamed(series), 0
+    if not series.dtype.is_numeric():
+        values, none = values.cast(pl.String), "censored"  # type: ignore[assignment]
+    unknown = is_missing(series) | (values == none).fill_null(True).to_numpy()
+    remedy = "Give each row that has ended a reason, such as 'unknown' or 9."
+    refuse_rows(series, event & unknown, f"is missing or {none!r} despite an end", remedy)
+    return pl.select(pl.when(pl.Series(event)).then(values).otherwise(pl.lit(none))).to_series()
+
+
+def _warn_of_later_knowledge(columns: list[pl.Series], never: Flags, later: Flags) -> None:
+    """A column such as the reason for leaving still tells of the ends that were cut off."""
+    if not later.any() or min(never.sum(), (~never).sum()) < _FEWEST_TO_TELL:
+        return
+    for series in (each for each in columns if each.dtype != pl.Object):
+        staying, leaving = (unnamed(series).filter(each).unique() for each in (never, ~never))
+        if len(staying) == 1 and pl.concat([staying, leaving]).n_unique() > len(leaving):
+            warn(
+                f"Column {series.name!r} shows which rows have an end, also the {later.sum():,} "
+                "whose end lies after until=. As a feature or as the event, it would tell the "
+                "future. Drop it, or if it says why they ended, name it in reason=."
+            )
 
 
 def _ticks(columns: list[pl.Series]) -> list[Floats]:

@@ -36,6 +36,9 @@ def with_columns(data: Table, *more: pl.Expr, **expressions: Any) -> Any:
             column(frame, name, "input")
     try:
         whole = frame.with_columns(*more, **expressions)
+    except InputError as error:
+        # polars appends the whole expression, which tells a caller nothing.
+        raise InputError(str(error).partition("\n\nThis error occurred")[0]) from None
     except pl.exceptions.ColumnNotFoundError:
         if not (lacking := [name for name in dict.fromkeys(needed) if name not in frame.columns]):
             raise

@@ -13,11 +13,11 @@ MISSING_RULES = ("error", "learn", "drop", "impute")
 KEEP = "keep"
 """A further rule for labels, for a user's distance function, which can measure any."""
 
-Unseen = dict[str | tuple[str] | None, list[str]]
+Unseen = dict[str | tuple[str, str] | None, list[str]]
 """By feature, the labels that no training row had. A feature with none has a blank, as none had.
 
 Under None are the strata that get no prediction, since a stratum is never imputed. Under a name
-in a tuple are the labels that count as rare.
+and a level are the labels that count as that level, since they may be rare ones.
 """
 
 _FATES = {
@@ -55,7 +55,8 @@ def complete(
             continue
         found = [feature.levels[code] for code in np.unique(codes[new])]
         if feature.rare_code is not None:
-            values, unseen[feature.name,] = values.copy() if values is given else values, found
+            values = values.copy() if values is given else values
+            unseen[feature.name, feature.levels[feature.rare_code]] = found
             values[new, position] = feature.rare_code
             continue
         if labels == "error":
@@ -100,11 +101,12 @@ def unseen_warning(unseen: Unseen, rule: str) -> str:
             f"{_named(labels)}, which no training row had. Those rows {_FATES[rule]}. "
             "To avoid that, merge rare levels or correct the spelling."
         )
-    if rare := {name[0]: found for name, found in unseen.items() if isinstance(name, tuple)}:
-        sentences.append(
-            f"{_named(rare)}, which few or no training rows had. Those rows count as having one of "
-            "the rare labels. Check the spelling."
-        )
+    sentences += (
+        f"{_named({key[0]: found})}, which few or no training rows had. Those rows count as "
+        f"{key[1]!r}, as the rare labels did. Check the spelling."
+        for key, found in unseen.items()
+        if isinstance(key, tuple)
+    )
     if blank := [name for name in unseen if isinstance(name, str) and name not in labels]:
         sentences.append(
             f"Values of {listing(blank)} are missing, as none was in the training rows, so they "

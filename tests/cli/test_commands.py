@@ -312,3 +312,20 @@ def test_ids_that_a_file_holds_as_floats_are_written_whole(run):
     run("fit t.parquet --time time --event event --id id --features x --method knn --k 3 --out m")
     assert run("neighbors m t.parquet")[1].splitlines()[1].startswith("540,540,")
     assert run("predict m t.parquet --times 3")[1].splitlines()[1].startswith("540,3.0,")
+
+
+def test_dates_with_reasons_give_competing_causes(run):
+    rows = competing_table(0, 300).select("x", why="event", joined=pl.date(2024, 1, 1), days="time")
+    left = pl.when(pl.col("why") != "none").then(pl.col("joined") + pl.duration(days="days"))
+    rows.with_columns(left=left).drop("days").write_csv("d.csv")
+    dates = "--start joined --end left --until 2024-01-09"
+    assert (
+        run(f"fit d.csv {dates} --reason why --causes death relapse --method cox --out m")[0] == 0
+    )
+    model = sn.load("m")
+    assert model.columns.features == ("x",)
+    seen = rows.filter(pl.col("days") <= 8)["why"]
+    assert (model.training["event"] == "death").sum() == (seen == "death").sum()
+    assert run(f"score m d.csv {dates} --reason why")[0] == 0
+    assert "Name their column in --reason" in run(f"score m d.csv {dates}")[2]
+    assert "Pass that in --given" in run(f"validate m d.csv {dates} --reason why --within 3")[2]

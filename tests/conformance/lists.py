@@ -272,6 +272,13 @@ LIMITS = [
         ("coverage",),
     ),
     Limit(
+        "No event at all in a subject's span, with `within=`",
+        ALL,
+        "a warning",
+        "no training row had its event in their span",
+        lambda _: True,
+    ),
+    Limit(
         "No neighbor who reaches `given`",
         (*DISTANCES, "Forest", "ForestKernel"),
         "a warning",

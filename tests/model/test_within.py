@@ -187,3 +187,10 @@ def test_later_rows_tell_the_outcome_without_their_features(missing):
     rows = random_table(1, 300, histories=True)
     blank = rows.with_columns(pl.when(pl.col("start") <= 5).then("x"))
     assert model.validate(blank, given=5, within=4).equals(model.validate(rows, given=5, within=4))
+
+
+def test_a_span_without_a_training_event_warns():
+    model, subject = overall(outcomes("1 2 9 10+")), pl.DataFrame({"x": [0.0]})
+    with warned("no training row had its event in their span, such as from 3 to 8"):
+        assert model.predict(subject, within=5, given=3)[0, 1] == 1
+    assert model.predict(subject, within=6, given=3)[0, 1] == 0.5

@@ -108,6 +108,13 @@ def test_cox_keeps_its_coefficients_and_intervals_with_causes_and_strata():
     close(ours, theirs, 0.003)
 
 
+def test_short_spans_get_even_risks_where_events_are_sparse(gbsg2):
+    model = fit(gbsg2[0], sn.Cox()).without_rows()
+    rows = gbsg2[1][[0] * 20].with_columns(reached=2100 + 10 * pl.int_range(20))
+    risks = 1 - model.predict(rows, within=30, given="reached")[:, 1]
+    assert risks.max() < 1.1 * risks.min()
+
+
 def test_discrete_times_stay_discrete():
     generator = np.random.default_rng(0)
     rows = pl.DataFrame({"time": generator.geometric(0.12, 150) / 12, "event": True, "x": 0.0})

@@ -94,3 +94,25 @@ def test_a_named_month_leaves_nothing_to_guess(typed):
             end="b",
             until="2024-01-01",
         )
+
+
+def leavers():
+    left = ["2024-02-01", "2024-03-01", "2024-08-01"] * 2 + [None] * 5
+    why = ["price", "moved", "price"] * 2 + ["active"] * 5
+    return pl.DataFrame({"joined": "2024-01-01", "left": left, "why": why, "x": [*range(11)]})
+
+
+def test_a_reason_is_censored_with_its_end():
+    dates = {"start": "joined", "end": "left", "until": "2024-06-30"}
+    table = sn.follow_up(leavers(), **dates, reason="why")
+    assert table.columns == ["x", "time", "event"]
+    assert table["event"].to_list() == ["price", "moved", "censored"] * 2 + ["censored"] * 5
+    coded = leavers().with_columns(
+        pl.col("why").replace_strict({"price": 1, "moved": 2}, default=None)
+    )
+    assert sn.follow_up(coded, **dates, reason="why")["event"].to_list()[:3] == [1, 2, 0]
+    with refused("missing or 0 despite an end"):
+        sn.follow_up(coded.with_columns(pl.col("why") - 1), **dates, reason="why")
+    for rows in (leavers(), coded):
+        with warned("'why' shows which rows have an end, also the 2"):
+            sn.follow_up(rows, **dates)

@@ -93,3 +93,9 @@ def test_dicts_that_are_no_table_are_refused():
             sn.with_columns(data, risk=risk)
     with refused("no expression"):
         sn.with_columns(frame, risk=frame["x"])
+
+
+def test_an_error_in_an_expression_has_only_its_own_message(gbsg2):
+    model = fit(gbsg2[0], sn.Cox(), features=["tgrade"])
+    with refused(r"take it for a missing value\.$"):
+        sn.with_columns({"tgrade": "IV"}, risk=1 - model.survival(900))

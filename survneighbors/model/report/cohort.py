@@ -86,14 +86,16 @@ def _lines(
         (name, count(each), False) for name, each in zip(names, sample.cause_events, strict=True)
     )
     yield "Time observed", quartiles(sample.time), False
-    for (name, levels, *_), codes, values in zip(
+    for (name, levels, *_, rare_code), codes, values in zip(
         sample.features, shown, _given(sample).T, strict=False
     ):
         blank = np.isnan(values)
         if codes is None:
             yield name, quartiles(values), False
         for code in codes or ():
-            yield f"{name} = {levels[code] if levels else code}", count(values == code), False
+            label = f"{name} = {levels[code] if levels else code}"
+            rare = " (with the rare labels)" * (code == rare_code and "(rare)" not in label)
+            yield label + rare, count(values == code), False
         if levels:
             yield f"{name}: other levels", count(~np.isin(values, codes or []) & ~blank), True
         yield f"{name}: missing", count(blank), True

@@ -5,6 +5,7 @@ import platform
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from importlib import import_module
@@ -31,6 +32,7 @@ from survneighbors.table.causes import Cause
 from survneighbors.table.counts import with_frequencies
 from survneighbors.table.frames import Table, noted, notes_of
 from survneighbors.table.inspection import doubts
+from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time
 from survneighbors.version import __version__
 
@@ -132,6 +134,7 @@ def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
         if frame is None
         else with_frequencies(given.take(np.isin(given.position, found.rows.position)))
     )
+    judged = _with_rare_labels_pooled(judged, training.sample)
     header = ["", "Training", "Validation"][: 2 if frame is None else 3]
     lines = _cohort(predictor).rows(judged, causes)
     yield html.table(header, (line[: len(header)] for line in lines))
@@ -148,6 +151,14 @@ def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
         of = "" if named is None else f", cause {named}"
         yield from _outcomes(found.of(number), subgroups, fewest, scope, of)
         yield from _features(predictor, some, asked, named, of)
+
+
+def _with_rare_labels_pooled(rows: Sample, training: Sample) -> Sample:
+    values = rows.values.copy()
+    for feature, codes in zip(training.features, values.T, strict=True):
+        if feature.rare_code is not None:
+            codes[codes >= len(feature.levels)] = feature.rare_code
+    return replace(rows, values=values)
 
 
 def _design(predictor: Predictor, scope: Scope, found: Risks) -> str:
@@ -191,7 +202,7 @@ def _outcomes(
     yield html.tag("h2", f"Observed incidence{of}" if of else "Kaplan-Meier curve")
     yield measures.observed_curves({"": found}, "", scope.unit, competing=bool(of))
     yield html.tag("h2", f"Validation at {when}{of}")
-    yield measures.measures(found, scope.calibration)
+    yield measures.measures(found, of, scope.calibration)
     if scope.by is not None:
         yield html.tag("h2", f"Validation by {scope.by}{of}")
         own = {each.label: each.among(found) for each in groups}
@@ -199,7 +210,7 @@ def _outcomes(
         if few := len(groups) - len(own):
             yield html.tag("p", f"Not shown: {counted(few, 'group')} of under {fewest} subjects.")
         if shown := [each for each in groups if each.label in own]:
-            yield measures.measures_by_group(found, shown, scope.calibration)
+            yield measures.measures_by_group(found, shown, of, scope.calibration)
             yield measures.observed_curves(own, scope.by, scope.unit, competing=bool(of))
     yield from measures.calibration_and_decisions(found, of, scope.calibration)
 

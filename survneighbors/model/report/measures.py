@@ -67,18 +67,18 @@ def observed_curves(
     return html.picture(draw, f"The {name} curve", (6.8, 4.4 + 0.17 * min(len(tables), 6)))
 
 
-def measures(found: Predictions, calibration: str) -> str:
+def measures(found: Predictions, of: str, calibration: str) -> str:
     lines = (
         (_MEANINGS[name][0], *_estimate(value, low, high), _MEANINGS[name][1])
-        for name, value, low, high in validation_table(found, _LEVEL, calibration).rows()
+        for name, value, low, high in validation_table(found, _LEVEL, calibration, of).rows()
     )
     return html.table(["Measure", "Estimate", "95% interval", "Meaning"], lines)
 
 
-def measures_by_group(found: Predictions, groups: list[Subgroup], calibration: str) -> str:
+def measures_by_group(found: Predictions, groups: list[Subgroup], of: str, calibration: str) -> str:
     def line(group: Subgroup) -> list[str]:
         own = group.among(found)
-        table = validation_table(own, _LEVEL, calibration, group.words)
+        table = validation_table(own, _LEVEL, calibration, of + group.words)
         cells = (
             _estimate(*row[1:]) for row in table.filter(pl.col("measure").is_in(_IN_GROUPS)).rows()
         )
