@@ -31,9 +31,30 @@ def left_out_ibs(model):
     return score_table(replace(scoring, holdout=holdout))["ibs"].item()
 
 
+def new_row_predictions(model):
+    return model.predict(random_table(1, 6), [3, 8, 20], cause="death")
+
+
+def write_models_without_rows(folder):
+    folder.mkdir(exist_ok=True)
+    rows = competing_table(0, 300).with_columns(pl.col("time") + pl.col("id") / 300)
+    options = {"causes": ["death", "relapse"], "tail": "weibull"}
+    for method in (
+        sn.Auto(),
+        sn.Cox(strata="count", splines="x"),
+        sn.BoostedCox(10),
+        sn.Forest(20),
+    ):
+        if not (path := folder / f"{type(method).__name__}.model").exists():
+            model = fit(rows, method, features=["x", "kind"], **options).without_rows()
+            model.save(path)
+            new_row_predictions(model).write_csv(path.with_suffix(".csv"))
+
+
 if __name__ == "__main__":
     folder = FOLDER / f"format-{FORMAT}"
     folder.mkdir(exist_ok=True)
+    write_models_without_rows(folder / "without-rows")
     table = random_table(0, 30, histories=True, weights=True)
     table = table.with_columns(pl.when(pl.col("id") != 1).then("x"))
     methods = [

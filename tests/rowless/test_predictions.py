@@ -10,6 +10,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.rowless.boosted import as_thresholds
+from tests.model.saved_models import FOLDER, new_row_predictions
 from tests.support import close, competing_table, fit, random_table, refused, rewrite, warned
 
 METHODS = [sn.Auto(), sn.Cox(), sn.BoostedCox(), sn.Forest(100)]
@@ -245,3 +246,9 @@ def test_a_damaged_array_is_refused(models, gbsg2, tmp_path):
             rewrite(path, name, change)
             with refused("is damaged"):
                 sn.load(path)
+
+
+@pytest.mark.parametrize("name", ["Auto", "Cox", "BoostedCox", "Forest"])
+def test_a_saved_file_predicts_what_it_did(name):
+    path = FOLDER / "format-3" / "without-rows" / f"{name}.model"
+    close(new_row_predictions(sn.load(path)), pl.read_csv(path.with_suffix(".csv")))
