@@ -25,7 +25,7 @@ from survneighbors.model.without_rows import Kept, RowlessPredictor
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.runtime.blas import one_blas_thread
-from survneighbors.runtime.jit import NoCompiler
+from survneighbors.runtime.jit import NO_COMPILER
 from survneighbors.runtime.memory import TooLarge
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import SETTINGS, Plan
@@ -115,9 +115,11 @@ def _read(
         raise InputError(f"{name} was not fitted with a distance function. Leave out metric=.")
     try:
         predictor = _rebuild(archive, manifest, metric, workers)
-    except (TooLarge, MemoryError, NoCompiler):
+    except (TooLarge, MemoryError):
         raise
     except (Exception, pl.exceptions.PanicException) as error:
+        if str(error) == NO_COMPILER:
+            raise
         raise InputError(f"{name} is damaged ({error}). Save the model again.") from error
     predictor.saved_format = manifest["format"]
     for notice in predictor.fitted.warnings:

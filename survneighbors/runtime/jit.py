@@ -59,8 +59,10 @@ _compiling = _Compiling()
 numba_internals.on_compiling(_compiling.begin, _compiling.end)
 
 
-class NoCompiler(InputError):
-    """It says nothing of the input that was being worked on."""
+NO_COMPILER = (
+    "survneighbors cannot run without numba's compiler, which NUMBA_DISABLE_JIT has switched off. "
+    "Unset that variable, or set it to 0, and start Python again."
+)
 
 
 def jit(function: Function) -> Function:
@@ -79,10 +81,7 @@ def _refusing(function: Function) -> Function:
 
     @wraps(function)
     def refuse(*_: Any, **__: Any) -> None:
-        raise NoCompiler(
-            "survneighbors cannot run without numba's compiler, which NUMBA_DISABLE_JIT has "
-            "switched off. Unset that variable, or set it to 0, and start Python again."
-        )
+        raise InputError(NO_COMPILER)
 
     return cast(Function, refuse)
 
