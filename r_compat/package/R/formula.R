@@ -102,7 +102,7 @@ functions_in <- function(term) {
 }
 
 evaluated <- function(term, data, environment) {
-  # A column that is absent must not be found among the session's variables.
+  # A column that is absent must not be found among the user's variables.
   if (is.name(term) && !as.character(term) %in% names(data)) {
     refuse("The table lacks the column ", as.character(term), ". Add it.")
   }
