@@ -15,6 +15,7 @@ import polars as pl
 import survneighbors as sn
 from survneighbors.errors import listing
 from survneighbors.methods.base import METHODS
+from survneighbors.model.neighbor_tables import without_structs
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import floats, nullable, unnamed
 
@@ -116,10 +117,7 @@ def _predict(
 
 
 def _neighbors(model: sn.Model, columns: list[Column], top: Any, with_rows: bool) -> list[Column]:
-    table = model.neighbors(_table(columns), top=_whole(top), with_rows=with_rows)
-    if isinstance(table.schema.get("relative_risk"), pl.Struct):
-        table = table.with_columns(pl.col("relative_risk").name.prefix_fields("relative_risk_"))
-        table = table.unnest("relative_risk")
+    table = without_structs(model.neighbors(_table(columns), top=_whole(top), with_rows=with_rows))
     positions = list(_POSITIONS if model.columns.entry else _POSITIONS[:1])
     positions += ["neighbor"] * (model.columns.id is None)
     return _columns(

@@ -15,6 +15,7 @@ from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method
 from survneighbors.model import fitting
 from survneighbors.model.model import Model, load
+from survneighbors.model.neighbor_tables import without_structs
 from survneighbors.rowless.forms import form_of
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
@@ -144,11 +145,7 @@ def neighbors(options: Namespace) -> None:
     check_csv_name(options.out)
     model, data = model_and_table(options, outcomes=False)
     table = model.neighbors(data, top=options.top, with_rows=options.with_rows)
-    # CSV has no nested cells.
-    if isinstance(table.schema.get("relative_risk"), pl.Struct):
-        table = table.with_columns(pl.col("relative_risk").name.prefix_fields("relative_risk_"))
-        table = table.unnest("relative_risk")
-    write_csv(table, options.out, model.columns.id, "neighbor")
+    write_csv(without_structs(table), options.out, model.columns.id, "neighbor")
 
 
 def coefficients(options: Namespace) -> None:

@@ -11,9 +11,22 @@ from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries
 
 
-class CrossFittedHazards(ProportionalHazards):
+class RiskHazards(ProportionalHazards):
+    """The relative risks and their errors are those of the folds' fits."""
+
     risks: CrossFitted
 
+    def log_risk(self, queries: Queries) -> Floats:
+        return self.risks.log_risk(queries)
+
+    def terms_of(self, queries: Queries, cause: int) -> Floats:
+        return self.risks.deviations(queries.values)[cause]
+
+    def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
+        return (slopes**2).sum(axis=1)
+
+
+class CrossFittedHazards(RiskHazards):
     def __init__(self, risks: CrossFitted, without_fold: int | None = None) -> None:
         """With `without_fold`, not even the baseline has seen that fold's rows."""
         folds, self.risks = risks.folds, risks
@@ -32,12 +45,3 @@ class CrossFittedHazards(ProportionalHazards):
 
     def state(self) -> State:
         return self.risks.state()
-
-    def log_risk(self, queries: Queries) -> Floats:
-        return self.risks.log_risk(queries)
-
-    def terms_of(self, queries: Queries, cause: int) -> Floats:
-        return self.risks.deviations(queries.values)[cause]
-
-    def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
-        return (slopes**2).sum(axis=1)

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from survneighbors.errors import InputError
 from survneighbors.model.predictor import Predictor
 from survneighbors.runtime.arrays import Flags, Indices
 from survneighbors.runtime.lazy import lazy
@@ -38,10 +37,8 @@ class CrossValidation:
 
     @classmethod
     def by_cluster(cls, predictor: Predictor) -> "CrossValidation":
-        """With each cluster left out in turn."""
+        """With each of at least two clusters left out in turn."""
         sample = predictor.training.sample
-        if sample.clusters < 2:
-            raise InputError("There is one cluster, and so none to fit on without it. Drop by=.")
         everyone = np.ones(len(sample), bool)
         return predictor.kept(
             "clusters", lambda: cls._fitted(predictor, sample, sample.cluster, everyone)

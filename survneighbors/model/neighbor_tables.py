@@ -119,3 +119,11 @@ def _require_room(
         f"The {what} of {rows:,} rows, about {each:,.0f} each,",
         "Pass the rows in slices" + (", or a small top=." if what == "neighbors" else "."),
     )
+
+
+def without_structs(table: pl.DataFrame) -> pl.DataFrame:
+    """Neighbors with a column for each cause's relative risk, where cells cannot be nested."""
+    if not isinstance(table.schema.get("relative_risk"), pl.Struct):
+        return table
+    named = pl.col("relative_risk").name.prefix_fields("relative_risk_")
+    return table.with_columns(named).unnest("relative_risk")

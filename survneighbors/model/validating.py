@@ -51,10 +51,11 @@ def validate(
     if by == "cause" and predictor.columns.causes:
         raise InputError("by='cause' is also the name of an output column. Rename it.")
     found, groups = predictions(predictor, data, asked, given, cause, by)
+    judged = {at: found.of(at) for at in found.by_cause}
 
     def table_of(group: Subgroup, at: int) -> pl.DataFrame:
         of = f", cause {names[at]}," if (names := predictor.columns.causes) else ""
-        return validation_table(group.among(found.of(at)), level, calibration, of + group.words)
+        return validation_table(group.among(judged[at]), level, calibration, of + group.words)
 
     def block(group: Subgroup) -> pl.DataFrame:
         return predictor.by_cause(cause, partial(table_of, group))

@@ -89,6 +89,10 @@ def literal(text: object) -> str:
     return as_label(text).replace("$", r"\$")
 
 
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 6]}…{text[-5:]}"
+
+
 def lines(frame: pl.DataFrame, by: Sequence[str]) -> dict[str, pl.DataFrame]:
     """The rows of each line, by its label."""
     if not by:

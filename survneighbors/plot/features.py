@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, whole_number
-from survneighbors.plot.canvas import canvas, literal, plotted_table
+from survneighbors.plot.canvas import canvas, literal, plotted_table, shortened
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import Table, as_label, notes_of
 
@@ -117,10 +117,7 @@ def _draw_levels(
         which = f"{most} commonest" if weights else f"first {most}"
         ax.set_title(f"The {which} of {len(levels):,} levels", loc="left", fontsize=9)
     texts = ["(missing)" if levels[at] is None else str(levels[at]) for at in shown]
-    texts = [
-        each if len(each) <= _LONGEST_LEVEL else f"{each[: _LONGEST_LEVEL - 6]}…{each[-5:]}"
-        for each in texts
-    ]
+    texts = [shortened(each, _LONGEST_LEVEL) for each in texts]
     crowded = (
         len(texts) * (max(map(len, texts)) + 1) * 6.5 > ax.bbox.width * 72 / ax.figure.dpi * 0.9
     )

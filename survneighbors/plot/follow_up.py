@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, listing, whole_number
-from survneighbors.plot.canvas import FittedModel, canvas, literal, make_room
+from survneighbors.plot.canvas import FittedModel, canvas, literal, make_room, shortened
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.features import describe, encode, extend
 from survneighbors.table.frames import Table, as_frame
@@ -159,10 +159,7 @@ def _draw_follow_up(
 def _texts(own: pl.Series, others: pl.Series) -> list[str]:
     """A feature's name, the subject's value, and then the neighbors'."""
     texts = [own.name, *map(_text, [*own, *others])]
-    return [
-        each if len(each) <= _LONGEST_TEXT else f"{each[: _LONGEST_TEXT - 6]}…{each[-5:]}"
-        for each in texts
-    ]
+    return [shortened(each, _LONGEST_TEXT) for each in texts]
 
 
 def _text(value: Any) -> str:

@@ -26,7 +26,7 @@ def cox_state(source: Source, cox: CoxHazards) -> State:
         "mains": np.array(terms.mains, np.int64).reshape(-1, 3),
         "products": np.array(terms.products, np.int64).reshape(-1, 2),
         "knots": knots,
-        "scaling": np.array([terms.center + 0 * terms.spread, terms.spread]),
+        "scaling": np.array([terms.center, terms.spread]),
         "beta": cox.beta,
         "std_error": cox.coefficients()[1],
     }

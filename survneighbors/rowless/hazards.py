@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from survneighbors.curves.cross_fitted import RiskHazards
 from survneighbors.curves.proportional import ProportionalHazards
 from survneighbors.curves.tails import Tail
 from survneighbors.regression.baseline import Baseline
@@ -16,7 +17,7 @@ from survneighbors.rowless.subjects import Headcount, group_ends
 from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of, ratio, sums_by
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.state import State, stored, stored_offsets
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Sample
 
 
 def baseline_state(source: Source, hazards: ProportionalHazards, columns: int) -> State:
@@ -135,20 +136,7 @@ def _spread(overall: Floats, ends: Indices, sums: Floats) -> Floats:
     return np.pad(sums, ((0, 1), (0, 0)))[interval] * shares[:, None]
 
 
-class StoredRiskHazards(StoredHazards):
-    """With cross-fitted relative risks."""
-
-    risks: CrossFitted
-
+class StoredRiskHazards(StoredHazards, RiskHazards):
     def __init__(self, outline: Outline, state: State, columns: int, risks: CrossFitted) -> None:
         super().__init__(outline, state, columns)
         self.risks = risks
-
-    def log_risk(self, queries: Queries) -> Floats:
-        return self.risks.log_risk(queries)
-
-    def terms_of(self, queries: Queries, cause: int) -> Floats:
-        return self.risks.deviations(queries.values)[cause]
-
-    def variance_of(self, slopes: Floats, means: Floats, cause: int) -> Floats:
-        return (slopes**2).sum(axis=1)
