@@ -363,3 +363,10 @@ def test_each_group_has_its_own_line_for_treating_all():
     )
     drawn = sn.plot.net_benefit(table, "who", ax=Figure().subplots()).lines
     assert {(0.3, 0.2), (0.1, 0.0)} < {tuple(line.get_ydata()) for line in drawn}
+
+
+def test_a_missing_group_is_not_tested_as_one_more(gbsg2):
+    rows = gbsg2[0].with_columns(arm=pl.when(pl.col("age") > 40).then("horTh"))
+    table = rows.group_by("arm").agg(sn.kaplan_meier("time", "event"))
+    with refused("'arm' is missing for some rows"):
+        sn.plot.curves(table, logrank=True, ax=Figure().subplots())

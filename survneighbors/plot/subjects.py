@@ -22,7 +22,7 @@ from survneighbors.plot.canvas import (
 )
 from survneighbors.plot.groups import mark_medians, median_times, test_text, with_median
 from survneighbors.table.causes import cause_number
-from survneighbors.table.frames import Table, notes_of
+from survneighbors.table.frames import Table, is_missing, notes_of
 from survneighbors.table.times import ROUND_OFF, time_value
 
 if TYPE_CHECKING:
@@ -71,6 +71,11 @@ def curves(
     source = "model.curves or sn.kaplan_meier"
     frame = plotted_table(unpacked(table, "kaplan_meier"), ["time", "survival"], source)
     frame = _groups_in_order(frame, keys := keys_of(frame, by, "time"))
+    if logrank is True and (blank := [name for name in keys if is_missing(frame[name]).any()]):
+        raise InputError(
+            f"Column {blank[0]!r} is missing for some rows, which the log-rank test would take for "
+            "a group. Filter those rows out, or give them a label."
+        )
     test = None if logrank is False or logrank is None else test_text(logrank, lines(frame, keys))
     halves = median_times(lines(frame, keys)) if medians else {}
     ax = canvas(ax, "Time", "Survival")
