@@ -1,6 +1,7 @@
 """What every method is asked about every table."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -154,6 +155,13 @@ def validate(cell):
     table = cell.model.validate(rows, t, cause=cause)
     ordered = pl.col("estimate").is_between("conf_low", "conf_high")
     cell.require("inside its interval", table.select(ordered.all()).item())
+    halves = rows.with_columns(half=pl.int_range(pl.len()) % 2)
+    with warnings.catch_warnings():
+        # Half the rows may be too few for some measure, which is then null in both.
+        warnings.simplefilter("ignore", sn.SurvivalWarning)
+        block = cell.model.validate(halves, t, cause=cause, by="half").filter(half=1)
+        alone = cell.model.validate(halves.filter(half=1), t, cause=cause)
+    cell.alike("a group as its own table", *(each[:, -3:].fill_null(-9) for each in (block, alone)))
     if not cell.design.signal:
         return
     outcome = {
