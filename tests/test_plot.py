@@ -1,12 +1,15 @@
 import io
+from itertools import combinations
 
 import numpy as np
 import polars as pl
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import survneighbors as sn
-from tests.support import close, competing_table, fit, outcomes, refused
+from tests.support import close, competing_table, fit, outcomes, refused, warned
 
 
 @pytest.fixture
@@ -303,9 +306,7 @@ def test_the_numbers_at_risk_follow_the_axis():
         (lambda: ax.set_xlim(300, 800), [365, 730]),
     ]:
         change()
-        ax.figure.draw_without_rendering()
-        shown = {each.xy[0]: int(each.get_text()) for each in ax.texts if each.get_text().isdigit()}
-        assert shown == {tick: (rows["time"] >= tick).sum() for tick in ticks}
+        assert numbers_at_risk(ax) == {tick: (rows["time"] >= tick).sum() for tick in ticks}
 
 
 def test_groups_keep_their_order_and_whole_numbers_have_no_point():
@@ -370,3 +371,82 @@ def test_a_missing_group_is_not_tested_as_one_more(gbsg2):
     table = rows.group_by("arm").agg(sn.kaplan_meier("time", "event"))
     with refused("'arm' is missing for some rows"):
         sn.plot.curves(table, logrank=True, ax=Figure().subplots())
+
+
+def numbers_at_risk(ax):
+    ax.figure.draw_without_rendering()
+    return {each.xy[0]: int(each.get_text()) for each in ax.texts if each.xycoords[0] == "data"}
+
+
+@pytest.mark.parametrize(
+    ("kept", "known"),
+    [
+        (pl.col("time") < 725, [0, 365]),
+        (pl.col("time") > 400, [730, 2000, 3000]),
+        (pl.col("n_event") > 0, [730]),
+        (pl.int_range(pl.len()) % 5 == 0, []),
+    ],
+)
+def test_a_filtered_table_gives_no_wrong_number_at_risk(kept, known):
+    rows, ticks = sn.datasets.gbsg2(), [0, 365, 730, 2000, 3000]
+    whole = rows.select(sn.kaplan_meier("time", "cens"))
+    part = whole.unnest("kaplan_meier").filter(kept)
+    true = {tick: (rows["time"] >= tick).sum() for tick in ticks}
+
+    def shown(**options):
+        ax = sn.plot.curves(part, ax=Figure().subplots(), **options)
+        ax.set_xticks(ticks)
+        return numbers_at_risk(ax)
+
+    with warned("Pass the whole table in at_risk="):
+        found = shown()
+    assert found.items() <= true.items()
+    assert set(known) <= set(found)
+    assert shown(at_risk=whole) == true
+
+
+def test_with_late_entry_the_caption_says_which_numbers_are_at_risk(ax):
+    rows = sn.datasets.heart().filter(pl.col("transplant") == 1)
+    sn.plot.curves(rows.select(sn.kaplan_meier("stop", "event", entry="start", level=0.8)), ax=ax)
+    assert texts(ax)[0] == (
+        "Pointwise 80% confidence intervals, for sampling error only\n"
+        "The numbers at risk are those at the next observed time"
+    )
+
+
+@pytest.mark.parametrize("cause", [None, "death"])
+def test_incidences_take_numbers_at_risk(cause):
+    rows, causes = competing_table(0), ["death", "relapse"]
+    model = fit(rows, sn.KNN(len(rows)), causes=causes, features=["x"])
+    for table, counts in [
+        (model.incidences(rows[0]), model.risk_sets(rows[0])),
+        (
+            rows.select(sn.aalen_johansen("time", "event", causes)),
+            rows.select(sn.kaplan_meier("time", pl.col("event").is_in(causes))),
+        ),
+    ]:
+        ax = sn.plot.incidences(table, cause=cause, at_risk=counts, ax=Figure().subplots())
+        ax.set_xticks(ticks := [1, 4.5, 20])
+        assert numbers_at_risk(ax) == {tick: (rows["time"] >= tick).sum() for tick in ticks}
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_a_users_names_and_title_find_their_places(colon, layout):
+    ax, by_sex = Figure(layout=layout).subplots(), colon.group_by("sex")
+    sn.plot.curves(by_sex.agg(sn.kaplan_meier("time", "status")), medians=True, ax=ax)
+    sn.plot.curves(colon.select(sn.kaplan_meier("time", "status")), ax=ax)
+    handles = ax.legend(["women", "men", "all"]).legend_handles
+    assert [to_hex(each.get_color()) for each in handles] == list(map(to_hex, ["C0", "C1", "C2"]))
+    written = [ax.set_title("Overall survival"), ax.xaxis.label, *filter(Text.get_text, ax.texts)]
+    assert inside_the_figure(ax.figure, written)
+    boxes = [each.get_window_extent() for each in written]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(
+    "change", [lambda t: t.with_columns(survival=1 - pl.col("survival")), lambda t: t[::9]]
+)
+def test_medians_need_the_curves_own_steps(ax, colon, change):
+    table = colon.select(sn.kaplan_meier("time", "status")).unnest("kaplan_meier")
+    with refused("with all their steps"):
+        sn.plot.curves(change(table), medians=True, ax=ax)

@@ -43,7 +43,7 @@ model = sn.fit(train, features=features, **outcome)
 # %%
 two = patients.group_by("sex").agg(sn.kaplan_meier("time", "status"))
 ax = sn.plot.curves(two, logrank=True, medians=True)
-ax.set(xlabel="Years", xlim=(0, 7.5), xticks=[0, 2.5, 5, 7.5])
+ax.set(title="Overall survival", xlabel="Years", xlim=(0, 7.5), xticks=[0, 2.5, 5, 7.5])
 plt.show()
 
 # %% [markdown]
@@ -99,7 +99,8 @@ sn.plot.incidences(mgus.select(incidence))
 plt.show()
 
 # %%
-sn.plot.incidences(mgus.group_by("sex").agg(incidence), cause="death")
+by_sex, any_end = mgus.group_by("sex"), sn.kaplan_meier("ptime", pl.col("end") != "censored")
+sn.plot.incidences(by_sex.agg(incidence), cause="death", at_risk=by_sex.agg(any_end))
 plt.show()
 
 # %%

@@ -22,6 +22,8 @@ _COLORS = (*(f"C{number}" for number in range(10)), *_MORE_COLORS.split())
 _DASHES = ("-", "-.")
 """Plain dashes mean extrapolation, and dots that the steps are unknown."""
 _LINES_INSIDE = 6
+UNLISTED: dict[str, Any] = {"label": "_nolegend_"}
+"""Only this label keeps `ax.legend(names)` from giving a curve's name to a band or a mark."""
 
 
 class FittedModel(Protocol):

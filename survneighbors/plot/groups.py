@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, is_number
+from survneighbors.plot.canvas import UNLISTED
 from survneighbors.plot.figures import p_text
 from survneighbors.summaries.curves import curve_table
 from survneighbors.summaries.estimates import median_of
@@ -68,15 +69,22 @@ def _counts_behind(curve: pl.DataFrame) -> Sample:
 
 def median_times(curves: Curves) -> dict[str, float]:
     """NaN for a curve that stays above one half."""
-    if any("n_risk" not in curve.columns for curve in curves.values()):
+    if not all(map(_has_every_step, curves.values())):
         raise InputError(
-            "medians=True takes Kaplan-Meier curves. A model's may cross one half between the "
-            "times that were asked for, so use model.median() for those."
+            "medians=True takes Kaplan-Meier curves with all their steps, as sn.kaplan_meier gives "
+            "them. A model's curve may cross one half between its times, so use model.median()."
         )
     return {
         label: median_of(*curve.sort("time")["time", "survival"].to_numpy().T)
         for label, curve in curves.items()
     }
+
+
+def _has_every_step(curve: pl.DataFrame) -> bool:
+    if not {"n_risk", "n_event"} <= set(curve.columns):
+        return False
+    survival, events, at_risk = curve.sort("time")["survival", "n_event", "n_risk"].to_numpy().T
+    return np.allclose(survival, np.cumprod(1 - events / at_risk), 0, 1e-9)
 
 
 def with_median(label: str, median: float) -> str:
@@ -92,4 +100,6 @@ def mark_medians(ax: Axes, medians: dict[str, float], colors: dict[str, Any]) ->
     """As lines, which the legend keeps clear of."""
     for label, time in medians.items():
         if not np.isnan(time):
-            ax.plot([0, time, time], [0.5, 0.5, 0], ":", color=colors[label], linewidth=1)
+            ax.plot(
+                [0, time, time], [0.5, 0.5, 0], ":", color=colors[label], linewidth=1, **UNLISTED
+            )

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.uncertainty import log_log_slope
 from survneighbors.errors import InputError
 from survneighbors.plot.canvas import (
+    UNLISTED,
     canvas,
     in_order,
     keys_of,
@@ -20,6 +23,7 @@ from survneighbors.plot.canvas import (
     style,
     unpacked,
 )
+from survneighbors.plot.captions import add_caption
 from survneighbors.plot.groups import mark_medians, median_times, test_text, with_median
 from survneighbors.table.causes import cause_number
 from survneighbors.table.frames import Table, is_missing, notes_of
@@ -28,7 +32,7 @@ from survneighbors.table.times import ROUND_OFF, time_value
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_IN_DETAIL, _MOST_POINTS = 6, 12
+MOST_IN_DETAIL, _MOST_POINTS = 6, 12
 _DOTTED: dict[str, Any] = {"linestyle": ":"}
 _DASHED = "Dashed where extrapolated"
 _KINDS_OF_BAND = {
@@ -55,11 +59,15 @@ def curves(
     More than six curves get neither bands nor, unless asked for, numbers at risk.
     A model's curve at a few times is drawn as points, since the steps between them are unknown.
     A caption says which kind of band is drawn. A model's table that was changed no longer knows.
+    To rename the curves, pass their names to `ax.legend`, or change them in the table, which also
+    renames the numbers at risk. The caption is the one of `ax.texts` whose gid is `"caption"`.
 
     Args:
         table: From `model.curves` or `kaplan_meier`, also as `group_by` gives it.
         by: The column or columns that tell the curves apart; by default those before `time`.
-        at_risk: From `model.risk_sets`. A table with `n_risk` serves as its own.
+        at_risk: From `model.risk_sets` or `kaplan_meier`. A table with `n_risk` serves as its own,
+            but once it is filtered, some numbers are unknown and left out, with a warning. With
+            delayed entry they are those at the next observed time, as in R.
         follow_up: The time past which curves are extrapolated, and so dashed. A model's table
             knows it, unless that table was changed.
         logrank: Prints a p-value. Pass the table with the result of `sn.logrank`, or a number.
@@ -84,12 +92,8 @@ def curves(
     mark_medians(ax, halves, colors)
     if test:
         ax.annotate(test, (0.02, 0.03), xycoords="axes fraction", gid="logrank")
-    if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= _MOST_IN_DETAIL):
-        needed = [*keys, "time", "n_risk"]
-        counts = frame if at_risk is None else plotted_table(at_risk, needed, "model.risk_sets")
-        from survneighbors.plot.at_risk import NumbersAtRisk
-
-        NumbersAtRisk(ax, lines(counts, keys), colors)
+    if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= MOST_IN_DETAIL):
+        _add_numbers_at_risk(ax, frame if at_risk is None else at_risk, keys, colors)
     return ax
 
 
@@ -107,15 +111,25 @@ def _notes(table: Table, frame: pl.DataFrame, follow_up: float | None) -> dict[s
     return notes | {"follow_up": np.inf if end is None else end}
 
 
-def _caption(ax: Axes, text: str) -> None:
-    """One line for each kind of table on these axes, in the order in which they were drawn."""
-    for each in ax.texts:
-        if each.get_gid() == "caption":
-            each.set_text("\n".join(dict.fromkeys([*each.get_text().split("\n"), text])))
-            return
-    ax.annotate(
-        text, (0, 1), (0, 4), "axes fraction", "offset points", size=8, color="0.35", gid="caption"
-    )
+def _add_numbers_at_risk(ax: Axes, table: Table, keys: list[str], colors: dict[str, Any]) -> None:
+    needed, source = [*keys, "time", "n_risk"], "model.risk_sets or sn.kaplan_meier"
+    counts = plotted_table(unpacked(table, "kaplan_meier"), needed, source)
+    from survneighbors.plot.at_risk import NumbersAtRisk
+
+    NumbersAtRisk(ax, lines(counts, keys), colors)
+
+
+def _level_of(frame: pl.DataFrame, column: str) -> float | None:
+    """That of a group's log-log intervals. An expression's result has no notes to tell it."""
+    if not {"n_risk", "std_error"} <= set(frame.columns):
+        return None
+    rows = frame.filter(pl.col("conf_low") > 1e-9, pl.col(column) < 1, pl.col("std_error") > 0)
+    chance, error, low = rows[column, "std_error", "conf_low"].to_numpy().T
+    with np.errstate(all="ignore"):
+        margins = np.log(np.log(low) / np.log(chance)) * log_log_slope(chance) / error
+    if not len(margins) or not np.allclose(margins, margins[0], 1e-4):
+        return None
+    return round(math.erf(margins[0] / math.sqrt(2)), 4)
 
 
 def _is_sparse(rows: pl.DataFrame) -> bool:
@@ -155,12 +169,19 @@ def _draw_curves(
                 linewidth=0.8,
                 **_DOTTED | look,
             )
-            ax.vlines(times, low, high, line.get_color(), alpha=0.5)
+            ax.vlines(times, low, high, line.get_color(), alpha=0.5, **UNLISTED)
         else:
             [line] = ax.step(times, values, where="post", label=shown, **look)
-            if "conf_low" in rows.schema and len(groups) <= _MOST_IN_DETAIL:
+            if "conf_low" in rows.schema and len(groups) <= MOST_IN_DETAIL:
                 ax.fill_between(
-                    times, low, high, step="post", color=line.get_color(), alpha=0.15, linewidth=0
+                    times,
+                    low,
+                    high,
+                    step="post",
+                    color=line.get_color(),
+                    alpha=0.15,
+                    linewidth=0,
+                    **UNLISTED,
                 )
         colors[label] = line.get_color()
         if len(beyond):
@@ -168,7 +189,13 @@ def _draw_curves(
             marks: dict[str, Any] = (
                 {"marker": "o", "mfc": "white", "markevery": slice(1, None)} if sparse else {}
             )
-            ax.plot(*tail, color=line.get_color(), linestyle=(0, (4, 3)), linewidth=1, **marks)
+            ax.plot(
+                *tail,
+                color=line.get_color(),
+                linestyle=(0, (4, 3)),
+                linewidth=1,
+                **marks | UNLISTED,
+            )
         if "n_censor" in rows.schema:
             marked = rows.filter(pl.col("n_censor") > 0)
             ax.scatter(
@@ -178,15 +205,16 @@ def _draw_curves(
                 color=line.get_color(),
                 marker="|",
                 linewidths=0.8,
+                **UNLISTED,
             )
     legend(ax, keys, len(colors))
     captions = [_DASHED] if (frame["time"] > notes["follow_up"] * (1 + ROUND_OFF)).any() else []
-    if "conf_low" in frame.schema and (sparse or len(groups) <= _MOST_IN_DETAIL):
+    if "conf_low" in frame.schema and (sparse or len(groups) <= MOST_IN_DETAIL):
         kind = notes.get("interval", "sampling" if "n_risk" in frame.schema else "")
-        level = f"{100 * notes['level']:g}% " if notes.get("level") else ""
+        share = notes.get("level") or _level_of(frame, column)
+        level = f"{100 * share:g}% " if share else ""
         captions.insert(0, f"Pointwise {level}confidence intervals{_KINDS_OF_BAND.get(kind, '')}")
-    for caption in captions:
-        _caption(ax, caption)
+    add_caption(ax, *captions)
     return colors
 
 
@@ -195,6 +223,7 @@ def incidences(
     by: str | Sequence[str] | None = None,
     *,
     cause: Any = None,
+    at_risk: Table | None = None,
     follow_up: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -204,6 +233,7 @@ def incidences(
         table: From `model.incidences` or `aalen_johansen`, also as `group_by` gives it.
         by: The column or columns that tell the subjects apart; by default the first ones.
         cause: The one to draw, with its bands. It may be left out for a single subject.
+        at_risk: For numbers at risk: `model.risk_sets`, or `kaplan_meier` of an event of any cause.
         follow_up: As for `curves`. Stacked causes are hatched past it.
         ax: Where to draw.
     """
@@ -215,26 +245,26 @@ def incidences(
     if cause is not None or len(lines(frame, keys)) > 1:
         cause = causes[cause_number(causes, cause)]
         ax = canvas(ax, "Time", f"Cumulative incidence of {literal(cause)}")
-        _draw_curves(ax, frame.filter(cause=cause), keys, "incidence", notes)
+        colors = _draw_curves(ax, frame.filter(cause=cause), keys, "incidence", notes)
         ax.set(xlim=(0, None), ylim=(0, None))
-        return ax
-    ax, groups = (
-        canvas(ax, "Time", "Cumulative incidence, stacked"),
-        lines(frame.sort("time"), ["cause"]),
-    )
-    layers = [np.append(0, groups[literal(each)]["incidence"]) for each in causes]
-    times = np.append(0, groups[literal(causes[0])]["time"])
-    ax.stackplot(
-        times,
-        layers,
-        labels=[literal(each) for each in causes],
-        step=None if _is_sparse(groups[literal(causes[0])]) else "post",
-        alpha=0.8,
-    )
-    if times[-1] > (end := notes["follow_up"]):
+    else:
+        ax = canvas(ax, "Time", "Cumulative incidence, stacked")
+        _stack_causes(ax, frame, causes, notes["follow_up"])
+        colors = dict.fromkeys(lines(frame, keys), "0.2")
+    if at_risk is not None:
+        _add_numbers_at_risk(ax, at_risk, keys, colors)
+    return ax
+
+
+def _stack_causes(ax: Axes, frame: pl.DataFrame, causes: tuple[Any, ...], end: float) -> None:
+    groups, labels = lines(frame.sort("time"), ["cause"]), list(map(literal, causes))
+    layers = [np.append(0, groups[label]["incidence"]) for label in labels]
+    times = np.append(0, groups[labels[0]]["time"])
+    step: Any = None if _is_sparse(groups[labels[0]]) else "post"
+    ax.stackplot(times, layers, labels=labels, step=step, alpha=0.8)
+    if times[-1] > end:
         ax.axvspan(end, times[-1], facecolor="none", edgecolor="white", hatch="//", linewidth=0)
         ax.axvline(end, color="0.3", linestyle="--", linewidth=1)
-        _caption(ax, _DASHED.replace("Dashed", "Hatched"))
+        add_caption(ax, _DASHED.replace("Dashed", "Hatched"))
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     legend(ax, ["cause"], len(causes))
-    return ax

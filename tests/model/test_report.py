@@ -5,6 +5,7 @@ from datetime import date
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -121,3 +122,13 @@ def test_no_small_cluster_and_no_rare_stratum_is_named(tmp_path):
     assert any("patient ward" in str(each.message) for each in given)
     assert "40 groups of under 30" in Page(path).text
     assert "patient" not in Page(path).text
+
+
+def test_the_numbers_at_risk_are_exact_though_a_long_curve_is_thinned(tmp_path):
+    generator = np.random.default_rng(0)
+    rows = pl.DataFrame({"time": generator.uniform(0, 99, 5000), "x": generator.normal(size=5000)})
+    rows = rows.with_columns(event=pl.int_range(pl.len()) % 3)
+    for outcome in ({"event_value": 1}, {"causes": [1, 2]}):
+        fit(rows, sn.Cox(), **outcome).report(path=(path := tmp_path / "r.html"))
+        words = Page(path).pictures[0].split()
+        assert {f"{(rows['time'] >= tick).sum():,}" for tick in (20, 40, 60, 80)} <= set(words)

@@ -16,6 +16,7 @@ from survneighbors.errors import InputError
 from survneighbors.model.report import html
 from survneighbors.plot.canvas import literal
 from survneighbors.plot.decisions import draw_calibration_curve
+from survneighbors.plot.subjects import MOST_IN_DETAIL
 from survneighbors.summaries.curves import curve_table, incidence_table
 from survneighbors.table.frames import noted
 
@@ -33,6 +34,7 @@ _MEANINGS = {
     "e90": ("E90", "The gap's 90th percentile"),
 }
 _IN_GROUPS = ("auc", "brier", "observed_over_expected", "calibration_slope", "ici")
+_COUNTS = ("n_risk", "n_event", "n_censor")
 _CURVE_COLUMNS = ("cause", "time", "n_risk", "survival", "incidence", "conf_low", "conf_high")
 _LEVEL, _MOST_POINTS, _MOST_CURVES = 0.95, 1000, 12
 
@@ -42,25 +44,27 @@ def observed_curves(
 ) -> str:
     """Kaplan-Meier's or Aalen-Johansen's, of the largest groups."""
     largest = sorted(groups, key=lambda label: -len(groups[label].rows))[:_MOST_CURVES]
-    key, tables = [by] if by not in ("", *_CURVE_COLUMNS) else ["group"] * bool(by), []
+    key, tables = [by] if by not in ("", *_CURVE_COLUMNS, *_COUNTS) else ["group"] * bool(by), []
+    counts = []
     for label in filter(largest.__contains__, groups):
         rows, cause = groups[label].rows, groups[label].cause
-        table = incidence_table(rows, cause, _LEVEL) if competing else curve_table(rows, _LEVEL)
+        shown, whole = [pl.lit(label).alias(name) for name in key], curve_table(rows, _LEVEL)
+        table = incidence_table(rows, cause, _LEVEL) if competing else whole
         kept = np.unique(np.linspace(0, len(table) - 1, _MOST_POINTS).astype(np.int64))
-        shown = [pl.lit(label).alias(name) for name in key]
         tables.append(
             table[kept].select(*shown, *(name for name in _CURVE_COLUMNS if name in table.schema))
         )
+        counts.append(whole.select(*shown, "time", *_COUNTS))
     curves = pl.concat(tables)
+    at_risk = pl.concat(counts) if len(counts) <= MOST_IN_DETAIL else None
 
     def draw(ax: Any) -> None:
         if competing:
             table = noted(curves.with_columns(cause=0), level=_LEVEL)
-            plot.incidences(table, key or "cause", cause=0, ax=ax).set_ylabel(
-                "Cumulative incidence"
-            )
+            plot.incidences(table, key or None, cause=0, at_risk=at_risk, ax=ax)
+            ax.set_ylabel("Cumulative incidence")
         else:
-            plot.curves(noted(curves, level=_LEVEL), key or None, ax=ax)
+            plot.curves(noted(curves, level=_LEVEL), key or None, at_risk=at_risk, ax=ax)
         ax.set_xlabel(f"Time ({literal(unit)})" if unit else "Time")
 
     name = "Aalen-Johansen" if competing else "Kaplan-Meier"
