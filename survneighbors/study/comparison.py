@@ -71,7 +71,12 @@ def compare(
     """
     options = {"time": time, "event": event, **fit_options}
     workers = Workers(None, executor, progress)
-    return on_splits(data, _named(methods), options, repeats, test, seed, workers).drop("criterion")
+    if len(named := _named(methods)) > 1 and options.get("censoring") == "conditional":
+        warn(
+            'With censoring="conditional", each method weighs the rows by its own neighbors, so a '
+            "lower IBS need not mean a better method. To rank them by IBS, leave out censoring=."
+        )
+    return on_splits(data, named, options, repeats, test, seed, workers).drop("criterion")
 
 
 def on_splits(

@@ -3,7 +3,7 @@ import pytest
 import survneighbors as sn
 from survneighbors.study.paper import SEEDS as PAPER_SEEDS
 from survneighbors.study.paper import paper_table
-from tests.support import close, fit, refused
+from tests.support import close, fit, refused, warned
 
 OUTCOME = {"time": "time", "event": "event"}
 
@@ -37,3 +37,11 @@ def test_each_line_can_be_made_by_hand(gbsg2):
     assert lines["parameters"][2].startswith(f"k={model.method.k},")
     with refused("look the same"):
         sn.compare(table, [sn.Cox(), sn.Cox()], **OUTCOME)
+
+
+def test_scores_under_each_methods_own_weights_come_with_a_warning(gbsg2):
+    options = {"repeats": 1, "censoring": "conditional", **OUTCOME}
+    alone = sn.compare(gbsg2[0], [sn.KNN(64)], **options)
+    with warned("need not mean a better method"):
+        both = sn.compare(gbsg2[0], [sn.KNN(64), sn.KNN(256)], **options)
+    assert both["ibs"][0] == alone["ibs"][0]
