@@ -132,3 +132,15 @@ def test_the_numbers_at_risk_are_exact_though_a_long_curve_is_thinned(tmp_path):
         fit(rows, sn.Cox(), **outcome).report(path=(path := tmp_path / "r.html"))
         words = Page(path).pictures[0].split()
         assert {f"{(rows['time'] >= tick).sum():,}" for tick in (20, 40, 60, 80)} <= set(words)
+
+
+def test_a_category_has_its_effect_drawn_however_late_its_column(tmp_path):
+    generator = np.random.default_rng(0)
+    rows = pl.DataFrame(generator.normal(size=(300, 41))).with_columns(
+        ward=pl.Series(["north", "south"] * 149 + ["attic"] * 2),
+        time=generator.exponential([1, 9] * 150),
+        event=True,
+    )
+    fit(rows, sn.Cox(penalty=5)).report(path=(path := tmp_path / "r.html"))
+    drawn = "".join(Page(path).pictures)
+    assert ("north" in drawn, "attic" in drawn) == (True, False)

@@ -39,7 +39,7 @@ from survneighbors.version import __version__
 DEFAULT_TITLE = "Validation of a survival model"
 _FEWEST_IN_CLUSTER = 30
 """A smaller cluster may be one patient, and its label that patient's id."""
-_SHOWN_FEATURES, _SHOWN_EFFECTS, _SHUFFLED_ROWS = 15, 4, 2000
+_SHOWN_FEATURES, _SHOWN_EFFECTS, _SHOWN_LEVELS, _SHUFFLED_ROWS = 15, 4, 12, 2000
 
 
 class Scope(NamedTuple):
@@ -176,23 +176,27 @@ def _design(predictor: Predictor, scope: Scope, found: Risks) -> str:
 def _method(predictor: Predictor) -> Iterator[str]:
     yield html.tag("h2", "Method")
     yield html.table([], ((name.capitalize(), text) for name, text in facts(predictor).items()))
-    cells, more = coefficient_cells(predictor, _rare_terms(predictor))
+    rare = _rare_levels(predictor)
+    hidden = [f"{name}={level}" for name, levels in rare.items() for level in levels]
+    cells, more = coefficient_cells(predictor, hidden)
     if cells:
         yield html.tag("h2", "Coefficients")
         yield html.table(cells[0], cells[1:])
         yield html.tag("p", more)
 
 
-def _rare_terms(predictor: Predictor) -> list[str]:
-    """As `feature=level`, those that the report may not name."""
+def _rare_levels(predictor: Predictor) -> dict[str, list[str]]:
+    """By feature, those that the report may not name. A model without rows has pooled them."""
     if not (sample := predictor.training.sample).has_rows:
-        return []
-    return [
-        f"{feature.name}={feature.levels[code]}"
-        for feature, codes in zip(sample.features, sample.values.T, strict=True)
-        if feature.levels
-        for code in np.flatnonzero(np.bincount(codes[codes >= 0].astype(np.int64)) < FEWEST_SHOWN)
-    ]
+        return {}
+    rare, copies = {}, sample.weight if sample.frequencies else np.ones(len(sample))
+    for feature, codes in zip(sample.features, sample.values.T, strict=True):
+        if feature.levels:
+            counts = np.bincount(codes[known := codes >= 0].astype(np.int64), copies[known])
+            rare[feature.name] = [
+                feature.levels[at] for at in np.flatnonzero(counts < FEWEST_SHOWN)
+            ]
+    return rare
 
 
 def _outcomes(
@@ -233,22 +237,15 @@ def _features(
         "p",
         "Partial dependence on the top features. It describes the model, and is not causal.",
     )
-    cohort = _cohort(predictor)
+    rare = _rare_levels(predictor)
     for name in ranked["feature"].head(_SHOWN_EFFECTS):
-        table, position = (
-            effects(predictor, frame, name, asked, None, cause),
-            predictor.columns.explained().index(name),
-        )
-        if levels := predictor.sample.features[position].levels:
-            codes = cohort.shown[position] if position < len(cohort.shown) else None
-            shown = [levels[code] for code in codes or ()]
-            table = noted(
-                table.filter(pl.col("value").is_in(shown) | pl.col("value").is_null()),
-                **notes_of(table),
-            )
+        table = effects(predictor, frame, name, asked, None, cause)
+        if rare.get(name):
+            hidden = pl.col("value").is_in(rare[name]).fill_null(False)
+            table = noted(table.filter(~hidden), **notes_of(table))
         if len(table):
             yield html.picture(
-                partial(plot.effects, table),
+                partial(plot.effects, table, most=_SHOWN_LEVELS),
                 f"The effect of {name}",
                 (4.1, 3),
             )
