@@ -125,6 +125,8 @@ def test_neighbors_show_the_features_that_weigh_most(ax, gbsg2):
     model = fit(gbsg2[0], sn.KNN(20, metric="learned"))
     sn.plot.neighbors(model, gbsg2[1].head(1), most=3, features=2, ax=ax)
     assert texts(ax)[:10:5] == model.feature_weights().drop_nulls()["feature"][:2].to_list()
+    risk = model.feature_weights().filter(pl.col("feature").is_null())["weight"].item()
+    assert f"risk makes up {risk**2 / len(model.columns.features):.0%}" in ax.get_title("left")
 
 
 @pytest.mark.parametrize(
@@ -450,3 +452,13 @@ def test_medians_need_the_curves_own_steps(ax, colon, change):
     table = colon.select(sn.kaplan_meier("time", "status")).unnest("kaplan_meier")
     with refused("with all their steps"):
         sn.plot.curves(change(table), medians=True, ax=ax)
+
+
+def test_the_calibration_band_takes_whole_sampling_weights(gbsg2):
+    rows = gbsg2[1].with_columns(p=fit(gbsg2[0], sn.Cox()).incidence(900), w=50)
+    risks = {"time": "time", "event": "event", "risk": "p", "t": 900}
+    plain, sampled = (
+        sn.plot.calibration_curve(rows, ax=Figure().subplots(), **risks, **more).collections[0]
+        for more in ({}, {"weights": "w", "robust": True})
+    )
+    close(sampled.get_paths()[0].vertices, plain.get_paths()[0].vertices, 0.02)

@@ -58,16 +58,17 @@ def calibration_curve(
     cause: Any = None,
     weights: str | None = None,
     cluster: str | None = None,
+    robust: bool = False,
     calibration: str = "ipcw",
     ax: Axes | None = None,
 ) -> Axes:
     """The smooth calibration curve behind `ici`, with its band and the risks' distribution.
 
-    The arguments are those of `sn.validate`.
+    The arguments are those of `sn.validate`, but for `by`.
     """
     names = {"time": time, "event": event, "risk": risk, "weights": weights, "cluster": cluster}
     return draw_calibration_curve(
-        Predictions.read(data, names, t, event_value, causes, cause), level, calibration, ax
+        Predictions.read(data, names, t, event_value, causes, cause, robust), level, calibration, ax
     )
 
 

@@ -72,8 +72,20 @@ def neighbors(
     _write_values(ax, table, widths)
     noun = "neighboring rows" if "neighbor_row" in found.schema else "neighbors"
     share = f"{found['weight'].sum():.0%} of the weight"
-    ax.set_title(f"{len(found)} of {len(everyone):,} {noun}, with {share}", loc="left", fontsize=10)
+    title = f"{len(found)} of {len(everyone):,} {noun}, with {share}"
+    if (weights := _learned_weights(model)) is not None:
+        squares = weights["weight"].to_numpy() ** 2
+        of_risk = squares[weights["feature"].is_null()].sum() / (squares.sum() or 1)
+        title += f"\nThe predicted risk makes up {of_risk:.0%} of the squared distance"
+    ax.set_title(title, loc="left", fontsize=10)
     return ax
+
+
+def _learned_weights(model: FittedModel) -> pl.DataFrame | None:
+    with suppress(InputError):
+        if (weights := model.feature_weights())["feature"].has_nulls():
+            return weights
+    return None
 
 
 def _positions(model: FittedModel, found: pl.DataFrame) -> list[int]:
@@ -96,10 +108,8 @@ def _shown_features(
             )
         return names
     count = whole_number("features", asked, 0)
-    with suppress(InputError):
-        weights = model.feature_weights()
-        if weights["feature"].has_nulls():
-            return weights.drop_nulls().filter(pl.col("weight") > 0)["feature"][:count].to_list()
+    if (weights := _learned_weights(model)) is not None:
+        return weights.drop_nulls().filter(pl.col("weight") > 0)["feature"][:count].to_list()
     training = model.training
     mismatch = [
         _mismatch(training.get_column(name), subject.get_column(name), rows, weight)
