@@ -14,7 +14,7 @@ from survneighbors.study.groups import compare_groups
 from survneighbors.summaries.group_tests import logrank
 from survneighbors.summaries.overview import survival_summary
 from survneighbors.table.causes import checked_causes, event_values
-from survneighbors.table.frames import as_frame, column, literal_column
+from survneighbors.table.frames import as_frame, as_label, column, literal_column
 from survneighbors.table.outcomes import (
     case_weights,
     event_flags,
@@ -96,7 +96,7 @@ def _summaries(data: pl.DataFrame, roles: dict[str, Any], options: Namespace) ->
         }
         if mean is not None:
             figures["rmst"] = [mean, mean - margin * error, mean + margin * error]
-        lines += [(str(label), name, *values, None) for name, values in figures.items()]
+        lines += [(as_label(label), name, *values, None) for name, values in figures.items()]
     return lines
 
 
@@ -107,4 +107,4 @@ def _differences(data: pl.DataFrame, roles: dict[str, Any], options: Namespace) 
     [reference] = parsed_codes(words, column(data, options.group, "group")) or [None]
     asked = {name: getattr(options, name) for name in ("group", "t", "strata", "given", "level")}
     table = compare_groups(data, **roles, **asked, reference=reference)
-    return [(str(label), *others) for label, *others in table.rows()]
+    return [(as_label(label), *others) for label, *others in table.rows()]

@@ -240,6 +240,12 @@ def test_groups_equal_the_library(run):
     assert "past the follow-up of the group" in run(f"{start} --event-value 2 --t 9999")[2]
 
 
+def test_groups_of_whole_numbers_have_no_decimal_point(run):
+    sn.datasets.gbsg2().with_columns(site=540.0 + pl.col("cens").cum_sum() % 2).write_csv("s.csv")
+    output = run("groups s.csv --time time --event cens --group site --t 900")[1]
+    assert {line.partition(",")[0] for line in output.splitlines()} == {"group", "540", "541", ""}
+
+
 def test_groups_with_causes_get_grays_test(run):
     (table := competing_table(0, 200)).write_csv("causes.csv")
     asked = "--time time --event event --group kind --causes death relapse --cause death"
