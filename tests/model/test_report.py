@@ -138,9 +138,9 @@ def test_a_category_has_its_effect_drawn_however_late_its_column(tmp_path):
     generator = np.random.default_rng(0)
     rows = pl.DataFrame(generator.normal(size=(300, 41))).with_columns(
         ward=pl.Series(["north", "south"] * 149 + ["attic"] * 2),
-        time=generator.exponential([1, 9] * 150),
+        time=generator.exponential([1, 3] * 150),
         event=True,
     )
-    fit(rows, sn.Cox(penalty=5)).report(path=(path := tmp_path / "r.html"))
+    fit(rows, sn.Cox(penalty=100)).report(path=(path := tmp_path / "r.html"))
     drawn = "".join(Page(path).pictures)
     assert ("north" in drawn, "attic" in drawn) == (True, False)
