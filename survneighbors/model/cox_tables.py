@@ -136,7 +136,7 @@ def _tests(
 
 def residuals(predictor: Predictor, kind: str) -> pl.DataFrame:
     cox, labels = _cox(predictor, "residuals"), row_labels(predictor, predictor.training.frame)
-    if labels.name in ("term", "residual"):
+    if labels.name in ("term", "residual", "coefficient"):
         raise InputError(f"The id {labels.name!r} is also an output column. Rename it, and refit.")
     if one_of("kind", kind, RESIDUALS) == "schoenfeld":
         _refuse_penalty(cox, "Schoenfeld residuals")
@@ -163,6 +163,7 @@ def residuals(predictor: Predictor, kind: str) -> pl.DataFrame:
                 ),
                 nullable("residual", (values[order] / cox.terms.spread).T.copy()),
                 pl.Series("weight", cox.sample.weight[rows]),
+                pl.Series("coefficient", (fits[cause].beta / cox.terms.spread).repeat(len(order))),
             ]
         )
 

@@ -340,7 +340,8 @@ class Model:
         Args:
             kind: `"martingale"` or `"deviance"` give a row for each row of `training`, with null
                 for one that was left out. `"schoenfeld"` gives one for each `term` and event, with
-                the event's case `weight`. It is scaled, to estimate the coefficient at that time.
+                the event's case `weight` and the model's `coefficient`. It is scaled, to estimate
+                the coefficient at that time.
         """
         return cox_tables.residuals(self._predictor, kind)
 

@@ -111,7 +111,9 @@ def residuals(table: Table, term: str | None = None, *, ax: Axes | None = None) 
         ax: Where to draw a single term.
     """
     frame = plotted_table(
-        table, ["time", "term", "residual", "weight"], 'model.residuals("schoenfeld")'
+        table,
+        ["time", "term", "residual", "weight", "coefficient"],
+        'model.residuals("schoenfeld")',
     )
     terms = frame["term"].unique(maintain_order=True).to_list()
     if term is not None and term not in terms:
@@ -141,7 +143,7 @@ def _draw_term(ax: Axes | None, label: str, rows: pl.DataFrame) -> Axes:
     ax, stride = canvas(ax, "Time", "Coefficient"), len(time) // _MOST_POINTS + 1
     ax.set_title(label, size=10)
     ax.scatter(time[::stride], residual[::stride], 6, "0.6", alpha=0.5, linewidths=0)
-    ax.axhline(np.average(residual, weights=weight), color="0.2", linestyle="--", linewidth=1)
+    ax.axhline(rows["coefficient"][0], color="0.2", linestyle="--", linewidth=1)
     if len(time) >= _FEWEST_TO_SMOOTH and time[0] < time[-1]:
         times, fitted, margin = _smoothed(time, residual, weight)
         ax.plot(times, fitted)
