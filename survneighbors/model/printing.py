@@ -27,13 +27,18 @@ def _fitted_on(predictor: Predictor) -> str:
             f"no sum over fewer than {predictor.min_subjects} of them"
         )
     rows = counted(len(sample), "row")
-    if sample.subjects < len(sample):
+    if sample.headcount > sample.subjects:
+        rows += f" that count {counted(sample.headcount, 'subject')}"
+    elif sample.subjects < len(sample):
         rows += f" of {counted(sample.subjects, 'subject')}"
     if columns.cluster is not None:
         rows += f" in {counted(sample.clusters, 'cluster')}"
-    rows += f", {counted(int(sample.event.sum()), 'event')}"
+    copies = (
+        sample.weight.astype(np.int64) if sample.frequencies else np.ones(len(sample), np.int64)
+    )
+    rows += f", {counted(int(copies @ sample.event), 'event')}"
     if columns.causes:
-        counts = zip(sample.cause_events.sum(axis=1), columns.causes, strict=True)
+        counts = zip(sample.cause_events @ copies, columns.causes, strict=True)
         rows += f" ({', '.join(f'{count:,} of cause {cause!r}' for count, cause in counts)})"
     weightless = len(predictor.training.frame) - len(sample) - predictor.training.dropped
     for count, why in ((predictor.training.dropped, "a missing value"), (weightless, "weight 0")):

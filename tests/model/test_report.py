@@ -144,3 +144,13 @@ def test_a_category_has_its_effect_drawn_however_late_its_column(tmp_path):
     fit(rows, sn.Cox(penalty=100)).report(path=(path := tmp_path / "r.html"))
     drawn = "".join(Page(path).pictures)
     assert ("north" in drawn, "attic" in drawn) == (True, False)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_weighted_numbers_say_what_they_count(tmp_path, gbsg2, robust):
+    model = fit(gbsg2[0].with_columns(w=2), sn.Cox(), weights="w", robust=robust)
+    model.report(gbsg2[1].with_columns(w=2), path=(path := tmp_path / "r.html"))
+    assert ("sums of weights" in "".join(Page(path).pictures)) == robust
+    assert ("480 rows, 201 events" if robust else "that count 960 subjects, 402 events") in repr(
+        model
+    )

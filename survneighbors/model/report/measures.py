@@ -15,6 +15,7 @@ from survneighbors.analysis.validation import validation_table
 from survneighbors.errors import InputError
 from survneighbors.model.report import html
 from survneighbors.plot.canvas import literal
+from survneighbors.plot.captions import add_caption
 from survneighbors.plot.decisions import draw_calibration_curve
 from survneighbors.plot.subjects import MOST_IN_DETAIL
 from survneighbors.summaries.curves import curve_table, incidence_table
@@ -57,6 +58,7 @@ def observed_curves(
         counts.append(whole.select(*shown, "time", *_COUNTS))
     curves = pl.concat(tables)
     at_risk = pl.concat(counts) if len(counts) <= MOST_IN_DETAIL else None
+    weighted = any((each.rows.weight != each.rows.copies).any() for each in groups.values())
 
     def draw(ax: Any) -> None:
         if competing:
@@ -65,6 +67,8 @@ def observed_curves(
             ax.set_ylabel("Cumulative incidence")
         else:
             plot.curves(noted(curves, level=_LEVEL), key or None, at_risk=at_risk, ax=ax)
+        if at_risk is not None and weighted:
+            add_caption(ax, "The numbers at risk are sums of weights")
         ax.set_xlabel(f"Time ({literal(unit)})" if unit else "Time")
 
     name = "Aalen-Johansen" if competing else "Kaplan-Meier"
