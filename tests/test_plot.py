@@ -1,6 +1,8 @@
 import io
+from functools import partial
 from itertools import combinations
 
+import matplotlib.pyplot as plt
 import numpy as np
 import polars as pl
 import pytest
@@ -245,7 +247,8 @@ def colon():
 
 def test_curves_of_groups_with_the_test_and_the_medians(ax, colon):
     by_arm = colon.group_by("rx").agg(sn.kaplan_meier("time", "status"))
-    sn.plot.curves(by_arm.sort("rx", descending=True), logrank=True, medians=True, ax=ax)
+    test = colon.select(sn.logrank("time", "status", "rx"))
+    sn.plot.curves(by_arm.sort("rx", descending=True), logrank=test, medians=True, ax=ax)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [
         "Obs (median 2,083)",
         "Lev (median 2,152)",
@@ -255,17 +258,26 @@ def test_curves_of_groups_with_the_test_and_the_medians(ax, colon):
     close(ax.lines[3].get_xydata(), [[0, 0.5], [2083, 0.5], [2083, 0]])
 
 
-@pytest.mark.parametrize("role", [{"entry": "start"}, {"cluster": "age"}, {"weights": "w"}])
-def test_a_plot_computes_no_test_that_its_curves_cannot_tell(ax, colon, role):
-    rows = colon.with_columns(w=0.5)
-    rows = rows.with_columns(start=pl.col("time") * (pl.col("id") % 2) / 2)
-    by_arm = rows.group_by("node4").agg(sn.kaplan_meier("time", "status", **role))
-    with refused("Pass the result of sn.logrank"):
-        sn.plot.curves(by_arm, logrank=True, ax=ax)
-    sn.plot.curves(
-        by_arm, logrank=rows.select(sn.logrank("time", "status", "node4", **role)), ax=ax
-    )
-    assert "Log-rank p < 0.001" in texts(ax)
+def entering_together():
+    """One hazard. All of a group enter before its first exit, so its counts never rise."""
+    entry = np.repeat([0.0, 5.0], 100)
+    time = entry + np.random.default_rng(3).exponential(10, 200)
+    return pl.DataFrame({"late": entry > 0, "entry": entry, "time": time, "event": True})
+
+
+def test_a_plot_computes_no_test_from_curves_that_hide_their_entries(ax):
+    rows, outcome = entering_together(), {"time": "time", "event": "event", "entry": "entry"}
+    curves = rows.group_by("late").agg(sn.kaplan_meier(**outcome))
+    with refused("the result of sn.logrank"):
+        sn.plot.curves(curves, logrank=True, ax=ax)
+    sn.plot.curves(curves, logrank=rows.select(sn.logrank(**outcome, group="late")), ax=ax)
+    assert "Log-rank p = 0.17" in " ".join(texts(ax))
+
+
+def test_a_group_that_enters_as_one_gets_the_caption_of_late_entry(ax):
+    by_group = entering_together().group_by("late")
+    sn.plot.curves(by_group.agg(sn.kaplan_meier("time", "event", entry="entry")), ax=ax)
+    assert "at the next observed time" in texts(ax)[0]
 
 
 def test_a_forest_plot_prints_ratios_and_references(ax, colon):
@@ -368,13 +380,6 @@ def test_each_group_has_its_own_line_for_treating_all():
     assert {(0.3, 0.2), (0.1, 0.0)} < {tuple(line.get_ydata()) for line in drawn}
 
 
-def test_a_missing_group_is_not_tested_as_one_more(gbsg2):
-    rows = gbsg2[0].with_columns(arm=pl.when(pl.col("age") > 40).then("horTh"))
-    table = rows.group_by("arm").agg(sn.kaplan_meier("time", "event"))
-    with refused("'arm' is missing for some rows"):
-        sn.plot.curves(table, logrank=True, ax=Figure().subplots())
-
-
 def numbers_at_risk(ax):
     ax.figure.draw_without_rendering()
     return {each.xy[0]: int(each.get_text()) for each in ax.texts if each.xycoords[0] == "data"}
@@ -389,6 +394,7 @@ def numbers_at_risk(ax):
         (pl.int_range(pl.len()) % 5 == 0, []),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The table lacks some of a curve's steps")
 def test_a_filtered_table_gives_no_wrong_number_at_risk(kept, known):
     rows, ticks = sn.datasets.gbsg2(), [0, 365, 730, 2000, 3000]
     whole = rows.select(sn.kaplan_meier("time", "cens"))
@@ -462,3 +468,55 @@ def test_the_calibration_band_takes_whole_sampling_weights(gbsg2):
         for more in ({}, {"weights": "w", "robust": True})
     )
     close(sampled.get_paths()[0].vertices, plain.get_paths()[0].vertices, 0.02)
+
+
+@pytest.mark.parametrize("kept", [pl.col("time") > 400, pl.int_range(pl.len()) % 50 == 0])
+@pytest.mark.parametrize("competing", [False, True])
+def test_a_curve_without_some_steps_draws_a_warning(ax, kept, competing):
+    rows = sn.datasets.pbc()
+    counts = rows.select(sn.kaplan_meier("time", pl.col("status") > 0)).unnest("kaplan_meier")
+    whole, draw = counts, partial(sn.plot.curves, at_risk=counts, ax=ax)
+    if competing:
+        whole = rows.select(sn.aalen_johansen("time", "status", [1, 2])).unnest("aalen_johansen")
+        draw = partial(sn.plot.incidences, cause=2, ax=ax)
+    draw(whole.filter(pl.col("n_event") > 0, pl.col("time") < 3000))
+    with warned("lacks some of a curve's steps"):
+        draw(whole.filter(kept))
+
+
+def test_the_dashed_line_stays_the_coefficient_in_a_part_of_the_residuals(ax, gbsg2):
+    model = fit(gbsg2[0], sn.Cox())
+    sn.plot.residuals(model.residuals("schoenfeld").filter(pl.col("time") < 730), "age", ax=ax)
+    close(ax.lines[0].get_ydata()[0], model.coefficients().filter(term="age")["coefficient"].item())
+
+
+@pytest.mark.parametrize(
+    ("name", "along", "value"),
+    [
+        ("net_benefit", "threshold", "model"),
+        ("brier", "time", "brier"),
+        ("auc", "time", "auc"),
+        ("effects", "value", "survival"),
+    ],
+)
+def test_stacked_tables_are_not_drawn_as_one_line(ax, name, along, value):
+    table = pl.DataFrame({along: [0.1, 0.2] * 2, value: [0.4, 0.3, 0.2, 0.1], "treat_all": 0.1})
+    with refused("two values at one"):
+        getattr(sn.plot, name)(table, ax=ax)
+
+
+def test_the_defaults_neighbors_say_how_much_of_the_blend_has_none(ax, gbsg2):
+    model = fit(gbsg2[0], sn.Auto())
+    without = model.selection.filter(pl.col("member").is_in(["boosted Cox", "Kaplan-Meier"]))[
+        "share"
+    ].sum()
+    sn.plot.neighbors(model, gbsg2[1].head(1), most=3, ax=ax)
+    assert f"{without:.0%} of the blend has no neighbors" in ax.get_title("left")
+
+
+def test_twelve_lines_of_numbers_at_risk_leave_the_axes_room(colon):
+    table = colon.group_by(site=pl.col("id") % 12).agg(sn.kaplan_meier("time", "status"))
+    ax = sn.plot.curves(table, at_risk=table)
+    ax.figure.draw_without_rendering()
+    plt.close(ax.figure)
+    assert ax.bbox.height / ax.figure.dpi > 2.5

@@ -28,10 +28,11 @@ print(trial.head(3))
 
 # %%
 by_arm = trial.group_by("arm").agg(sn.kaplan_meier(**outcome))
-sn.plot.curves(by_arm, logrank=True, medians=True).set_xlabel("Days since registration")
+test = trial.select(sn.logrank(**outcome, group="arm"))
+sn.plot.curves(by_arm, logrank=test, medians=True).set_xlabel("Days since registration")
 plt.show()
 
-print(trial.select(sn.logrank(**outcome, group="arm")).unnest("logrank"))
+print(test.unnest("logrank"))
 
 # %% [markdown]
 # ## Table 1: events, medians and follow-up

@@ -42,7 +42,8 @@ model = sn.fit(train, features=features, **outcome)
 
 # %%
 two = patients.group_by("sex").agg(sn.kaplan_meier("time", "status"))
-ax = sn.plot.curves(two, logrank=True, medians=True)
+logrank = patients.select(sn.logrank("time", "status", "sex"))
+ax = sn.plot.curves(two, logrank=logrank, medians=True)
 ax.set(title="Overall survival", xlabel="Years", xlim=(0, 7.5), xticks=[0, 2.5, 5, 7.5])
 plt.show()
 
@@ -50,7 +51,8 @@ plt.show()
 # With more than six groups, the bands and the numbers at risk are left out.
 
 # %%
-sn.plot.curves(patients.group_by("group").agg(sn.kaplan_meier("time", "status")), logrank=True)
+twelve = patients.group_by("group").agg(sn.kaplan_meier("time", "status"))
+sn.plot.curves(twelve, logrank=patients.select(sn.logrank("time", "status", "group")))
 plt.show()
 
 # %% [markdown]

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from survneighbors.errors import Notices
 from survneighbors.plot.canvas import make_room
 from survneighbors.plot.captions import AT_RISK, LINE_HEIGHT, add_caption, depth_in_use
+from survneighbors.runtime.arrays import Floats
 from survneighbors.table.times import ROUND_OFF
 
 _SLACK = 1e-9
@@ -27,6 +28,7 @@ class _RiskSets:
         self._times, self._counts, leaving = by_time.to_numpy().T.astype(np.float64)
         lost, slack = -np.diff(self._counts, append=0), _SLACK * self._counts.max()
         self.has_entries = bool((lost < np.nan_to_num(leaving) - slack).any())
+        self.may_enter_late = self.has_entries or _begins_late(self._times)
         # Where rows enter late or change their weights, no count shows that a time is absent.
         inner_gaps = (lost > leaving + slack)[:-1] & (not self.has_entries)
         thinned = inner_gaps.any() or not (self.has_entries or _begins_at_one(rows))
@@ -41,6 +43,11 @@ class _RiskSets:
         place = np.searchsorted(self._times, time * (1 - ROUND_OFF))
         listed = place < len(self._times) and self._times[place] <= time * (1 + ROUND_OFF)
         return np.append(self._counts, 0)[place] if listed or not self._gap_before[place] else None
+
+
+def _begins_late(times: Floats) -> bool:
+    """Rows that all enter before the first exit leave no other trace in the counts."""
+    return len(times) > 1 and bool(times[0] > 10 * np.median(np.diff(times)))
 
 
 def _begins_at_one(rows: pl.DataFrame) -> bool:
@@ -71,7 +78,7 @@ class NumbersAtRisk(Artist):
             self._write(label, None, line, color=color)
             if label in groups:
                 self._lines.append((line, color, _RiskSets(groups[label])))
-        late = any(sets.has_entries for *_, sets in self._lines)
+        late = any(sets.may_enter_late for *_, sets in self._lines)
         add_caption(ax, *["The numbers at risk are those at the next observed time"] * late)
         self.set_in_layout(False)
         ax.figure.add_artist(self)
@@ -94,8 +101,8 @@ class NumbersAtRisk(Artist):
                 if (count := sets.at(tick)) is None:
                     self._notices.once(
                         "filtered",
-                        f"The number at risk at time {tick:g} is left out, since the table lacks "
-                        "some of its times or counts. Pass the whole table in at_risk=.",
+                        "Some numbers at risk are left out, since the table lacks some of its "
+                        "times or counts. Pass the whole table in at_risk=.",
                     )
                     continue
                 text = f"{count:,.0f}" if count >= 10 else f"{count:.2g}"

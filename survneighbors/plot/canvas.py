@@ -103,6 +103,18 @@ def lines(frame: pl.DataFrame, by: Sequence[str]) -> dict[str, pl.DataFrame]:
     return {", ".join(map(literal, key)): rows for key, rows in groups.items()}
 
 
+def refuse_two_values(
+    frame: pl.DataFrame,
+    keys: Sequence[str],
+    along: str,
+    column: str,
+    remedy: str = "Name what tells them apart in by=.",
+) -> None:
+    """Stacked tables would be drawn as one line."""
+    if frame[[*keys, along, column]].unique()[[*keys, along]].is_duplicated().any():
+        raise InputError(f"A curve has two values at one {along}. {remedy}")
+
+
 def style(number: int, count: int) -> dict[str, Any]:
     """Past ten lines matplotlib's colors would repeat. Past twenty the dashes change."""
     if count <= 10:

@@ -11,7 +11,15 @@ from survneighbors.analysis.predictions import Predictions
 from survneighbors.analysis.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError, one_of
-from survneighbors.plot.canvas import canvas, histogram, legend, lines, plotted_table, style
+from survneighbors.plot.canvas import (
+    canvas,
+    histogram,
+    legend,
+    lines,
+    plotted_table,
+    refuse_two_values,
+    style,
+)
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time
 
@@ -23,6 +31,7 @@ def net_benefit(table: Table, by: str | None = None, *, ax: Axes | None = None) 
     """Decision curves, from `sn.net_benefit`; a line for each value of the column `by`."""
     keys = [by] if by else []
     frame = plotted_table(table, ["threshold", "model", "treat_all", *keys], "sn.net_benefit")
+    refuse_two_values(frame, keys, "threshold", "model")
     ax, groups = (
         canvas(ax, "Risk above which one treats", "Net benefit"),
         lines(frame.sort("threshold"), keys),

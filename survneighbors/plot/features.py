@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, whole_number
-from survneighbors.plot.canvas import canvas, literal, plotted_table, shortened
+from survneighbors.plot.canvas import canvas, literal, plotted_table, refuse_two_values, shortened
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import Table, as_label, notes_of
 
@@ -89,6 +89,7 @@ def effects(table: Table, *, most: int = 20, ax: Axes | None = None) -> Axes:
         whole_number("most", most),
     )
     means = plotted_table(frame, [column], "model.effects")[column].to_numpy()
+    refuse_two_values(frame, [], "value", column, "Draw one table at a time.")
     ax = canvas(
         ax, literal(notes.get("feature", "Value")), notes.get("quantity", column.capitalize())
     )

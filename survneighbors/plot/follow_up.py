@@ -77,6 +77,10 @@ def neighbors(
         squares = weights["weight"].to_numpy() ** 2
         of_risk = squares[weights["feature"].is_null()].sum() / (squares.sum() or 1)
         title += f"\nThe predicted risk makes up {of_risk:.0%} of the squared distance"
+    if "share" in (members := model.selection).schema and (
+        rest := members.filter(pl.col("member").str.contains("Cox|Kaplan-Meier"))["share"].sum()
+    ):
+        title += f"\nBesides, {rest:.0%} of the blend has no neighbors"
     ax.set_title(title, loc="left", fontsize=10)
     return ax
 

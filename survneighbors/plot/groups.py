@@ -11,10 +11,7 @@ import polars as pl
 from survneighbors.errors import InputError, is_number
 from survneighbors.plot.canvas import UNLISTED
 from survneighbors.plot.figures import p_text
-from survneighbors.summaries.curves import curve_table
 from survneighbors.summaries.estimates import median_of
-from survneighbors.summaries.group_tests import group_test
-from survneighbors.table.sample import Sample
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,49 +19,20 @@ if TYPE_CHECKING:
 Curves = dict[str, pl.DataFrame]
 
 
-def test_text(given: Any, curves: Curves) -> str:
-    p_value: Any = _p_value_of(curves) if given is True else given
+def test_text(p_value: Any) -> str:
+    """Curves do not show every entry time or cluster, so no test is computed from them."""
     if isinstance(p_value, pl.DataFrame) and len(p_value) == 1:
         p_value = p_value.row(0, named=True)
     if isinstance(p_value, Mapping):
         p_value = (p_value.get("logrank") or p_value).get("p_value", np.nan)
     if not is_number(p_value) or not 0 <= p_value <= 1:
         raise InputError(
-            "There is no p-value to print. It takes two groups with events, and logrank= takes "
-            "True, one row with the result of sn.logrank, or a number from 0 to 1."
+            "There is no p-value to print. logrank= takes one row with the result of sn.logrank, "
+            "such as data.select(sn.logrank(time, event, group)), or a number from 0 to 1. The "
+            "test needs two groups with events."
         )
     text = p_text(p_value)
     return f"Log-rank p {text.replace('<', '< ') if '<' in text else f'= {text}'}"
-
-
-def _p_value_of(curves: Curves) -> float:
-    parts = [_counts_behind(curve) for curve in curves.values()]
-    time, event, weight = map(
-        np.concatenate, zip(*((p.time, p.event, p.weight) for p in parts), strict=True)
-    )
-    group = np.repeat(np.arange(len(parts), dtype=np.int32), list(map(len, parts)))
-    return group_test(Sample.of_outcomes(time, None, event, weight), group, None, None).p_value
-
-
-def _counts_behind(curve: pl.DataFrame) -> Sample:
-    """Counted rows that give this very curve, errors included."""
-    checked = ["n_risk", "survival", "std_error"]
-    if {"n_event", "n_censor", *checked} <= set(curve.columns):
-        curve = curve.sort("time")
-        weight = curve["n_event", "n_censor"].to_numpy().T.ravel()
-        event = np.repeat([True, False], len(curve))
-        rows = Sample.of_outcomes(np.tile(curve["time"], 2), None, event, weight).take(weight > 0)
-        again = curve_table(rows, 0.95)[checked].to_numpy()
-        if (
-            rows.counted
-            and len(again) == len(curve)
-            and np.allclose(again, curve[checked], 1e-9, 1e-12)
-        ):
-            return rows
-    raise InputError(
-        "logrank=True needs whole Kaplan-Meier curves, of rows without entry times, clusters or "
-        "sampling weights. Pass the result of sn.logrank instead."
-    )
 
 
 def median_times(curves: Curves) -> dict[str, float]:

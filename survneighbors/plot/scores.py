@@ -18,6 +18,7 @@ from survneighbors.plot.canvas import (
     lines,
     literal,
     plotted_table,
+    refuse_two_values,
     style,
     with_cause_in,
 )
@@ -99,6 +100,7 @@ def auc(table: Table, by: str | None = None, *, ax: Axes | None = None) -> Axes:
 def _over_time(ax: Axes, table: Table, score: str, by: str | None) -> None:
     frame = plotted_table(table, ["time", score, *filter(None, [by])], f"model.{score}")
     keys = [name for name in dict.fromkeys([by, "cause"]) if name and name in frame.columns]
+    refuse_two_values(frame, keys, "time", score)
     groups = lines(frame, keys)
     for number, (label, rows) in enumerate(groups.items()):
         marker = "o" if len(rows) < 12 else None

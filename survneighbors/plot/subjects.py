@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.curves.uncertainty import log_log_slope
-from survneighbors.errors import InputError
+from survneighbors.errors import warn
 from survneighbors.plot.canvas import (
     UNLISTED,
     canvas,
@@ -20,13 +20,14 @@ from survneighbors.plot.canvas import (
     lines,
     literal,
     plotted_table,
+    refuse_two_values,
     style,
     unpacked,
 )
 from survneighbors.plot.captions import add_caption
 from survneighbors.plot.groups import mark_medians, median_times, test_text, with_median
 from survneighbors.table.causes import cause_number
-from survneighbors.table.frames import Table, is_missing, notes_of
+from survneighbors.table.frames import Table, notes_of
 from survneighbors.table.times import ROUND_OFF, time_value
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def curves(
     *,
     at_risk: Table | None = None,
     follow_up: float | None = None,
-    logrank: Any = False,
+    logrank: Any = None,
     medians: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
@@ -66,27 +67,22 @@ def curves(
         table: From `model.curves` or `kaplan_meier`, also as `group_by` gives it.
         by: The column or columns that tell the curves apart; by default those before `time`.
         at_risk: From `model.risk_sets` or `kaplan_meier`. A table with `n_risk` serves as its own,
-            but once it is filtered, some numbers are unknown and left out, with a warning. With
-            delayed entry they are those at the next observed time, as in R.
+            but once it is filtered, some numbers are unknown and left out, with a warning. They
+            are those at the next observed time, as in R. With delayed entry, that includes rows
+            which enter in between.
         follow_up: The time past which curves are extrapolated, and so dashed. A model's table
             knows it, unless that table was changed.
-        logrank: Prints a p-value. Pass the table with the result of `sn.logrank`, or a number.
-            `True` computes it from Kaplan-Meier curves of rows without entry times, clusters or
-            sampling weights.
+        logrank: Prints the log-rank test's p-value. Pass the table with the result of `sn.logrank`,
+            or a number. Gray's test compares incidences, and does not belong with these curves.
         medians: Marks where each Kaplan-Meier curve reaches one half, and adds that to its label.
         ax: Where to draw.
     """
     source = "model.curves or sn.kaplan_meier"
     frame = plotted_table(unpacked(table, "kaplan_meier"), ["time", "survival"], source)
     frame = _groups_in_order(frame, keys := keys_of(frame, by, "time"))
-    if logrank is True and (blank := [name for name in keys if is_missing(frame[name]).any()]):
-        raise InputError(
-            f"Column {blank[0]!r} is missing for some rows, which the log-rank test would take for "
-            "a group. Filter those rows out, or give them a label."
-        )
-    test = None if logrank is False or logrank is None else test_text(logrank, lines(frame, keys))
+    test = None if logrank is None else test_text(logrank)
     halves = median_times(lines(frame, keys)) if medians else {}
-    ax = canvas(ax, "Time", "Survival")
+    ax = canvas(ax, "Time", "Survival", _height(frame, keys, at_risk))
     colors = _draw_curves(ax, frame, keys, "survival", _notes(table, frame, follow_up), halves)
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     mark_medians(ax, halves, colors)
@@ -95,6 +91,11 @@ def curves(
     if at_risk is not None or ("n_risk" in frame.schema and len(colors) <= MOST_IN_DETAIL):
         _add_numbers_at_risk(ax, frame if at_risk is None else at_risk, keys, colors)
     return ax
+
+
+def _height(frame: pl.DataFrame, keys: list[str], at_risk: Table | None) -> float:
+    """In inches, with room for many lines of numbers at risk."""
+    return 4.2 + (0 if at_risk is None else 0.17 * max(len(lines(frame, keys)) - 4, 0))
 
 
 def _groups_in_order(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
@@ -136,6 +137,17 @@ def _is_sparse(rows: pl.DataFrame) -> bool:
     return "n_risk" not in rows.schema and len(rows) <= _MOST_POINTS
 
 
+def _lacks_steps(rows: pl.DataFrame, column: str) -> bool:
+    """Whether it moves visibly further than a row's events explain, where rows could be absent."""
+    if not {"n_risk", "n_event"} <= set(rows.columns):
+        return False
+    free = pl.col(column) if column == "survival" else 1 - pl.col(column)
+    explained = free.shift(fill_value=1) * (1 - pl.col("n_event") / pl.col("n_risk"))
+    leaving = pl.sum_horizontal(name for name in ("n_event", "n_censor") if name in rows.schema)
+    after_gap = ((pl.col("n_risk") - leaving).shift() > pl.col("n_risk")).fill_null(True)
+    return bool(rows.sort("time").select((after_gap & (explained - free > 0.01)).any()).item())
+
+
 def _draw_curves(
     ax: Axes,
     frame: pl.DataFrame,
@@ -145,10 +157,14 @@ def _draw_curves(
     medians: dict[str, float] | None = None,
 ) -> dict[str, Any]:
     """Each line's color, by its label."""
-    if frame[[*keys, "time", column]].unique()[[*keys, "time"]].is_duplicated().any():
-        raise InputError("A curve has two values at one time. Name what tells them apart in by=.")
+    refuse_two_values(frame, keys, "time", column)
     colors, start = {}, float(column == "survival")
     groups = lines(frame, keys)
+    if any(_lacks_steps(rows, column) for rows in groups.values()):
+        warn(
+            "The table lacks some of a curve's steps, so the curve is drawn flat where it is not. "
+            "Pass the whole table, and choose the times with ax.set_xlim."
+        )
     for number, (label, rows) in enumerate(groups.items()):
         rows, look = rows.sort("time"), style(number, len(groups))
         beyond = rows.filter(late := pl.col("time") > notes["follow_up"] * (1 + ROUND_OFF))
@@ -244,7 +260,9 @@ def incidences(
     causes = tuple(frame["cause"].unique(maintain_order=True))
     if cause is not None or len(lines(frame, keys)) > 1:
         cause = causes[cause_number(causes, cause)]
-        ax = canvas(ax, "Time", f"Cumulative incidence of {literal(cause)}")
+        ax = canvas(
+            ax, "Time", f"Cumulative incidence of {literal(cause)}", _height(frame, keys, at_risk)
+        )
         colors = _draw_curves(ax, frame.filter(cause=cause), keys, "incidence", notes)
         ax.set(xlim=(0, None), ylim=(0, None))
     else:
