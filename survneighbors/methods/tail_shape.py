@@ -10,7 +10,7 @@ from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.tails import LateRows, Tail
 from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.runtime.arrays import Floats, sums_by
+from survneighbors.runtime.arrays import Floats, ratio, sums_by
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
@@ -22,7 +22,7 @@ _PENALTY = 5.0
 _LIGHT_PENALTY = 1.0
 """For intervals, which must also hold a shape that the penalty pulls the estimate away from."""
 _LOG_SHAPES = 2.5
-_MOST_ROWS = 30_000
+_MOST_ROWS, _MOST_SPANS = 30_000, 8
 
 
 def fit_tail(estimator: Estimator, plan: Plan) -> None:
@@ -38,10 +38,12 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
     weight = sample.weight[rows] / (1 if sample.frequencies else event_scale(sample))
     late, fits = late.take(rows), []
     for events, mass in zip(weight * late.events, weight * rates.T, strict=True):
-        fits.append(_best_shape(late, events, mass))
+        fit = _best_shape(late, events, mass)
+        dispersion = _overdispersion(late, events, mass, fit[0])
         if not sample.counted and sample.clusters < sample.subjects:
-            repeats = _design_effect(sample.take(rows), late, events, mass, fits[-1][0])
-            fits[-1] = _best_shape(late, events / repeats, mass)
+            by_clusters = _design_effect(sample.take(rows), late, events, mass, fit[0])
+            dispersion = max(dispersion, by_clusters)
+        fits.append(_best_shape(late, events / dispersion, mass) if dispersion > 1 else fit)
     estimator.tail = _tail(estimator, *np.array(fits).T)
 
 
@@ -103,6 +105,25 @@ def _log_hazards(ended: LateRows, shape: float) -> Floats:
     with np.errstate(divide="ignore"):
         steps = np.log(ended.last_free / ended.until)
     return shape * np.log(ended.until) + np.log(-np.expm1(shape * steps))
+
+
+def _overdispersion(late: LateRows, events: Floats, mass: Floats, shape: float) -> float:
+    """Pearson's, over a few spans of the window, less three standard errors.
+
+    A heap of events is no trend, but in a large table it would be taken for one.
+    """
+    if not events.any() or not mass.any():
+        return 1.0
+    times = np.unique(late.until)
+    even = np.linspace(late.since.min(), times[-1], _MOST_SPANS + 1)[1:]
+    ends = np.unique(times[np.searchsorted(times, even)])
+    exposure = np.diff([0, *(mass @ late.cut_at(end).exposure(shape) for end in ends)])
+    observed = sums_by(np.searchsorted(ends, late.until), events, len(ends))
+    expected = exposure * events.sum() / exposure.sum()
+    if (df := len(ends) - 2) < 1:
+        return 1.0
+    statistic = ratio((observed - expected) ** 2, expected, 0.0).sum()
+    return max(float((statistic - 3 * np.sqrt(2 * df)) / df), 1.0)
 
 
 def _design_effect(

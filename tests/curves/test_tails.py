@@ -246,3 +246,16 @@ def test_copies_in_a_cluster_say_no_more_of_the_shape():
     once = fit(rows, sn.Cox(), id="id", tail="weibull")._predictor.estimator.tail
     copied = fit(pl.concat([rows] * 10), sn.Cox(), cluster="id", tail="weibull")
     close(copied._predictor.estimator.tail.shape, once.shape, 0.01)
+
+
+@pytest.mark.parametrize("renewal", [14, 23])
+def test_a_heap_of_renewals_is_not_taken_for_a_trend(renewal):
+    """Otherwise the hazard is constant. Its mean over the later year is 0.02 + 0.15 / 12."""
+    generator = np.random.default_rng(0)
+    month = np.ceil(generator.exponential(50, 20_000))
+    month = np.where(generator.random(len(month)) < 0.15, np.minimum(month, renewal), month)
+    rows = pl.DataFrame({"time": np.minimum(month, 24), "event": month <= 24})
+    rows = rows.with_columns(x=generator.normal(size=len(month)))
+    model = fit(rows, sn.Cox(), tail="weibull")
+    renewed = rows.head(1).select(model.survival(within=12, given=24)).item()
+    close(renewed, np.exp(-0.02 * 12) * 0.85, 0.05)
