@@ -57,11 +57,12 @@ def expected_events(
         by_chance = squares @ (risks * (1 - risks))
         with one_blas_thread():
             shift, of_fit = fit_error(predictor, book, number)
-        # A shift may not take the center to 0, where the scale of the interval ends.
-        center = np.maximum(expected + shift, expected / 10)
-        limits = total_interval(center, by_chance + of_fit, book.value.sum(), level)
+        # A shift may not take the center to an end of the scale, where an interval has no width.
+        most = book.value.sum()
+        center = np.clip(expected + shift, expected / 10, most - (most - expected) / 10)
+        limits = total_interval(center, by_chance + of_fit, most, level)
         steps = worth if counted_rows else book.value
-        limits = with_continuity(limits, steps, book.value[:, None] * risks, book.value.sum())
+        limits = with_continuity(limits, steps, book.value[:, None] * risks, most)
     low, high = np.minimum(limits[0], expected), np.maximum(limits[1], expected)
     return pl.DataFrame(
         {"within": asked.values[0], "expected": expected, "conf_low": low, "conf_high": high}

@@ -136,3 +136,13 @@ def test_a_small_total_is_a_count_that_may_well_be_zero():
         assert binom.pmf(np.arange(np.ceil(low), high + 0.5), 100, -np.expm1(-span)).sum() > 0.92
     lumpy = rows.head(100).with_columns(value=np.append(10_000, np.ones(99)))
     assert model.expected_events(lumpy, 0.17, value="value")["conf_high"][0] > 10_020
+
+
+def test_a_book_of_one_rare_level_gets_a_wide_interval():
+    """Its two training rows ended early, by chance. That must not rule out the usual risk."""
+    generator = np.random.default_rng(0)
+    rows = pl.DataFrame({"time": [0.02, 0.03, *generator.exponential(size=198)], "event": True})
+    rows = rows.with_columns(ward=pl.Series(["rare"] * 2 + ["a", "b"] * 99))
+    model, book = fit(rows, sn.KNN(200)), pl.DataFrame({"ward": ["rare"] * 400})
+    _, expected, low, high = model.expected_events(book, within=0.5).row(0)
+    assert low < 0.8 * expected < 400 * -np.expm1(-0.5) < high
