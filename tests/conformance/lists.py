@@ -280,7 +280,7 @@ LIMITS = [
     ),
     Limit(
         "No neighbor who reaches `given`",
-        (*DISTANCES, "Forest", "ForestKernel"),
+        (*DISTANCES, "Forest", "ForestKernel", 'adjust="boosted"'),
         "a warning",
         "no neighbor who reaches|with a null prediction",
         lambda _: True,
