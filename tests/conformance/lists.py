@@ -244,7 +244,7 @@ LIMITS = [
         "A feature that accumulates with time",
         ALL,
         "a warning",
-        "grows with the time|is restated by|'total' separate the events",
+        "grows with the time|is restated by|'total'.* separate the events",
         lambda design: design.accumulating,
         (
             *TRUTH,
