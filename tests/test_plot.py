@@ -520,3 +520,8 @@ def test_twelve_lines_of_numbers_at_risk_leave_the_axes_room(colon):
     ax.figure.draw_without_rendering()
     plt.close(ax.figure)
     assert ax.bbox.height / ax.figure.dpi > 2.5
+
+
+def test_logrank_false_prints_no_test(ax, colon):
+    sn.plot.curves(colon.select(sn.kaplan_meier("time", "status")), logrank=False, ax=ax)
+    assert not any("Log-rank" in text for text in texts(ax))

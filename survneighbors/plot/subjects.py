@@ -50,7 +50,7 @@ def curves(
     *,
     at_risk: Table | None = None,
     follow_up: float | None = None,
-    logrank: Any = None,
+    logrank: Any = False,
     medians: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
@@ -80,7 +80,7 @@ def curves(
     source = "model.curves or sn.kaplan_meier"
     frame = plotted_table(unpacked(table, "kaplan_meier"), ["time", "survival"], source)
     frame = _groups_in_order(frame, keys := keys_of(frame, by, "time"))
-    test = None if logrank is None else test_text(logrank)
+    test = None if logrank is False or logrank is None else test_text(logrank)
     halves = median_times(lines(frame, keys)) if medians else {}
     ax = canvas(ax, "Time", "Survival", _height(frame, keys, at_risk))
     colors = _draw_curves(ax, frame, keys, "survival", _notes(table, frame, follow_up), halves)
