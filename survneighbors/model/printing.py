@@ -33,9 +33,7 @@ def _fitted_on(predictor: Predictor) -> str:
         rows += f" of {counted(sample.subjects, 'subject')}"
     if columns.cluster is not None:
         rows += f" in {counted(sample.clusters, 'cluster')}"
-    copies = (
-        sample.weight.astype(np.int64) if sample.frequencies else np.ones(len(sample), np.int64)
-    )
+    copies = sample.headcounts.astype(np.int64)
     rows += f", {counted(int(copies @ sample.event), 'event')}"
     if columns.causes:
         counts = zip(sample.cause_events @ copies, columns.causes, strict=True)

@@ -57,7 +57,8 @@ def neighbors(
             'within h. Fit with missing="learn", or with a larger h.'
         )
     positions = _positions(model, everyone)
-    names = _shown_features(model, frame, positions, everyone["weight"].to_numpy(), features)
+    learned, weight = _learned_weights(model), everyone["weight"].to_numpy()
+    names = _shown_features(model, frame, positions, weight, features, learned)
     found, rows = everyone.head(count), model.training[positions[:count]]
     table = [_texts(frame.get_column(name), rows.get_column(name)) for name in names]
     widths = [_POINTS_A_LETTER * max(map(len, texts)) + 10 for texts in table]
@@ -73,9 +74,9 @@ def neighbors(
     noun = "neighboring rows" if "neighbor_row" in found.schema else "neighbors"
     share = f"{found['weight'].sum():.0%} of the weight"
     title = f"{len(found)} of {len(everyone):,} {noun}, with {share}"
-    if (weights := _learned_weights(model)) is not None:
-        squares = weights["weight"].to_numpy() ** 2
-        of_risk = squares[weights["feature"].is_null()].sum() / (squares.sum() or 1)
+    if learned is not None:
+        squares = learned["weight"].to_numpy() ** 2
+        of_risk = squares[learned["feature"].is_null()].sum() / (squares.sum() or 1)
         title += f"\nThe predicted risk makes up {of_risk:.0%} of the squared distance"
     if "share" in (members := model.selection).schema and (
         rest := members.filter(pl.col("member").str.contains("Cox|Kaplan-Meier"))["share"].sum()
@@ -101,7 +102,12 @@ def _positions(model: FittedModel, found: pl.DataFrame) -> list[int]:
 
 
 def _shown_features(
-    model: FittedModel, subject: pl.DataFrame, rows: list[int], weight: Floats, asked: Any
+    model: FittedModel,
+    subject: pl.DataFrame,
+    rows: list[int],
+    weight: Floats,
+    asked: Any,
+    learned: pl.DataFrame | None,
 ) -> list[str]:
     known = model.columns.features
     if not isinstance(asked, int | np.integer):
@@ -112,8 +118,8 @@ def _shown_features(
             )
         return names
     count = whole_number("features", asked, 0)
-    if (weights := _learned_weights(model)) is not None:
-        return weights.drop_nulls().filter(pl.col("weight") > 0)["feature"][:count].to_list()
+    if learned is not None:
+        return learned.drop_nulls().filter(pl.col("weight") > 0)["feature"][:count].to_list()
     training = model.training
     mismatch = [
         _mismatch(training.get_column(name), subject.get_column(name), rows, weight)

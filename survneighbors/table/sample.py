@@ -123,6 +123,11 @@ class Sample:
     def clusters(self) -> int:
         return int(self.cluster.max(initial=-1)) + 1
 
+    @property
+    def headcounts(self) -> Floats:
+        """The subjects that a fit takes each row for."""
+        return self.weight if self.frequencies else np.ones(len(self))
+
     @lazy
     def headcount(self) -> int:
         """The subjects, with a counted row as many."""

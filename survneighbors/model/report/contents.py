@@ -189,7 +189,7 @@ def _rare_levels(predictor: Predictor) -> dict[str, list[str]]:
     """By feature, those that the report may not name. A model without rows has pooled them."""
     if not (sample := predictor.training.sample).has_rows:
         return {}
-    rare, copies = {}, sample.weight if sample.frequencies else np.ones(len(sample))
+    rare, copies = {}, sample.headcounts
     for feature, codes in zip(sample.features, sample.values.T, strict=True):
         if feature.levels:
             counts = np.bincount(codes[known := codes >= 0].astype(np.int64), copies[known])
