@@ -13,7 +13,11 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast, coarse_places
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
-from survneighbors.methods.former_auto import holds_former_blend, restore_former_blend
+from survneighbors.methods.former_auto import (
+    FORMER_COX_MEMBER,
+    holds_former_blend,
+    restore_former_blend,
+)
 from survneighbors.methods.knn import neighbor_grid
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
 from survneighbors.methods.relative_risks import (
@@ -40,6 +44,7 @@ from survneighbors.trees.saving import trees_from_state, trees_state
 
 MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox", "Kaplan-Meier")
 _ADJUSTED, _PLAIN, _KNN, _COX, _OVERALL = range(5)
+MEMBERS_WITHOUT_NEIGHBORS = (MEMBERS[_COX], MEMBERS[_OVERALL], FORMER_COX_MEMBER)
 # The usual shares. Plain neighbors steady a fit to few events, and blur one to many.
 _SHARES_WITH_FEW_EVENTS = np.array([0.3, 0.25, 0.15, 0.3])
 _SHARES_WITH_MANY_EVENTS = np.array([0.4, 0.0, 0.0, 0.6])

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, listing, whole_number
+from survneighbors.methods.auto import MEMBERS_WITHOUT_NEIGHBORS
 from survneighbors.plot.canvas import FittedModel, canvas, literal, make_room, shortened
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.features import describe, encode, extend
@@ -79,7 +80,7 @@ def neighbors(
         of_risk = squares[learned["feature"].is_null()].sum() / (squares.sum() or 1)
         title += f"\nThe predicted risk makes up {of_risk:.0%} of the squared distance"
     if "share" in (members := model.selection).schema and (
-        rest := members.filter(pl.col("member").str.contains("Cox|Kaplan-Meier"))["share"].sum()
+        rest := members.filter(pl.col("member").is_in(MEMBERS_WITHOUT_NEIGHBORS))["share"].sum()
     ):
         title += f"\nBesides, {rest:.0%} of the blend has no neighbors"
     ax.set_title(title, loc="left", fontsize=10)

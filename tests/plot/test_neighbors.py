@@ -1,6 +1,7 @@
 import polars as pl
 
 import survneighbors as sn
+from tests.model.saved_models import FOLDER
 from tests.plot.drawn import texts
 from tests.support import close, fit, outcomes, refused
 
@@ -54,4 +55,11 @@ def test_the_defaults_neighbors_say_how_much_of_the_blend_has_none(ax, gbsg2):
         "share"
     ].sum()
     sn.plot.neighbors(model, gbsg2[1].head(1), most=3, ax=ax)
+    assert f"{without:.0%} of the blend has no neighbors" in ax.get_title("left")
+
+
+def test_a_cox_scaled_member_of_format_1_counts_as_having_neighbors(ax):
+    model = sn.load(FOLDER / "format-1" / "Auto.model")
+    sn.plot.neighbors(model, model.training.head(1), most=3, ax=ax)
+    without = model.selection.filter(member="ridge Cox")["share"].item()
     assert f"{without:.0%} of the blend has no neighbors" in ax.get_title("left")
