@@ -38,10 +38,6 @@ class LateRows(NamedTuple):
     def take(self, rows: Offsets) -> "LateRows":
         return LateRows._make([self.first, *(each[..., rows] for each in self[1:])])  # type: ignore[index]
 
-    def cut_at(self, end: float) -> "LateRows":
-        since, last_free, until = np.minimum([self.since, self.last_free, self.until], end)
-        return LateRows(self.first, since, last_free, until, self.events & (self.until <= end))
-
     def exposure(self, shape: Any) -> Floats:
         """Each row's hazard at a rate of 1."""
         return (self.last_free**shape + self.until**shape) / 2 - self.since**shape
