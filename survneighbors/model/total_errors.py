@@ -48,13 +48,22 @@ class Book(NamedTuple):
         )
 
 
-def fit_error(predictor: Predictor, book: Book, cause: int | None) -> tuple[Floats, Floats]:
-    """For each span, how far the training rows move the total, and the variance of that."""
+class FitError(NamedTuple):
+    """For each span."""
+
+    smoothing: Floats
+    """What the total gains where a smooth hazard stands in for the curves' steps."""
+    shift: Floats
+    """How much further the training rows move it."""
+    variance: Floats
+
+
+def fit_error(predictor: Predictor, book: Book, cause: int | None) -> FitError:
     if len(book.value) > _MOST_SUBJECTS:
         order = shuffled(predictor.plan.seed, Purpose.TOTALS, len(book.value))
         drawn = book.take(order[in_proportion(book.value[order], _MOST_SUBJECTS, 0.5)])
         book = drawn._replace(value=np.full(_MOST_SUBJECTS, book.value.sum() / _MOST_SUBJECTS))
-    return _Analysis(predictor, book, cause).shift_and_variance()
+    return _Analysis(predictor, book, cause).error()
 
 
 class _Analysis:
@@ -74,7 +83,7 @@ class _Analysis:
         self._terms = TotalTerms(self._sample, book.queries, book.value)
         self._width = self._estimator.width + min(len(self._sample.event_places), MOST_JUMPS)
 
-    def shift_and_variance(self) -> tuple[Floats, Floats]:
+    def error(self) -> FitError:
         found, tail = self._residuals(), self._thin.tail
         parts = self._plan.workers.blocks(
             self._slopes, len(self._book.value), self._width, "Adding up"
@@ -89,7 +98,7 @@ class _Analysis:
         )
         shift, variance = shift_and_variance(found, Slopes(by_interval, by_term))
         moved, error = with_light_penalty(tail)
-        return smoothing + shift + moved @ by_shape, variance + error**2 @ by_shape**2
+        return FitError(smoothing, shift + moved @ by_shape, variance + error**2 @ by_shape**2)
 
     def _residuals(self) -> Residuals:
         sample, edges = self._sample, self._edges

@@ -9,7 +9,7 @@ from survneighbors.model.predictor import Predictor
 from survneighbors.model.requests import Given, by_row
 from survneighbors.model.row_values import chances_free
 from survneighbors.model.spans import Asked
-from survneighbors.model.total_errors import Book, fit_error
+from survneighbors.model.total_errors import Book, FitError, fit_error
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.table.causes import Cause
@@ -51,22 +51,28 @@ def expected_events(
     expected, limits = (weight * worth) @ risks, np.zeros((2, risks.shape[1]))
     if risks.size:
         book = Book(chosen.queries, chosen.given, ends, risks, weight * worth)
-        _warn_of_few_events(predictor, book, asked.values[0], number)
         counted_rows = predictor.sample.counted and (weight == weight.round()).all()
         squares = weight ** (1 if counted_rows else 2) * worth**2
         by_chance = squares @ (risks * (1 - risks))
         with one_blas_thread():
-            shift, of_fit = fit_error(predictor, book, number)
-        # A shift may not take the center to an end of the scale, where an interval has no width.
+            error = fit_error(predictor, book, number)
         most = book.value.sum()
-        center = np.clip(expected + shift, expected / 10, most - (most - expected) / 10)
-        limits = total_interval(center, by_chance + of_fit, most, level)
+        center = _center(expected, error, most)
+        limits = total_interval(center, by_chance + error.variance, most, level)
+        _warn_of_narrow_interval(predictor, book, asked.values[0], number, limits[1] - limits[0])
         steps = worth if counted_rows else book.value
         limits = with_continuity(limits, steps, book.value[:, None] * risks, most)
     low, high = np.minimum(limits[0], expected), np.maximum(limits[1], expected)
     return pl.DataFrame(
         {"within": asked.values[0], "expected": expected, "conf_low": low, "conf_high": high}
     )
+
+
+def _center(expected: Floats, error: FitError, most: float) -> Floats:
+    """A shift may not take it to an end of the scale, where an interval has no width."""
+    smooth = expected + error.smoothing
+    below, above = np.maximum(expected, smooth), most - np.minimum(expected, smooth)
+    return np.clip(smooth + error.shift, below / 10, most - above / 10)
 
 
 def _values(frame: pl.DataFrame, name: str | None) -> Floats:
@@ -110,10 +116,12 @@ def _warn_of_past_events(predictor: Predictor, frame: pl.DataFrame, given: Float
         )
 
 
-def _warn_of_few_events(predictor: Predictor, book: Book, spans: Floats, cause: int | None) -> None:
+def _warn_of_narrow_interval(
+    predictor: Predictor, book: Book, spans: Floats, cause: int | None, widths: Floats
+) -> None:
     sample, tail = predictor.sample, predictor.estimator.tail
     events = sample.copies * (sample.event if cause is None else sample.cause_events[cause])
-    for span, ends in zip(spans, book.ends.T, strict=True):
+    for span, ends, width in zip(spans, book.ends.T, widths, strict=True):
         first = book.starts(sample.grid).min()
         if tail is not None and tail.reaches(ends).any():
             first = min(first, tail.late.first)
@@ -124,5 +132,11 @@ def _warn_of_few_events(predictor: Predictor, book: Book, spans: Floats, cause: 
             warn(
                 f"The total within {span:g} rests on {counted(int(seen), 'event')} of the training "
                 "rows, so its interval may be too narrow. Use a longer span, or more rows."
+            )
+            return
+        if span and not width and ends.max() < sample.grid[-1]:
+            warn(
+                f"Every subject has a risk of 0 or 1 within {span:g}, so the total's interval has "
+                "no width. Their neighbors all fared alike. Use more neighbors, or sn.Auto()."
             )
             return

@@ -146,3 +146,24 @@ def test_a_book_of_one_rare_level_gets_a_wide_interval():
     model, book = fit(rows, sn.KNN(200)), pl.DataFrame({"ward": ["rare"] * 400})
     _, expected, low, high = model.expected_events(book, within=0.5).row(0)
     assert low < 0.8 * expected < 400 * -np.expm1(-0.5) < high
+
+
+@pytest.mark.parametrize("learner", [sn.KNN(60), sn.Forest(50)], ids=repr)
+def test_curves_that_end_at_zero_do_not_rule_out_survivors(learner):
+    """All 300 training rows end before time 5, which e⁻⁵ of the book outlive."""
+    generator = np.random.default_rng(2)
+    x, time = generator.normal(size=300), generator.exponential(size=300)
+    model = fit(pl.DataFrame({"x": x, "time": time, "event": True}), learner, tail="weibull")
+    many = pl.DataFrame({"x": generator.normal(size=3000)})
+    _, expected, low, _ = model.expected_events(many, within=5).row(0)
+    close(expected, 3000)
+    assert 2800 < low < 3000 * -np.expm1(-5)
+
+
+@pytest.mark.parametrize(("x", "total"), [(0.0, 50), (1.0, 0)])
+def test_neighbors_who_all_fare_alike_leave_no_width_and_a_warning(x, total):
+    rows = pl.DataFrame({"x": np.arange(200) / 199, "time": np.arange(1, 201), "event": True})
+    model = fit(rows, sn.KNN(5), features=["x"])
+    with warned("risk of 0 or 1.*no width"):
+        found = model.expected_events(book(50, x), within=100)
+    close(found, [[100, total, total, total]])
