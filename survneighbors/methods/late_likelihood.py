@@ -6,11 +6,14 @@ import numpy as np
 
 from survneighbors.curves.tails import LateRows
 from survneighbors.runtime.arrays import Floats, Offsets, ratio, sums_by
+from survneighbors.table.times import ROUND_OFF
 
 PENALTY = 5.0
 """Times log(k)², off the log likelihood. With few events the hazard then stays about constant."""
 LOG_SHAPES = 2.5
-_MOST_SPANS = 8
+_MOST_SPANS, _FEWEST_SPANS_TO_DROP_ONE = 8, 5
+_MISFIT_OF_THE_REST = 0.25
+"""A span is odd when the others hold no more than this share of the misfit."""
 
 
 class Periods(NamedTuple):
@@ -31,7 +34,7 @@ class Periods(NamedTuple):
         entering, *leaving = (sums_by(each, mass, len(times)) for each in places)
         at_risk = np.cumsum((np.mean(leaving, axis=0) - entering)[:0:-1])[::-1].clip(0)
         even = np.linspace(times[0], times[-1], _MOST_SPANS + 1)[1:]
-        ends = np.unique(np.searchsorted(times[1:], even))
+        ends = np.unique(np.searchsorted(times[1:], even - ROUND_OFF))
         span = np.searchsorted(ends, np.arange(len(at_risk)))
         return cls(times[:-1], times[1:], sums_by(places[2], events, len(times))[1:], at_risk, span)
 
@@ -55,6 +58,19 @@ class Periods(NamedTuple):
             best += np.clip((above - below) / (2 * step) / curvature, -0.1, 0.1)
             best = np.clip(best, -LOG_SHAPES, LOG_SHAPES)
         return float(np.exp(best)), float(curvature**-0.5)
+
+    def without_odd_span(self) -> "Periods":
+        """One span may hold a heap of renewals, or a last month that was not seen whole."""
+        shape, spans = self.best_shape()[0], np.unique(self.span)
+        if len(spans) < _FEWEST_SPANS_TO_DROP_ONE or self.overdispersion(shape) == 1:
+            return self
+        rests = [Periods._make(each[self.span != span] for each in self) for span in spans]
+        misfits = [
+            rest._pearson(rest.best_shape()[0]) if rest.events @ rest.mass else np.inf
+            for rest in rests
+        ]
+        is_odd = min(misfits) < _MISFIT_OF_THE_REST * self._pearson(shape)
+        return rests[np.argmin(misfits)] if is_odd else self
 
     def overdispersion(self, shape: float) -> float:
         """Pearson's, over the spans, less three standard errors."""

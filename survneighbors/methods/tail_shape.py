@@ -76,7 +76,7 @@ def _shape(
     """With the error of its logarithm. A large table would otherwise take a misfit for a trend."""
     if not events.any() or not mass.any():
         return 1.0, (2 * PENALTY) ** -0.5
-    periods = Periods.of(late, events, mass)
+    periods = Periods.of(late, events, mass).without_odd_span()
     shape, error = periods.best_shape()
     dispersion = periods.overdispersion(shape)
     if clustered is not None:

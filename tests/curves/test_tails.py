@@ -259,3 +259,33 @@ def test_a_heap_of_renewals_is_not_taken_for_a_trend(renewal):
     model = fit(rows, sn.Cox(), tail="weibull")
     renewed = rows.head(1).select(model.survival(within=12, given=24)).item()
     close(renewed, np.exp(-0.02 * 12) * 0.85, 0.05)
+
+
+def monthly(shape, rounding=np.ceil, renewal=None, subjects=20_000):
+    """Weibull times with a scale of 24 months, which is also when follow-up ends."""
+    generator = np.random.default_rng(0)
+    time = 24 * generator.weibull(shape, subjects)
+    if renewal:
+        time = np.where(generator.random(subjects) < 0.15, np.minimum(time, renewal), time)
+    return pl.DataFrame({"x": 0.0, "time": rounding(time.clip(max=24)), "event": time <= 24})
+
+
+def shape_of(rows):
+    return fit(rows, sn.Cox(), tail="weibull")._predictor.estimator.tail.shape[0]
+
+
+@pytest.mark.parametrize("shape", [0.6, 2])
+@pytest.mark.parametrize("renewal", [13, 18, 23, 24])
+def test_a_heap_of_renewals_hides_no_trend(shape, renewal):
+    close(shape_of(monthly(shape, renewal=renewal)), shape, 0.3)
+
+
+@pytest.mark.parametrize("rounding", [np.floor, np.round])
+def test_a_last_month_that_is_short_of_events_hides_no_trend(rounding):
+    close(shape_of(monthly(2, rounding)), 2, 0.3)
+
+
+@pytest.mark.parametrize("unit", [30.44, 0.1, 1 / 12, 4.33])
+def test_the_unit_of_time_moves_no_heap_to_another_span(unit):
+    rows = monthly(2, renewal=18, subjects=3000)
+    close(shape_of(rows.with_columns(pl.col("time") * unit)), shape_of(rows), 1e-6)
