@@ -7,6 +7,7 @@ import numpy as np
 
 from survneighbors.errors import listing
 from survneighbors.runtime.arrays import Flags, Floats, ratio
+from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.table.columns import Columns
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
@@ -34,7 +35,9 @@ def leaks(probed: Sample, first_rows: Sample, columns: Columns) -> Iterator[str]
                 f"The outcome {outcome!r} is restated by the feature {_names(probed, found)}, "
                 "which no new subject will have. Drop it, or list the features with features=."
             )
-    if (found := _accumulates(first_rows) & ~restated[columns.time]).any():
+    with one_blas_thread():
+        found = _accumulates(first_rows) & ~restated[columns.time]
+    if found.any():
         yield (
             f"The feature {_names(probed, found)} grows with the time observed, "
             f"{columns.time!r}, as a running total does, and so tells the outcome. Drop it, or if "
@@ -93,10 +96,10 @@ def _accumulates(probed: Sample) -> Flags:
         logs, log_time = np.log(values), np.log(span)
     if (~event).sum() >= _FEWEST_FOR_A_SLOPE and len(np.unique(span[~event])) > 2:
         # A true predictor says less of a censoring's time than of an event's.
-        events, censorings = (
-            _rank_correlation(values[rows], span[rows]) for rows in (event, ~event)
-        )
-        rises = (events > 0.5) & (censorings > np.maximum(0.5, 0.85 * events))
+        censorings = _rank_correlation(values[~event], span[~event])
+        rises = censorings > 0.5
+        events = _rank_correlation(values[:, rises][event], span[event])
+        rises[np.flatnonzero(rises)] = (events > 0.5) & (censorings[rises] > 0.85 * events)
     else:
         slope, correlation = _line(logs, log_time)
         rises = (np.abs(slope - 1) < 0.35) & (correlation > 0.85)
@@ -118,25 +121,36 @@ def _rank_correlation(values: Floats, time: Floats) -> Floats:
 
 
 def _line(logs: Floats, log_time: Floats) -> tuple[Floats, Floats]:
-    """Each column's slope on the time and their correlation, over its finite values."""
-    known = np.isfinite(logs) & np.isfinite(log_time)[:, None]
-    count = known.sum(axis=0)
-    y, x = (np.where(known, each, 0.0) for each in (logs, log_time[:, None]))
-    y, x = (known * (each - ratio(each.sum(axis=0), count, 0.0)) for each in (y, x))
+    """Each column's slope on the time and their correlation, over its finite values.
+
+    Several times, as (times, rows), give a row each, in one pass over a wide table.
+    """
+    (known_y, y), (known_x, x) = _shifted(logs), (each.T for each in _shifted(log_time.T))
+    count, sum_x, sum_y = known_x @ known_y, x @ known_y, known_x @ y
     xy, xx, yy = (
-        (a * b).sum(axis=0) * (count >= _FEWEST_FOR_A_SLOPE) for a, b in ((x, y), (x, x), (y, y))
+        (products - ratio(one * other, count, 0.0)) * (count >= _FEWEST_FOR_A_SLOPE)
+        for products, one, other in (
+            (x @ y, sum_x, sum_y),
+            (x**2 @ known_y, sum_x, sum_x),
+            (known_x @ y**2, sum_y, sum_y),
+        )
     )
-    return ratio(xy, xx, 0.0), ratio(xy, np.sqrt(xx * yy), 0.0)
+    return ratio(xy, xx, 0.0), ratio(xy, np.sqrt((xx * yy).clip(0)), 0.0)
+
+
+def _shifted(columns: Floats) -> tuple[Floats, Floats]:
+    """Where each is finite, as 1; and its values there, less the least. A constant becomes 0."""
+    known = np.isfinite(columns)
+    least = np.min(columns, axis=0, where=known, initial=np.inf)
+    return known.astype(np.float64), np.subtract(columns, least, np.zeros(known.shape), where=known)
 
 
 def _time_by_a_feature(logs: Floats, log_time: Floats, rates: Floats) -> Flags:
     """Where a feature gives the rate, dividing by the time leaves little that it cannot explain."""
     found, correlation = np.zeros(logs.shape[1], bool), _line(logs, log_time)[1]
-    for total in np.argsort(-correlation)[:_TRIED_AS_TOTALS]:
-        with np.errstate(invalid="ignore"):
-            before, after = (
-                1 - _line(rates, each)[1] ** 2
-                for each in (logs[:, total], logs[:, total] - log_time)
-            )
-        found[total] = (after < before / 10 - ROUND_OFF).any()
+    tried = np.argsort(-correlation)[:_TRIED_AS_TOTALS]
+    with np.errstate(invalid="ignore"):
+        totals = np.vstack([logs.T[tried], logs.T[tried] - log_time])
+    before, after = np.split(1 - _line(rates, totals)[1] ** 2, 2)
+    found[tried] = (after < before / 10 - ROUND_OFF).any(axis=1)
     return found & (correlation > 0.1)
