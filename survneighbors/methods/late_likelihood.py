@@ -59,9 +59,9 @@ class Periods(NamedTuple):
             best = np.clip(best, -LOG_SHAPES, LOG_SHAPES)
         return float(np.exp(best)), float(curvature**-0.5)
 
-    def without_odd_span(self) -> "Periods":
+    def without_odd_span(self, shape: float) -> "Periods":
         """One span may hold a heap of renewals, or a last month that was not seen whole."""
-        shape, spans = self.best_shape()[0], np.unique(self.span)
+        spans = np.unique(self.span)
         if len(spans) < _FEWEST_SPANS_TO_DROP_ONE or self.overdispersion(shape) == 1:
             return self
         rests = [Periods._make(each[self.span != span] for each in self) for span in spans]

@@ -34,10 +34,11 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
     queries, workers = estimator.own_queries().take(rows), plan.workers
     rates = measure_queries([task], queries, sample.causes, workers, "Fitting the tail").values[0]
     weight = sample.weight[rows] / (1 if sample.frequencies else event_scale(sample))
-    clustered = not sample.counted and sample.clusters < sample.subjects
+    has_clusters = not sample.counted and sample.clusters < sample.subjects
+    late, clustered = late.take(rows), sample.take(rows) if has_clusters else None
     fits = [
-        _shape(late.take(rows), events, mass, sample.take(rows) if clustered else None)
-        for events, mass in zip(weight * late.events[:, rows], weight * rates.T, strict=True)
+        _shape(late, events, mass, clustered)
+        for events, mass in zip(weight * late.events, weight * rates.T, strict=True)
     ]
     estimator.tail = _tail(estimator, *np.array(fits).T)
 
@@ -76,8 +77,10 @@ def _shape(
     """With the error of its logarithm. A large table would otherwise take a misfit for a trend."""
     if not events.any() or not mass.any():
         return 1.0, (2 * PENALTY) ** -0.5
-    periods = Periods.of(late, events, mass).without_odd_span()
+    periods = Periods.of(late, events, mass)
     shape, error = periods.best_shape()
+    if (rest := periods.without_odd_span(shape)) is not periods:
+        periods, (shape, error) = rest, rest.best_shape()
     dispersion = periods.overdispersion(shape)
     if clustered is not None:
         dispersion = max(dispersion, _design_effect(clustered, late, events, mass, shape))
