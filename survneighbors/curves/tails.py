@@ -9,16 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from survneighbors.curves.late_window import last_early_place
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio, segment_sums
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.sample import Sample
-from survneighbors.table.times import ROUND_OFF, last_at_or_before
+from survneighbors.table.times import ROUND_OFF
 
 TAILS = ("flat", "weibull")
 
-_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
-"""On real tables, shares from 0 to a half scored within 0.3%. More steadies a thin end."""
 _PRIOR_EVENTS = 0.5
 """At the overall rate. Otherwise neighbors without a late event would be safe for ever."""
 
@@ -51,7 +50,7 @@ class Tail:
         self.shape, self.error, self._sample, self._risk = shape, error, sample, risk
         self.origin, self.end = sample.origin, float(sample.grid[-1])
         self._grid = np.append(0, self.clock(sample.grid))
-        self._first = self._last_early_place()
+        self._first = last_early_place(sample)
         self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > self._first)
         """The weight at risk at each time of the grid that is late."""
         self._of_all = self._exposure_of_all()
@@ -64,14 +63,6 @@ class Tail:
         other = copy(self)
         other.shape = shape
         return other, ratio(self._of_all, other._exposure_of_all(), 1.0)
-
-    def _last_early_place(self) -> int:
-        events, grid = np.cumsum(self._sample.tied_events[::-1])[::-1], self._sample.grid
-        halfway = last_at_or_before(grid - self.origin, (self.end - self.origin) / 2 * (1 + 1e-9))
-        enough = max(_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE * events[0])
-        first = min(int(halfway), int(np.count_nonzero(events >= enough)) - 2)
-        # An event at time 0 takes no time to happen, and so says nothing of a rate.
-        return max(first, 0 if self._grid[1] == 0 else -1)
 
     @lazy
     def late(self) -> LateRows:

@@ -33,9 +33,10 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
     )
     queries, workers = estimator.own_queries().take(rows), plan.workers
     rates = measure_queries([task], queries, sample.causes, workers, "Fitting the tail").values[0]
-    weight = sample.weight[rows] / (1 if sample.frequencies else event_scale(sample))
+    own = sample.take(rows)
+    weight = own.weight / (1 if sample.frequencies or not len(own) else event_scale(own))
     has_clusters = not sample.counted and sample.clusters < sample.subjects
-    late, clustered = late.take(rows), sample.take(rows) if has_clusters else None
+    late, clustered = late.take(rows), own if has_clusters else None
     fits = [
         _shape(late, events, mass, clustered)
         for events, mass in zip(weight * late.events, weight * rates.T, strict=True)

@@ -59,6 +59,7 @@ class Outline(Sample):
             ),
             event_places=np.flatnonzero(events).astype(np.int32),
             tied_events=events,
+            event_weight=events,
             at_risk=ratio(events, table.rises, 0.0),
             extinctions=np.empty(0, np.int64),
             has_blanks=stored(state, "has_blanks", np.bool_, (count,)),

@@ -193,6 +193,11 @@ class Sample:
         return sums_by(self.stop, self.copies * self.event, len(self.grid))
 
     @lazy
+    def event_weight(self) -> Floats:
+        """The weight of the events at each time of the grid."""
+        return sums_by(self.stop, self.weight * self.event, len(self.grid))
+
+    @lazy
     def at_risk(self) -> Floats:
         """The weight at risk at each time of the grid."""
         size = len(self.grid)

@@ -289,3 +289,37 @@ def test_a_last_month_that_is_short_of_events_hides_no_trend(rounding):
 def test_the_unit_of_time_moves_no_heap_to_another_span(unit):
     rows = monthly(2, renewal=18, subjects=3000)
     close(shape_of(rows.with_columns(pl.col("time") * unit)), shape_of(rows), 1e-6)
+
+
+def early_burst(subjects, burst, scale=200):
+    """Half leave in a burst. The others have a constant hazard, until follow-up ends at time 24."""
+    generator = np.random.default_rng(0)
+    time, early = generator.exponential([[scale], [0.5]], (2, subjects))
+    early = {"heap": 1, "later heap": 9, "spread": early}[burst]
+    time = np.where(generator.random(subjects) < 0.5, np.minimum(time, early), time)
+    return pl.DataFrame({"x": 0.0, "time": time.clip(max=24), "event": time <= 24})
+
+
+def next_year(model):
+    return pl.DataFrame({"x": [0.0]}).select(model.incidence(within=12, given=24)).item()
+
+
+@pytest.mark.parametrize("burst", ["heap", "later heap", "spread"])
+@pytest.mark.parametrize(("subjects", "error"), [(1000, 0.4), (50_000, 0.1)])
+def test_an_early_burst_of_events_does_not_set_the_late_rate(burst, subjects, error):
+    """The errors are about two standard errors of the rate, with the shape's."""
+    model = fit(early_burst(subjects, burst), sn.Cox(), tail="weibull")
+    for each in (model, model.without_rows()):
+        assert abs(next_year(each) / -np.expm1(-12 / 200) - 1) < error
+
+
+def test_a_burst_counts_by_its_weight():
+    rows = early_burst(4000, "heap", 2000).with_columns(w=1.0)
+    burst = rows.filter(time=1)
+    sampled = pl.concat([rows.filter(pl.col("time") != 1), burst.head(3).with_columns(w=670.5)])
+    whole, thinned = (fit(each, sn.Cox(), weights="w", tail="weibull") for each in (rows, sampled))
+    close(next_year(thinned), next_year(whole), 1e-6)
+
+
+def test_a_burst_that_no_event_follows_does_not_recur():
+    assert next_year(fit(early_burst(1000, "heap", 1e12), sn.Cox(), tail="weibull")) == 0

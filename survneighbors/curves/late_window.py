@@ -1,0 +1,56 @@
+"""The late part of follow-up, whose events a tail continues."""
+
+import numpy as np
+
+from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.table.sample import Sample
+from survneighbors.table.times import last_at_or_before
+
+_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
+"""On real tables, shares from 0 to a half scored within 0.3%. More steadies a thin end."""
+_STEEPEST_FALL, _PLAIN_DEVIANCE = 3, 16
+"""A ratio of two rates, and the evidence that it is exceeded: four standard errors."""
+
+
+def last_early_place(sample: Sample) -> int:
+    """The place in the grid after which the window begins."""
+    events, elapsed = _from_each_on(sample.tied_events), sample.grid - sample.origin
+    halfway = int(last_at_or_before(elapsed, elapsed[-1] / 2 * (1 + 1e-9)))
+    weight = _from_each_on(sample.event_weight)
+    exposure = _from_each_on(sample.at_risk * np.diff(elapsed, prepend=0))
+
+    def with_enough(of_events: float) -> int:
+        enough = max(_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE * of_events)
+        return min(halfway, int(np.count_nonzero(events >= enough)) - 2)
+
+    # An event at time 0 takes no time to happen, and so says nothing of a rate.
+    first = max(with_enough(events[0]), 0 if elapsed[0] == 0 else -1)
+    while first < halfway and events[first + 1]:
+        places = slice(first + 1, halfway + 2)
+        counts = weight[places] * events[first + 1] / weight[first + 1]
+        if not (early := _places_before_steep_fall(counts, exposure[places])):
+            break
+        first = max(first + early, with_enough(events[first + early + 1]))
+    return first
+
+
+def _from_each_on(values: Floats) -> Floats:
+    return np.cumsum(values[::-1])[::-1]
+
+
+def _places_before_steep_fall(events: Floats, exposure: Floats) -> int:
+    """Both are sums from each place to the end of follow-up.
+
+    Most events may come early, as after surgery or a free month. They would swamp the later rate.
+    """
+    later = ratio(exposure, exposure[:1], 1.0)
+    at_steepest = later / (later + _STEEPEST_FALL * (1 - later))
+    steep = (events < at_steepest * events[0]) & (_deviance(events, at_steepest) > _PLAIN_DEVIANCE)
+    return int(np.argmax(steep * _deviance(events, later)))
+
+
+def _deviance(events: Floats, later: Floats) -> Floats:
+    """Of the events before and after each place, if the share `later` of them is expected after."""
+    observed = np.array([events, events[0] - events])
+    excess = ratio(observed, events[0] * np.array([later, 1 - later]), 1.0)
+    return np.asarray(2 * (observed * np.log(np.where(excess > 0, excess, 1))).sum(axis=0))
