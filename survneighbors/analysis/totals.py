@@ -6,6 +6,7 @@ for the terms z. One Newton step on the training rows' observed and expected eve
 variance. This holds for any method, since it needs only predictions that have not seen the row.
 """
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from survneighbors.table.sample import Sample
 
 _RIDGE = 0.5
 """In events. It bounds the step along a term that the training rows hardly have."""
+_UNSEEN_EVENTS = 0.5
+"""As in Jeffreys' interval. The rows that matter may have no event, and so no sandwich variance."""
 
 
 class Residuals(NamedTuple):
@@ -40,6 +43,7 @@ def shift_and_variance(found: Residuals, slopes: Slopes) -> tuple[Floats, Floats
     """For each total."""
     rows, z = found.rows, found.terms
     influence = np.zeros((len(rows), slopes.by_interval.shape[2]))
+    shift, variance = np.zeros((2, influence.shape[1]))
     for observed, expected, by_interval, by_term in zip(
         found.observed, found.expected, *slopes, strict=True
     ):
@@ -53,15 +57,29 @@ def shift_and_variance(found: Residuals, slopes: Slopes) -> tuple[Floats, Floats
         by_interval, totals = np.add.reduceat(by_interval, starts), expected.sum(axis=0)
         means = expected.T @ z / totals[:, None]
         information = z.T * expected.sum(axis=1) @ z - means.T * totals @ means
-        ridge = _RIDGE * totals.sum() / max((rows.copies * observed.any(axis=1)).sum(), 1)
+        per_event = totals.sum() / max((rows.copies * observed.any(axis=1)).sum(), 1)
         gamma = np.linalg.solve(
-            information + ridge * np.eye(z.shape[1]), by_term - means.T @ by_interval
+            information + _RIDGE * per_event * np.eye(z.shape[1]), by_term - means.T @ by_interval
         )
-        influence += residual @ (by_interval / totals[:, None] - means @ gamma)
-        influence += residual.sum(axis=1, keepdims=True) * (z @ gamma)
+        of_interval, of_row = by_interval / totals[:, None] - means @ gamma, z @ gamma
+        influence += residual @ of_interval + residual.sum(axis=1, keepdims=True) * of_row
+        typical = per_event * _typical_effect(expected, of_interval, of_row)
+        shift += _UNSEEN_EVENTS * typical
+        variance += _UNSEEN_EVENTS * typical**2
     each = influence / np.sqrt(rows.copies)[:, None]
-    variance = [(sums_by(rows.independent, column, 0) ** 2).sum() for column in each.T]
-    return influence.sum(axis=0), np.array(variance)
+    variance += [(sums_by(rows.independent, column, 0) ** 2).sum() for column in each.T]
+    return shift + influence.sum(axis=0), variance
+
+
+def _typical_effect(expected: Floats, of_interval: Floats, of_row: Floats) -> Floats:
+    """That of an event on each total, with each event counted by its part of the variance."""
+    # An event's effect is the sum of the two, whose powers expand by the binomial theorem.
+    by_row = [expected @ of_interval**power for power in range(4)]
+    squares, cubes = (
+        np.sum([comb(top, at) * by_row[at] * of_row ** (top - at) for at in range(top + 1)], (0, 1))
+        for top in (2, 3)
+    )
+    return ratio(cubes, squares, 0.0)
 
 
 def total_interval(center: Floats, variance: Floats, most: float, level: float) -> Floats:

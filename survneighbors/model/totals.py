@@ -18,6 +18,8 @@ from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
 
 _FEWEST_EVENTS = 5
+_NO_RISK = 1e-8
+"""A coefficient that runs to infinity leaves risks near 0, but not at it."""
 
 
 def expected_events(
@@ -59,7 +61,9 @@ def expected_events(
         most = book.value.sum()
         center = _center(expected, error, most)
         limits = total_interval(center, by_chance + error.variance, most, level)
-        _warn_of_narrow_interval(predictor, book, asked.values[0], number, limits[1] - limits[0])
+        smooth = (expected + error.smoothing) / most
+        no_width = (limits[0] == limits[1]) | (np.minimum(smooth, 1 - smooth) < _NO_RISK)
+        _warn_of_narrow_interval(predictor, book, asked.values[0], number, no_width)
         steps = worth if counted_rows else book.value
         limits = with_continuity(limits, steps, book.value[:, None] * risks, most)
     low, high = np.minimum(limits[0], expected), np.maximum(limits[1], expected)
@@ -117,11 +121,11 @@ def _warn_of_past_events(predictor: Predictor, frame: pl.DataFrame, given: Float
 
 
 def _warn_of_narrow_interval(
-    predictor: Predictor, book: Book, spans: Floats, cause: int | None, widths: Floats
+    predictor: Predictor, book: Book, spans: Floats, cause: int | None, no_width: Flags
 ) -> None:
     sample, tail = predictor.sample, predictor.estimator.tail
     events = sample.copies * (sample.event if cause is None else sample.cause_events[cause])
-    for span, ends, width in zip(spans, book.ends.T, widths, strict=True):
+    for span, ends, risks, narrow in zip(spans, book.ends.T, book.risks.T, no_width, strict=True):
         first = book.starts(sample.grid).min()
         if tail is not None and tail.reaches(ends).any():
             first = min(first, tail.late.first)
@@ -134,9 +138,13 @@ def _warn_of_narrow_interval(
                 "rows, so its interval may be too narrow. Use a longer span, or more rows."
             )
             return
-        if span and not width and ends.max() < sample.grid[-1]:
+        # A flat end has its own warning, and in a long span all may well have the event.
+        held_flat = tail is None and ends.max() > sample.grid[-1]
+        all_end = ends.max() >= sample.grid[-1] and risks.min() > 0.5
+        if span and narrow and not held_flat and not all_end:
             warn(
                 f"Every subject has a risk of 0 or 1 within {span:g}, so the total's interval has "
-                "no width. Their neighbors all fared alike. Use more neighbors, or sn.Auto()."
+                "next to no width. The training rows that are like them all fared alike. Use more "
+                "neighbors, a penalty for Cox, or sn.Auto()."
             )
             return

@@ -1,7 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy.stats import binom
+from scipy.stats import beta, binom
 
 import survneighbors as sn
 from tests.support import close, fit, outcomes, overall, refused, warned
@@ -167,3 +167,26 @@ def test_neighbors_who_all_fare_alike_leave_no_width_and_a_warning(x, total):
     with warned("risk of 0 or 1.*no width"):
         found = model.expected_events(book(50, x), within=100)
     close(found, [[100, total, total, total]])
+
+
+def with_safe_group(times):
+    """Of 1,000 rows that are followed until time 24, 100 are safe, and have these events."""
+    usual = np.random.default_rng(0).exponential(24, 900)
+    time = np.r_[times, np.full(100 - len(times), np.inf), usual]
+    return pl.DataFrame({"x": np.arange(1000) < 100, "time": time.clip(0, 24), "event": time < 24})
+
+
+@pytest.mark.parametrize("learner", [sn.Cox(), sn.Auto()], ids=repr)
+@pytest.mark.parametrize("early", [0, 1, 3])
+def test_a_group_with_few_events_gets_about_jeffreys_upper_limit(learner, early):
+    model = fit(with_safe_group([*np.arange(early) + 5, 15, 20]), learner)
+    high = model.expected_events(pl.DataFrame({"x": [True] * 10_000}), 12)["conf_high"][0]
+    assert 0.8 < high / 10_000 / beta.ppf(0.975, early + 0.5, 100.5 - early) < 1.25
+
+
+@pytest.mark.parametrize(("within", "tail"), [(12, "flat"), (24, "flat"), (36, "weibull")])
+def test_a_group_without_any_event_leaves_cox_no_width_and_a_warning(within, tail):
+    with warned("separate the events"):
+        model = fit(with_safe_group([]), sn.Cox(), tail=tail)
+    with warned("risk of 0 or 1.*no width"):
+        model.expected_events(pl.DataFrame({"x": [True] * 10_000}), within)
