@@ -12,7 +12,7 @@ import numpy as np
 
 from survneighbors.curves.steps import Steps
 from survneighbors.metrics.censoring import Censoring
-from survneighbors.runtime.arrays import Floats, Offsets, ratio, sums_by
+from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.runtime.jit import jit
 from survneighbors.table.sample import Sample
 
@@ -26,10 +26,7 @@ _HEAP_SHARE, _HEAP_SUBJECTS = 0.005, 5
 
 def heaps(sample: Sample) -> Offsets:
     """The times, as places in the grid, at which many subjects have their event."""
-    weight, count = (
-        sums_by(sample.stop, sample.weight * sample.event, len(sample.grid)),
-        sample.tied_events,
-    )
+    weight, count = sample.event_weight, sample.tied_events
     return np.flatnonzero((weight >= _HEAP_SHARE * sample.weight.sum()) & (count >= _HEAP_SUBJECTS))
 
 
