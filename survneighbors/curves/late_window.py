@@ -9,7 +9,7 @@ from survneighbors.table.times import last_at_or_before
 _FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
 """On real tables, shares from 0 to a half scored within 0.3%. More steadies a thin end."""
 _STEEPEST_FALL, _PLAIN_DEVIANCE = 3, 16
-"""A ratio of two rates, and the evidence that it is exceeded: four standard errors."""
+"""A ratio of two rates, and the evidence that they differ: four standard errors."""
 
 
 def last_early_place(sample: Sample) -> int:
@@ -44,9 +44,9 @@ def _places_before_steep_fall(events: Floats, exposure: Floats) -> int:
     Most events may come early, as after surgery or a free month. They would swamp the later rate.
     """
     later = ratio(exposure, exposure[:1], 1.0)
-    at_steepest = later / (later + _STEEPEST_FALL * (1 - later))
-    steep = (events < at_steepest * events[0]) & (_deviance(events, at_steepest) > _PLAIN_DEVIANCE)
-    return int(np.argmax(steep * _deviance(events, later)))
+    steep = events < events[0] * later / (later + _STEEPEST_FALL * (1 - later))
+    deviance = _deviance(events, later)
+    return int(np.argmax(deviance * (steep & (deviance > _PLAIN_DEVIANCE))))
 
 
 def _deviance(events: Floats, later: Floats) -> Floats:
