@@ -43,6 +43,9 @@ class LateRows(NamedTuple):
 
 
 class Tail:
+    miscalibrated: tuple[int, ...] = ()
+    """The causes whose late events contradict the subjects' rates."""
+
     def __init__(
         self, sample: Sample, shape: Floats, error: Floats, risk: Floats | float = 1.0
     ) -> None:

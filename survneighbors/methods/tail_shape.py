@@ -10,6 +10,7 @@ from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.tails import LateRows, Tail
 from survneighbors.methods.late_likelihood import LOG_SHAPES, PENALTY, Periods, log_hazards
+from survneighbors.methods.tail_doubts import is_miscalibrated
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, sums_by
 from survneighbors.runtime.randomness import Purpose, shuffled
@@ -41,7 +42,13 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
         _shape(late, events, mass, clustered)
         for events, mass in zip(weight * late.events, weight * rates.T, strict=True)
     ]
-    estimator.tail = _tail(estimator, *np.array(fits).T)
+    estimator.tail = tail = _tail(estimator, *np.array(fits).T)
+    by_cause = zip(
+        weight * late.events, weight * late.exposure(tail.shape[:, None]), rates.T, strict=True
+    )
+    tail.miscalibrated = tuple(
+        at for at, each in enumerate(by_cause) if is_miscalibrated(own, *each)
+    )
 
 
 def constant_tail(estimator: Estimator) -> Tail:
@@ -56,7 +63,11 @@ def with_light_penalty(tail: Tail) -> tuple[Floats, Floats]:
 
 
 def tail_state(tail: Tail | None) -> State:
-    return {} if tail is None else {"tail": np.array([tail.shape, tail.error])}
+    if tail is None:
+        return {}
+    flags = np.isin(np.arange(len(tail.shape)), tail.miscalibrated)
+    state: State = {"tail": np.array([tail.shape, tail.error])}
+    return state | ({"tail_miscalibrated": flags} if flags.any() else {})
 
 
 def restore_tail(estimator: Estimator, state: State) -> None:
@@ -64,6 +75,9 @@ def restore_tail(estimator: Estimator, state: State) -> None:
     if not ((shape > np.exp(-2 * LOG_SHAPES)) & (shape < np.exp(1.1 * LOG_SHAPES))).all():
         raise ValueError("a tail's shape is out of range")
     estimator.tail = _tail(estimator, shape, error)
+    if "tail_miscalibrated" in state:
+        flags = stored(state, "tail_miscalibrated", np.bool_, shape.shape)
+        estimator.tail.miscalibrated = tuple(np.flatnonzero(flags).tolist())
 
 
 def _tail(estimator: Estimator, shape: Floats, error: Floats) -> Tail:

@@ -9,6 +9,7 @@ import polars as pl
 from survneighbors.errors import InputError, counted, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
+from survneighbors.methods.tail_doubts import tail_doubts
 from survneighbors.model.model import Model
 from survneighbors.model.predictor import Predictor, fit_with_tail
 from survneighbors.model.training import Training
@@ -176,7 +177,8 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
     plan = method._adapt(plan)
     fitted = fit_with_tail(method, method._rows(training.sample), plan)
     doubted = () if plan.resampled else fitted.method._doubts(fitted.estimator.sample)
-    for message in (*doubted, *fitted.warnings):
+    of_tail = () if plan.resampled else tail_doubts(fitted.estimator, training.columns.causes)
+    for message in (*doubted, *fitted.warnings, *of_tail):
         warn(message)
     if fitted.account and plan.horizon is not None and plan.criterion == "ibs":
         sample = fitted.estimator.sample

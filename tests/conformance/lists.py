@@ -272,6 +272,20 @@ LIMITS = [
         ("coverage",),
     ),
     Limit(
+        "Hardly any late events of a cause, with a tail",
+        ALL,
+        "a warning",
+        "The tail.* rests on . events? after time",
+        lambda design: design.rate < 0.1 or not design.signal,
+    ),
+    Limit(
+        "Late events that contradict the model's risks, with a tail",
+        ALL,
+        "a warning",
+        "The tail.* continues differences between subjects",
+        lambda _: True,
+    ),
+    Limit(
         "No event at all in a subject's span, with `within=`",
         ALL,
         "a warning",

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import polars as pl
 import pytest
@@ -211,7 +213,8 @@ def test_counts_give_what_copies_give():
 @pytest.mark.parametrize("spec", ["5", "0 0", "0 1+", "1 2+ 3 3 4+ 5+"])
 def test_tiny_tables(name, spec):
     table = outcomes(spec)
-    model = fit(table, sn.KNN(len(table)) if name == "KNN" else METHODS[name], tail="weibull")
+    with warned("The tail rests on . event"):
+        model = fit(table, sn.KNN(len(table)) if name == "KNN" else METHODS[name], tail="weibull")
     found = (
         table.head(1)
         .select(model.survival(9), model.rmst(np.inf), late=model.survival(np.inf))
@@ -313,6 +316,19 @@ def test_an_early_burst_of_events_does_not_set_the_late_rate(burst, subjects, er
         assert abs(next_year(each) / -np.expm1(-12 / 200) - 1) < error
 
 
+def test_a_long_burst_does_not_set_the_late_rate_of_small_tables():
+    """Each table has about four events after the burst, so the mean of 40 errs by about 8%."""
+    generator, risks = np.random.default_rng(0), []
+    for _ in range(40):
+        early = generator.random(100) < 0.3
+        time = np.where(early, generator.uniform(0, 8, 100), 8 + generator.exponential(300, 100))
+        rows = pl.DataFrame({"x": 0.0, "time": time.clip(max=24), "event": time <= 24})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The tail rests on")
+            risks.append(next_year(fit(rows, sn.Cox(), tail="weibull")))
+    assert abs(np.mean(risks) / -np.expm1(-12 / 300) - 1) < 0.25
+
+
 def test_a_burst_counts_by_its_weight():
     rows = early_burst(4000, "heap", 2000).with_columns(w=1.0)
     burst = rows.filter(time=1)
@@ -322,4 +338,53 @@ def test_a_burst_counts_by_its_weight():
 
 
 def test_a_burst_that_no_event_follows_does_not_recur():
-    assert next_year(fit(early_burst(1000, "heap", 1e12), sn.Cox(), tail="weibull")) == 0
+    with warned("tail rests on 0 events after time 1, so its risks past 24 are exactly 0"):
+        assert next_year(fit(early_burst(1000, "heap", 1e12), sn.Cox(), tail="weibull")) == 0
+
+
+@pytest.mark.parametrize(("weight", "events"), [(2, 4), (7.5, 2)])
+def test_a_cause_with_few_late_events_is_named(weight, events):
+    """Whole weights are counts, and others are not."""
+    rows = weibull(500, 0).with_columns(w=1.0)
+    rare = pl.DataFrame({"x": [-0.5, 0.5], "time": 0.9, "event": 2, "w": float(weight)})
+    options = {"weights": "w", "tail": "weibull", **CAUSES}
+    with warned(f"tail of cause 2 rests on {events} events.*mostly noise") as given:
+        fit(pl.concat([rows, rare], how="vertical_relaxed"), sn.KNN(100), **options)
+    assert len(given) == 1
+
+
+def burst_by_group(subjects):
+    """Half of one group leave in the first month. Later on the groups do not differ."""
+    rows = early_burst(subjects, "heap").with_row_index("id")
+    stay = (pl.col("time") > 1) | (pl.col("id") % 2 == 1)
+    return rows.filter(stay).with_columns(x=(pl.col("id") % 2).cast(pl.Float64))
+
+
+@pytest.mark.parametrize("learner", [sn.Cox(), sn.BoostedCox()], ids=repr)
+def test_an_early_difference_that_is_carried_on_draws_a_warning_whose_remedy_works(learner):
+    rows, options = burst_by_group(20_000), {"features": ["x"], "tail": "weibull"}
+    with warned("differences between subjects that the events after time 11\\.9+ contradict"):
+        fit(rows, learner, **options)
+    late = rows.filter(pl.col("time") > 12).with_columns(start=12.0)
+    model = fit(late, learner, entry="start", **options)
+    risks = pl.DataFrame({"x": [0.0, 1]}).select(model.incidence(within=12, given=24))
+    assert np.abs(risks.to_numpy() / -np.expm1(-12 / 200) - 1).max() < 0.2
+
+
+def test_counts_are_evidence_against_a_tail_and_copies_in_a_cluster_are_not():
+    rows, options = burst_by_group(200), {"features": ["x"], "tail": "weibull"}
+    fit(pl.concat([rows] * 100), sn.Cox(), cluster="id", **options)
+    with warned("contradict"):
+        fit(rows.with_columns(w=100), sn.Cox(), weights="w", **options)
+
+
+def test_the_report_of_a_loaded_model_lists_the_doubt_about_its_tail(tmp_path):
+    rows = burst_by_group(5000)
+    with warned("contradict"):
+        model = fit(rows.head(3000), sn.Cox(), features=["x"], tail="weibull")
+    for each in (model.without_rows(), model):
+        each.save(tmp_path / "model")
+        loaded = sn.load(tmp_path / "model")
+        close(next_year(loaded), next_year(each))
+    loaded.report(rows.slice(3000), tmp_path / "report.html", 18)
+    assert "continues differences between subjects" in (tmp_path / "report.html").read_text()

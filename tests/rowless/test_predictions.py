@@ -150,7 +150,8 @@ def test_one_very_late_event_does_not_set_the_last_hazard():
     rows = pl.DataFrame(
         {"time": [*time.clip(max=1095), 9999], "event": [*(time < 1095), True], "x": 0.0}
     )
-    whole = fit(rows, sn.Cox(), tail="weibull")
+    with warned("The tail rests on 1 event"):
+        whole = fit(rows, sn.Cox(), tail="weibull")
     model = whole.without_rows()
     close(*(each.predict(rows[0], [800, 1095])[:, 1:] for each in (model, whole)), 0.005)
     hazards = (

@@ -18,6 +18,7 @@ from survneighbors import plot
 from survneighbors.analysis.predictions import Predictions
 from survneighbors.analysis.subgroups import Subgroup
 from survneighbors.errors import InputError, SurvivalWarning, counted, import_extra, warn
+from survneighbors.methods.tail_doubts import tail_doubts
 from survneighbors.model.explaining import effects
 from survneighbors.model.predictor import Predictor
 from survneighbors.model.printing import coefficient_cells, facts
@@ -96,7 +97,10 @@ def write_report(
 def _doubts_of_table(predictor: Predictor) -> Iterable[str]:
     if not (training := predictor.training).sample.has_rows:
         return ["The model holds no training row, and so none of the warnings about that table."]
-    return doubts(training.frame, training.columns, training.sample, named=False)
+    return [
+        *doubts(training.frame, training.columns, training.sample, named=False),
+        *tail_doubts(predictor.estimator, training.columns.causes),
+    ]
 
 
 def _without_values(warning: str) -> str:
