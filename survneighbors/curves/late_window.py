@@ -6,21 +6,26 @@ from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import last_at_or_before
 
-_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
+FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
 """On real tables, shares from 0 to a half scored within 0.3%. More steadies a thin end."""
 _STEEPEST_FALL, _PLAIN_DEVIANCE = 3, 16
 """A ratio of two rates, and the evidence that they differ: four standard errors."""
 
 
+def halfway_place(sample: Sample) -> int:
+    elapsed = sample.grid - sample.origin
+    return int(last_at_or_before(elapsed, elapsed[-1] / 2 * (1 + 1e-9)))
+
+
 def last_early_place(sample: Sample) -> int:
     """The place in the grid after which the window begins."""
     events, elapsed = _from_each_on(sample.tied_events), sample.grid - sample.origin
-    halfway = int(last_at_or_before(elapsed, elapsed[-1] / 2 * (1 + 1e-9)))
+    halfway = halfway_place(sample)
     weight = _from_each_on(sample.event_weight)
     exposure = _from_each_on(sample.at_risk * np.diff(elapsed, prepend=0))
 
     def with_enough(of_events: float) -> int:
-        enough = max(_FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE * of_events)
+        enough = max(FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE * of_events)
         return min(halfway, int(np.count_nonzero(events >= enough)) - 2)
 
     # An event at time 0 takes no time to happen, and so says nothing of a rate.

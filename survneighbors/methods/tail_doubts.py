@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator
+from survneighbors.curves.late_window import FEWEST_LATE_EVENTS, halfway_place
 from survneighbors.errors import counted
 from survneighbors.runtime.arrays import Floats, sums_by
 from survneighbors.table.causes import Cause
@@ -19,21 +20,32 @@ def tail_doubts(estimator: Estimator, causes: Sequence[Cause] | None) -> Iterato
     if (tail := estimator.tail) is None:
         return
     sample, late = estimator.sample, tail.late
-    start = sample.origin if late.first < 0 else sample.grid[late.first]
+    # A late origin, such as a count of seconds since 1970, takes up the first digits.
+    digits = 6 + int(np.log10(max(tail.end / ((tail.end - tail.origin) or np.inf), 1)))
+    start, end = (
+        f"{time:.{digits}g}"
+        for time in (sample.origin if late.first < 0 else sample.grid[late.first], tail.end)
+    )
+    counts = latest = late.events @ sample.copies
+    if counts.sum() < FEWEST_LATE_EVENTS:
+        # So few events cannot show that the window has reached into an early burst.
+        latest = late.events @ (sample.copies * (sample.stop > halfway_place(sample)))
     names = ["The tail"] if causes is None else [f"The tail of cause {each!r}" for each in causes]
-    for cause, (name, count) in enumerate(zip(names, late.events @ sample.copies, strict=True)):
-        if count < _FEWEST_EVENTS:
+    for cause, (name, count, fewer) in enumerate(zip(names, counts, latest, strict=True)):
+        if fewer < _FEWEST_EVENTS:
+            of_those = f", with {fewer:g} in the later half of follow-up" if fewer < count else ""
             yield (
-                f"{name} rests on {counted(int(count), 'event')} after time {start:g}, so its "
-                f"risks past {tail.end:g} are {'mostly noise' if count else 'exactly 0'}. Ask for "
-                f"times up to {tail.end:g}, or fit on more rows."
+                f"{name} rests on {counted(int(count), 'event')} after time {start}{of_those}, so "
+                f"its risks past {end} are {'mostly noise' if count else 'exactly 0'}. Ask for "
+                f"times up to {end}, or fit on more rows."
             )
         elif cause in tail.miscalibrated:
             yield (
                 f"{name} continues differences between subjects that the events after time "
-                f"{start:g} contradict. Features may act otherwise late than early, or the model "
-                f"is overfitted. Fit on the rows that outlast {start:g}, with that time as their "
-                "entry=, or try another method."
+                f"{start} contradict. If the model is overfitted, use larger leaves or "
+                "neighborhoods, or sn.Auto(). If features act otherwise late than early, fit on "
+                f"the rows that outlast {start}, with an entry= that is the later of that time and "
+                "their own entry."
             )
 
 

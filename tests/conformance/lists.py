@@ -275,7 +275,7 @@ LIMITS = [
         "Hardly any late events of a cause, with a tail",
         ALL,
         "a warning",
-        "The tail.* rests on . events? after time",
+        "The tail.* rests on .+ events? after time",
         lambda design: design.rate < 0.1 or not design.signal,
     ),
     Limit(

@@ -388,3 +388,11 @@ def test_the_report_of_a_loaded_model_lists_the_doubt_about_its_tail(tmp_path):
         close(next_year(loaded), next_year(each))
     loaded.report(rows.slice(3000), tmp_path / "report.html", 18)
     assert "continues differences between subjects" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("origin", [0, 1_700_000_000])
+def test_a_burst_that_is_too_small_to_be_plain_draws_a_warning(origin):
+    time = np.array([*range(1, 9), 15, *[24] * 20])
+    rows = pl.DataFrame({"x": 0.0, "start": origin, "time": origin + time, "event": time < 24})
+    with warned(f"9 events after time {origin}, with 1 in the later half.* past {origin + 24} "):
+        fit(rows, sn.Cox(), entry="start", tail="weibull")

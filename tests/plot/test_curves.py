@@ -37,7 +37,7 @@ def test_groups_of_two_columns(ax, gbsg2):
 
 @pytest.mark.parametrize("changed", [False, True])
 def test_what_is_extrapolated_is_dashed(ax, changed):
-    model = fit(outcomes("1 1 2 2 3 4+ 4+"), sn.KNN(7), tail="weibull")
+    model = fit(outcomes("1 2 3 3 3 3 3 4+ 4+"), sn.KNN(9), tail="weibull")
     table = model.curves(pl.DataFrame({"x": [0.0]}), np.arange(1, 31) / 4)
     sn.plot.curves(table.filter(row=0) if changed else table, ax=ax)
     solid, dashed = ax.lines
