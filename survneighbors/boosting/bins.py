@@ -1,5 +1,6 @@
 """Features as small whole numbers, over which gradients are summed."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,14 @@ from numpy.typing import NDArray
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.ordering import SEARCHES_A_STEP, count_below
+from survneighbors.runtime.state import State, stored, stored_offsets
+from survneighbors.table.features import Feature
 from survneighbors.table.sample import Sample
 
 _MOST_BINS = 1024
 """A step in the truth can be placed no better than to one bin."""
 _SAMPLED_ROWS = 50_000
-"""That leaves some fifty to place each bin by."""
+"""Even the most bins then have some fifty rows each."""
 _MOST_LEVELS = 2**16
 """What a code of two bytes can tell apart."""
 
@@ -27,14 +30,18 @@ class Bins(NamedTuple):
 
     @classmethod
     def learn(cls, sample: Sample) -> "Bins":
-        """Quantiles for a number, and a bin for each level of a category."""
-        ordered = np.sort(sample.values[:: len(sample) // _SAMPLED_ROWS + 1].T, axis=1)
-        rows = ordered.shape[1]
-        levels = np.array([len(feature.levels) for feature in sample.features])
+        values = sample.values[:: len(sample) // _SAMPLED_ROWS + 1]
+        # More rows can place a step more finely, but a bin of fewer than four is mostly noise.
+        count = min(_MOST_BINS, int(6 * len(values) ** 0.5), len(values) // 4 + 2)
+        return cls.at_quantiles(sample.features, values, count)
+
+    @classmethod
+    def at_quantiles(cls, features: Sequence[Feature], values: Floats, count: int) -> "Bins":
+        """At most `count` for a number, and a bin for each level of a category."""
+        ordered, rows = np.sort(values.T, axis=1), len(values)
+        levels = np.array([len(feature.levels) for feature in features])
         rises = np.diff(ordered, axis=1) > 0
         # Of the gaps between values, the first in each stretch of rows is kept, or all of a few.
-        # More rows can place a step more finely, but a bin of fewer than four is mostly noise.
-        count = min(_MOST_BINS, int(6 * rows**0.5), rows // 4 + 2)
         feature, gap = np.nonzero(rises & (levels == 0)[:, None])
         stretch = np.where(rises.sum(axis=1)[feature] < count, gap, gap * (count - 1) // rows)
         kept = np.diff(feature * rows + stretch, prepend=-1) > 0
@@ -46,6 +53,17 @@ class Bins(NamedTuple):
         place = offsets[feature] + np.arange(len(gap)) - offsets_of(cuts)[feature]
         upper[place] = below + (above - below) / 2
         return cls(offsets, upper, levels > 0)
+
+    @classmethod
+    def restore(cls, features: Sequence[Feature], state: State) -> "Bins":
+        upper = stored(state, "bin_upper", np.float64, (len(state["bin_upper"]),), finite=False)
+        offsets = stored_offsets(state, "bin_offsets", len(features), len(upper))
+        if not np.diff(offsets).all():
+            raise ValueError("a feature has no bin")
+        return cls(offsets, upper, np.array([bool(feature.levels) for feature in features]))
+
+    def state(self) -> State:
+        return {"bin_offsets": self.offsets, "bin_upper": self.upper}
 
     def codes(self, values: Floats) -> NDArray[np.uint16]:
         """Each value's bin within its feature."""

@@ -73,7 +73,8 @@ class BoostedRisks(CrossFitted):
         cls, folds: Folds, state: State, start: CrossFitted | None = None
     ) -> "BoostedRisks":
         """Compiled loops check no bounds, so every position is checked here."""
-        bins, shape = Bins.learn(folds.sample), (folds.sample.causes, folds.count)
+        bins = Bins.restore(folds.sample.features, state)
+        shape = folds.sample.causes, folds.count
         nodes, count = (len(state[name]) for name in ("value", "roots"))
         layout = {
             "feature": (np.int32, (nodes,)),
@@ -137,4 +138,4 @@ class BoostedRisks(CrossFitted):
         trees, *others = self.ensemble
         names = (*BoostedTrees._fields, *Ensemble._fields[1:])
         arrays: list[Any] = [*trees, *others]
-        return dict(zip(names, arrays, strict=True))
+        return dict(zip(names, arrays, strict=True)) | self.bins.state()

@@ -18,6 +18,7 @@ from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.state import State, prefixed
+from survneighbors.table.counts import separation_state
 from survneighbors.table.sample import Queries
 
 
@@ -42,7 +43,8 @@ class Adjusted(Estimator):
         return self._neighbors.leaves(queries)
 
     def state(self) -> State:
-        return self._neighbors.state() | prefixed("adjust", self.risks.state())
+        of_risks = self.risks.state() | separation_state(self.risks.folds.sample)
+        return self._neighbors.state() | prefixed("adjust", of_risks)
 
 
 class AdjustedForecast(Forecast):

@@ -90,4 +90,4 @@ class CoxHazards(ProportionalHazards):
         return self.beta / self.terms.spread, errors / self.terms.spread
 
     def state(self) -> State:
-        return {"beta": self.beta.ravel()}
+        return {"beta": self.beta.ravel()} | self.terms.state()

@@ -1,5 +1,7 @@
 """The late part of follow-up, whose events a tail continues."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from survneighbors.runtime.arrays import Floats, ratio
@@ -12,20 +14,30 @@ _STEEPEST_FALL, _PLAIN_DEVIANCE = 3, 16
 """A ratio of two rates, and the evidence that they differ: four standard errors."""
 
 
+class WindowRule(NamedTuple):
+    fewest_events: int
+    least_share: float
+    steepest_fall: float
+    plain_deviance: float
+
+
 def halfway_place(sample: Sample) -> int:
     elapsed = sample.grid - sample.origin
     return int(last_at_or_before(elapsed, elapsed[-1] / 2 * (1 + 1e-9)))
 
 
-def last_early_place(sample: Sample) -> int:
+def last_early_place(sample: Sample, rule: WindowRule | None = None) -> int:
     """The place in the grid after which the window begins."""
+    rule = rule or WindowRule(
+        FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE, _STEEPEST_FALL, _PLAIN_DEVIANCE
+    )
     events, elapsed = _from_each_on(sample.tied_events), sample.grid - sample.origin
     halfway = halfway_place(sample)
     weight = _from_each_on(sample.event_weight)
     exposure = _from_each_on(sample.at_risk * np.diff(elapsed, prepend=0))
 
     def with_enough(of_events: float) -> int:
-        enough = max(FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE * of_events)
+        enough = max(rule.fewest_events, rule.least_share * of_events)
         return min(halfway, int(np.count_nonzero(events >= enough)) - 2)
 
     # An event at time 0 takes no time to happen, and so says nothing of a rate.
@@ -33,7 +45,7 @@ def last_early_place(sample: Sample) -> int:
     while first < halfway and events[first + 1]:
         places = slice(first + 1, halfway + 2)
         counts = weight[places] * events[first + 1] / weight[first + 1]
-        if not (early := _places_before_steep_fall(counts, exposure[places])):
+        if not (early := _places_before_steep_fall(counts, exposure[places], rule)):
             break
         first = max(first + early, with_enough(events[first + early + 1]))
     return first
@@ -43,15 +55,15 @@ def _from_each_on(values: Floats) -> Floats:
     return np.cumsum(values[::-1])[::-1]
 
 
-def _places_before_steep_fall(events: Floats, exposure: Floats) -> int:
+def _places_before_steep_fall(events: Floats, exposure: Floats, rule: WindowRule) -> int:
     """Both are sums from each place to the end of follow-up.
 
     Most events may come early, as after surgery or a free month. They would swamp the later rate.
     """
     later = ratio(exposure, exposure[:1], 1.0)
-    steep = events < events[0] * later / (later + _STEEPEST_FALL * (1 - later))
+    steep = events < events[0] * later / (later + rule.steepest_fall * (1 - later))
     deviance = _deviance(events, later)
-    return int(np.argmax(deviance * (steep & (deviance > _PLAIN_DEVIANCE))))
+    return int(np.argmax(deviance * (steep & (deviance > rule.plain_deviance))))
 
 
 def _deviance(events: Floats, later: Floats) -> Floats:

@@ -19,6 +19,7 @@ from survneighbors.regression.timeline import Timeline
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import check_block
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Queries, Sample
 
 MOST_JUMPS = 1024
@@ -28,19 +29,30 @@ _MOST_LAG = 0.01
 
 
 def coarse_places(sample: Sample) -> Indices:
+    return spaced_event_places(sample, MOST_JUMPS, _MOST_LAG)
+
+
+def stored_places(sample: Sample, state: State) -> Indices:
+    places = stored(state, "places", np.int32, (len(state["places"]),))
+    if not np.array_equal(places, np.intersect1d(places, sample.event_places)):
+        raise ValueError("a baseline steps where no row has an event")
+    return places
+
+
+def spaced_event_places(sample: Sample, most_jumps: int, most_lag: float) -> Indices:
     """Event times with even shares of the events between them, so that a heap keeps its own time.
 
     Where few are at risk a single event is a large step, and more times are kept.
     """
-    if len(sample.event_places) <= MOST_JUMPS:
+    if len(sample.event_places) <= most_jumps:
         return sample.event_places
     curve, events = overall_curve(sample), sample.weight[sample.event]
     mass = np.bincount(sample.stop[sample.event], events / events.max())[curve.time]
-    step = -(-len(mass) // MOST_JUMPS) * mass.mean()
+    step = -(-len(mass) // most_jumps) * mass.mean()
     from_here_on = np.ceil(np.cumsum(mass[::-1])[::-1] / step - 1e-9)
     kept = np.diff(from_here_on, append=0) < 0
     held = np.minimum.accumulate(np.where(kept, curve.survival, 1.0))
-    kept |= np.diff((held - curve.survival) // _MOST_LAG, prepend=0) > 0
+    kept |= np.diff((held - curve.survival) // most_lag, prepend=0) > 0
     return curve.time[kept]
 
 
@@ -66,8 +78,9 @@ class ProportionalHazards(Estimator):
         """The variance that the parameters give to sums of `terms_of` less the baseline's means."""
 
     def coarsen(self, places: Indices | None = None) -> None:
-        if len(self.event_places) > MOST_JUMPS:
-            self.event_places = coarse_places(self.sample) if places is None else places
+        places = coarse_places(self.sample) if places is None else places
+        if len(places) < len(self.event_places):
+            self.event_places = places
             self.timeline = self.timeline.coarsened(self.event_places)
             vars(self).pop("rises", None)
 

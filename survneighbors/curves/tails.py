@@ -13,6 +13,7 @@ from survneighbors.curves.late_window import last_early_place
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio, segment_sums
 from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
 
@@ -20,6 +21,29 @@ TAILS = ("flat", "weibull")
 
 _PRIOR_EVENTS = 0.5
 """At the overall rate. Otherwise neighbors without a late event would be safe for ever."""
+
+
+class Window(NamedTuple):
+    """The late part of follow-up, from which each subject's rate is read."""
+
+    first: int
+    """The place in the grid after which it begins."""
+    prior_events: float
+    """What is added to the events that a subject's neighbors have there."""
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Window":
+        return cls(last_early_place(sample), _PRIOR_EVENTS)
+
+    @classmethod
+    def restore(cls, state: State, sample: Sample) -> "Window":
+        first, prior_events = stored(state, "tail_window", np.float64, (2,)).tolist()
+        if first not in range(-2, len(sample.grid)) or prior_events < 0:
+            raise ValueError("a tail's window is out of range")
+        return cls(int(first), prior_events)
+
+    def state(self) -> State:
+        return {"tail_window": np.array(self, np.float64)}
 
 
 class LateRows(NamedTuple):
@@ -47,14 +71,19 @@ class Tail:
     """The causes whose late events contradict the subjects' rates."""
 
     def __init__(
-        self, sample: Sample, shape: Floats, error: Floats, risk: Floats | float = 1.0
+        self,
+        sample: Sample,
+        window: Window,
+        shape: Floats,
+        error: Floats,
+        risk: Floats | float = 1.0,
     ) -> None:
         """`error` is that of log k. Adjusted neighbors are exposed by their relative `risk`."""
         self.shape, self.error, self._sample, self._risk = shape, error, sample, risk
         self.origin, self.end = sample.origin, float(sample.grid[-1])
         self._grid = np.append(0, self.clock(sample.grid))
-        self._first = last_early_place(sample)
-        self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > self._first)
+        self.window = window
+        self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > window.first)
         """The weight at risk at each time of the grid that is late."""
         self._of_all = self._exposure_of_all()
 
@@ -69,7 +98,7 @@ class Tail:
 
     @lazy
     def late(self) -> LateRows:
-        sample, clock, first = self._sample, self._grid, self._first
+        sample, clock, first = self._sample, self._grid, self.window.first
         since = clock[1 + (first if sample.start is None else np.maximum(sample.start, first))]
         ends = np.maximum(since, clock[1 + sample.stop - np.array([[1], [0]]) * sample.event])
         late = sample.cause_events & (sample.stop > first)
@@ -106,7 +135,7 @@ class Tail:
         typical = ratio(*(segment_sums(found.offsets, kernel**power) for power in (2, 1)), 1.0)  # type: ignore[call-arg, arg-type]
         events, exposure = (
             np.array([segment_sums(found.offsets, found.weights * row[found.rows]) for row in rows])
-            + _PRIOR_EVENTS * typical * prior[:, None]
+            + self.window.prior_events * typical * prior[:, None]
             for rows, prior in zip((self.late.events, self._exposure), self._prior, strict=True)
         )
         return ratio(events, exposure, 0.0)
@@ -117,7 +146,7 @@ class Tail:
 
     def rates_of_strata(self, weighted_rises: Floats, exposure: Floats) -> Floats:
         """The same for each stratum, which gets half an event at the rate of them all."""
-        prior = _PRIOR_EVENTS / self._late_events
+        prior = self.window.prior_events / self._late_events
         totals = (
             each + prior * each.sum(axis=1, keepdims=True) for each in (weighted_rises, exposure)
         )

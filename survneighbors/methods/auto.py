@@ -1,5 +1,6 @@
 """The default: a relative risk learned from all rows, corrected and blended with neighbors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +11,12 @@ from survneighbors.curves.blend import Blend, stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.proportional import MOST_JUMPS, ProportionalForecast, coarse_places
+from survneighbors.curves.proportional import (
+    MOST_JUMPS,
+    ProportionalForecast,
+    coarse_places,
+    stored_places,
+)
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.methods.former_auto import (
@@ -25,11 +31,12 @@ from survneighbors.methods.relative_risks import (
     Stacked,
     folds_for,
     in_periods,
+    restore_folds,
     restore_stacked_risks,
     stack_risks,
 )
 from survneighbors.regression.cross_fitting import CrossFitted, EqualRisks
-from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
@@ -39,7 +46,14 @@ from survneighbors.table.frames import nullable
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.trees.ensemble import Trees
-from survneighbors.trees.intervals import IntervalKernel, IntervalSums
+from survneighbors.trees.intervals import (
+    PRIOR_ROWS,
+    IntervalKernel,
+    IntervalSums,
+    even_ends,
+    interval_count,
+    stored_ends,
+)
 from survneighbors.trees.saving import trees_from_state, trees_state
 
 MEMBERS = ("adjusted forest kernel", "forest kernel", "k-NN", "boosted Cox", "Kaplan-Meier")
@@ -112,17 +126,19 @@ class Auto(Method):
         if holds_former_blend(state):
             return restore_former_blend(sample, plan, state)
         choices = _Choices(
-            stored(state, "sizes", np.int64, (3,)), stored_shares(state, len(MEMBERS))
+            stored(state, "sizes", np.int64, (3,)),
+            stored(state, "smallest_splits", np.int64, (2,)),
+            stored_shares(state, len(MEMBERS)),
         )
         if not choices.shares[_ADJUSTED] or not 0 < choices.sizes[_KNN] <= len(sample):
             raise ValueError("a member does not fit the training rows")
-        ranks = Ranks.learn(sample)
-        stacked = restore_stacked_risks(folds_for(sample, plan.seed), ranks, state)
+        ranks = Ranks.restore(sample, state)
+        stacked = restore_stacked_risks(restore_folds(sample, plan.seed, state), ranks, state)
         trees = trees_from_state(
             state, sample, plan.workers, state["inbag"][0].sum() >= sample.clusters
         )
-        relative_errors = bool(stored(state, "relative_errors", np.bool_, ()))
-        return AutoBlend(_Members(stacked, trees, ranks, plan, relative_errors), choices)
+        smoothing = Smoothing.restore(sample, state)
+        return AutoBlend(_Members(stacked, trees, ranks, plan, smoothing), choices)
 
 
 def listed(names: tuple[str, ...], shares: Floats) -> str:
@@ -134,11 +150,49 @@ def listed(names: tuple[str, ...], shares: Floats) -> str:
 class _Choices(NamedTuple):
     sizes: Offsets
     """The two forests' leaf sizes, and k."""
+    smallest_splits: Offsets
+    """The subjects below which each forest's trees are cut back to those sizes."""
     shares: Floats
+
+
+class Smoothing(NamedTuple):
+    """How finely the members follow the training rows in time."""
+
+    places: Indices
+    """Where the baselines step."""
+    interval_ends: Indices
+    """Where the intervals meet in each of which neighbors correct a baseline."""
+    prior_rows: float
+    relative_errors: bool = True
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Smoothing":
+        places = coarse_places(sample)
+        return cls(
+            places, even_ends(sample, places, interval_count(sample.event.sum())), PRIOR_ROWS
+        )
+
+    @classmethod
+    def restore(cls, sample: Sample, state: State) -> "Smoothing":
+        if (prior_rows := float(stored(state, "prior_rows", np.float64, ()))) <= 0:
+            raise ValueError("the prior of the leaves is not positive")
+        return cls(
+            stored_places(sample, state),
+            stored_ends(sample, state, "interval_ends"),
+            prior_rows,
+            bool(stored(state, "relative_errors", np.bool_, ())),
+        )
+
+    def state(self) -> State:
+        return {name: np.asarray(value) for name, value in self._asdict().items()}
 
 
 def _least_leaf(sample: Sample) -> int:
     return max(forest.default_min_leaf(sample), round(sample.headcount**0.5 / 3))
+
+
+def _splits(sample: Sample, leaves: Iterable[int]) -> list[int]:
+    return [forest.smallest_split(leaf, _least_leaf(sample)) for leaf in leaves]
 
 
 class _Members:
@@ -150,39 +204,39 @@ class _Members:
         ensemble: Trees,
         ranks: Ranks,
         plan: Plan,
-        relative_errors: bool = True,
+        smoothing: Smoothing,
     ) -> None:
         self.stacked, self.ensemble, self.sample = stacked, ensemble, stacked.risks.folds.sample
-        self._ranks, self._plan, self._places = ranks, plan, coarse_places(self.sample)
+        self._ranks, self._plan, self.smoothing = ranks, plan, smoothing
         self.cox = self.hazards(stacked.risks)
         self._sums: dict[int, IntervalSums] = {}
-        self._relative_errors = relative_errors
 
     def hazards(self, risks: CrossFitted, without_fold: int | None = None) -> CrossFittedHazards:
         hazards = CrossFittedHazards(risks, without_fold)
-        hazards.coarsen(self._places)
+        hazards.coarsen(self.smoothing.places)
         return hazards
 
     @lazy
     def overall(self) -> CrossFittedHazards:
         return self.hazards(EqualRisks(self.cox.risks.folds))
 
-    def kernel(self, member: int, leaf: int) -> IntervalKernel:
+    def kernel(self, member: int, split: int) -> IntervalKernel:
         if member not in self._sums:
             hazards = self.cox if member == _ADJUSTED else self.overall
-            sums = IntervalSums.of(hazards, self.ensemble, self._plan.workers)
-            self._sums[member] = sums._replace(relative_errors=self._relative_errors)
-        ensemble = forest.cut_back(self.ensemble, self.sample, leaf, _least_leaf(self.sample))
+            _, ends, prior_rows, relative_errors = self.smoothing
+            sums = IntervalSums.of(hazards, self.ensemble, self._plan.workers, ends, prior_rows)
+            self._sums[member] = sums._replace(relative_errors=relative_errors)
+        ensemble = forest.cut_back(self.ensemble, self.sample, split)
         return IntervalKernel(ensemble, self._sums[member])
 
-    def kernels(self, member: int, leaves: list[int]) -> Family:
-        kernels = [self.kernel(member, leaf) for leaf in leaves]
+    def kernels(self, member: int, splits: list[int]) -> Family:
+        kernels = [self.kernel(member, split) for split in splits]
 
         def forecasts(queries: Queries) -> list[Forecast]:
             log_risk = kernels[0].sums.hazards.log_risk(queries)
             return [kernel.forecast_at(queries, log_risk) for kernel in kernels]
 
-        return Family(list(range(len(leaves))), kernels[0].width, forecasts, searches=False)
+        return Family(list(range(len(splits))), kernels[0].width, forecasts, searches=False)
 
     def search(self) -> RankedSearch:
         return RankedSearch(self.sample, self._ranks, self._plan.seed)
@@ -214,21 +268,22 @@ class AutoBlend(RiskBlend):
 
     def __init__(self, parts: _Members, choices: _Choices) -> None:
         self.stacked, self.choices, self._ensemble = parts.stacked, choices, parts.ensemble
+        self._smoothing = parts.smoothing
         others: list[Estimator] = []
         if choices.shares[_PLAIN]:
-            others.append(parts.kernel(_PLAIN, choices.sizes[_PLAIN]))
+            others.append(parts.kernel(_PLAIN, choices.smallest_splits[_PLAIN]))
         if choices.shares[_KNN]:
             others.append(RankedKNN(parts.search(), choices.sizes[_KNN]))
         if choices.shares[_COX]:
             others.append(parts.cox)
         if choices.shares[_OVERALL]:
             others.append(parts.overall)
-        adjusted = parts.kernel(_ADJUSTED, choices.sizes[_ADJUSTED])
+        adjusted = parts.kernel(_ADJUSTED, choices.smallest_splits[_ADJUSTED])
         super().__init__(adjusted, others, choices.shares[choices.shares > 0])
 
     def state(self) -> State:
-        errors = {"relative_errors": np.array(self.adjusted.sums.relative_errors)}
-        return trees_state(self._ensemble) | self.stacked.state() | self.choices._asdict() | errors
+        chosen = self.choices._asdict() | self._smoothing.state()
+        return trees_state(self._ensemble) | self.stacked.state() | chosen
 
 
 def _grow(sample: Sample, plan: Plan) -> Trees:
@@ -248,15 +303,18 @@ def _learn(given: Sample, plan: Plan) -> tuple[AutoBlend, list[float], Floats]:
     folds, ranks = folds_for(sample, plan.seed), Ranks.learn(sample)
     stacked, penalties = stack_risks(folds, ranks, plan)
     folds.release()
-    parts = _Members(stacked, _grow(sample, plan), ranks, plan)
+    parts = _Members(stacked, _grow(sample, plan), ranks, plan, Smoothing.learn(sample))
     holdout = out_of_bag_holdout(given, sample, plan)
     if plan.validation is None:
         holdout = holdout.within(sample, folds.of_row)
-    widest = parts.kernel(_PLAIN, forest.leaf_sizes(sample, _least_leaf(sample))[-1])
+    widest = parts.kernel(
+        _PLAIN, _splits(sample, forest.leaf_sizes(sample, _least_leaf(sample)))[-1]
+    )
     stacking = Stacking(holdout, Trained(widest.forest.alone(), sample))
     sizes, predictions = _try_members(parts, stacking, plan)
     shares, scores = _choose_shares(parts, stacking, predictions, plan)
-    return AutoBlend(parts, _Choices(sizes, shares)), penalties, scores
+    choices = _Choices(sizes, np.array(_splits(sample, sizes[:_KNN]), np.int64), shares)
+    return AutoBlend(parts, choices), penalties, scores
 
 
 def _try_members(
@@ -265,7 +323,8 @@ def _try_members(
     """Each member's best size, and its predictions for the held-out rows."""
     sample, risks = parts.sample, parts.stacked.risks
     leaves = forest.leaf_sizes(sample, _least_leaf(sample))
-    choosing = {member: (leaves, parts.kernels(member, leaves)) for member in (_ADJUSTED, _PLAIN)}
+    splits = _splits(sample, leaves)
+    choosing = {member: (leaves, parts.kernels(member, splits)) for member in (_ADJUSTED, _PLAIN)}
     if len(sample) <= _MOST_ROWS_FOR_KNN:
         ks = neighbor_grid(min(len(sample) - 1, 512), sample)
         choosing[_KNN] = ks, parts.search().family(ks)

@@ -12,7 +12,7 @@ from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.ties import coarse_cause_doubts
 from survneighbors.errors import InputError, positive_number, whole_number
 from survneighbors.methods.base import Choice, Fitted, Method, optional
-from survneighbors.methods.relative_risks import BOOSTING, folds_for
+from survneighbors.methods.relative_risks import BOOSTING, folds_for, restore_folds
 from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
@@ -85,4 +85,6 @@ class BoostedCox(Method):
         return coarse_cause_doubts(sample)
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
-        return CrossFittedHazards(BoostedRisks.restore(folds_for(sample, plan.seed), state))
+        return CrossFittedHazards(
+            BoostedRisks.restore(restore_folds(sample, plan.seed, state), state)
+        )

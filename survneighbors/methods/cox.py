@@ -80,7 +80,8 @@ class Cox(Method):
         return CoxHazards(problem, problem.solution())
 
     def _restore(self, sample: Sample, plan: Plan, state: State) -> CoxHazards:
-        problem = self._problem(sample, plan)
+        terms = Terms.restore(sample.features, state)
+        problem = CoxProblem(sample, terms, cast(float, self.penalty))
         beta = stored(state, "beta", np.float64, (sample.causes * len(problem.terms),))
         return CoxHazards(problem, beta.reshape(sample.causes, len(problem.terms)))
 

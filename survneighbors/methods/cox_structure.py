@@ -65,9 +65,11 @@ def pair_positions(sample: Sample, named: Iterable[Iterable[str]]) -> list[tuple
     ]
 
 
-def knots(sample: Sample, splines: Iterable[str], *, lenient: bool = False) -> dict[int, Floats]:
+def knots(
+    sample: Sample, splines: Iterable[str], *, lenient: bool = False, shares: Floats | None = None
+) -> dict[int, Floats]:
     """By position. With `lenient`, a feature with too few values gets fewer knots, or a line."""
-    found = {}
+    found, shares = {}, _KNOTS if shares is None else shares
     for name in splines:
         position = _position(sample, name, "splines")
         if sample.features[position].levels:
@@ -76,9 +78,9 @@ def knots(sample: Sample, splines: Iterable[str], *, lenient: bool = False) -> d
         flags = [at for at, each in enumerate(sample.features) if each.flag_of == position]
         rows = (sample.ending != CONTINUED) & ~sample.values[:, flags].any(axis=1)
         distinct = len(np.unique(values := sample.values[rows, position]))
-        places = quantiles(values, sample.copies[rows], _KNOTS) if distinct else values
+        places = quantiles(values, sample.copies[rows], shares) if distinct else values
         usable = min(len(apart := np.unique(places)), distinct)
-        if usable < len(_KNOTS) and not lenient:
+        if usable < len(shares) and not lenient:
             raise InputError(
                 f"Feature {name!r} has too few distinct values for a spline. It has {distinct:,}, "
                 f"and its four knots would be {', '.join(f'{each:g}' for each in places)}. Take it "

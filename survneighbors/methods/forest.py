@@ -37,6 +37,7 @@ from survneighbors.trees.saving import trees_from_state
 from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_forest
 
 _FEWEST_TO_CHOOSE = 30
+_LEAVES_A_SPLIT = 3
 _EVENTS_A_LEAF = 5
 """Of each cause, on average."""
 
@@ -84,13 +85,16 @@ def leaf_sizes(sample: Sample, least: int) -> list[int]:
     return [least * 2**power for power in range(max(int(most / least).bit_length(), 1))]
 
 
-def cut_back(ensemble: Trees, sample: Sample, leaf: int, grown_leaf: int) -> Trees:
-    """Trees with about the leaves of a forest grown with that `min_leaf`."""
-    return (
-        ensemble
-        if leaf == grown_leaf
-        else ensemble.without_splits_below(3 * leaf * ensemble.rows_held / sample.headcount)
-    )
+def smallest_split(leaf: int, grown_leaf: int) -> int:
+    """The subjects that a node needs to keep its split, for leaves of about that `min_leaf`."""
+    return 0 if leaf == grown_leaf else _LEAVES_A_SPLIT * leaf
+
+
+def cut_back(ensemble: Trees, sample: Sample, subjects: int) -> Trees:
+    """With every node of fewer subjects as a leaf."""
+    if not subjects:
+        return ensemble
+    return ensemble.without_splits_below(subjects * ensemble.rows_held / sample.headcount)
 
 
 @dataclass(frozen=True)
@@ -298,7 +302,9 @@ class ForestKernel(_ForestMethod, _Adjustable):
         scores = []
         for size in sizes:
             forest = GrownForest(
-                sample, cut_back(ensemble, sample, size, first.min_leaf), first.weighting
+                sample,
+                cut_back(ensemble, sample, smallest_split(size, first.min_leaf)),
+                first.weighting,
             )
             scores.append(
                 holdout.scores(

@@ -12,11 +12,12 @@ import numpy as np
 from survneighbors.curves.blend import Blend, stored_shares
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.proportional import MOST_JUMPS
+from survneighbors.curves.proportional import MOST_JUMPS, stored_places
 from survneighbors.methods.base import Method
 from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import ForestKernel
 from survneighbors.methods.ranked import RankedKNN, RankedSearch
+from survneighbors.regression.terms import Terms
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
@@ -59,7 +60,7 @@ class _FormerAuto(Method):
     _answers: ClassVar = frozenset({"conditional censoring"})
 
     def _train(self, sample: Sample, plan: Plan) -> Estimator:
-        ranks = Ranks.learn(sample, exact=True)
+        ranks = Ranks.of(sample, 1)
         cox = _RankedCox(sample, ranks, float(self.choices.penalty), plan, None)
         effects = cox.effects()
         emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
@@ -77,7 +78,7 @@ def former_recipe(state: State, sample: Sample) -> Method:
 
 def restore_former_blend(sample: Sample, plan: Plan, state: State) -> Estimator:
     choices = _Choices.stored_in(state, sample)
-    cox = _RankedCox(sample, Ranks.learn(sample, exact=True), float(choices.penalty), plan, state)
+    cox = _RankedCox(sample, Ranks.of(sample, 1), float(choices.penalty), plan, state)
     return _FormerBlend(sample, ForestKernel()._restore(sample, plan, state), cox, choices, plan)
 
 
@@ -116,9 +117,11 @@ class _RankedCox(Estimator):
         )
         if state is None:
             self._fit = Cox(penalty)._train(self.sample, plan)
+            self._fit.coarsen()
         else:
-            self._fit = Cox(penalty)._restore(self.sample, plan, state)
-        self._fit.coarsen()
+            terms = Terms.learn(self.sample, penalized=True).state()
+            self._fit = Cox(penalty)._restore(self.sample, plan, state | terms)
+            self._fit.coarsen(stored_places(sample, state))
 
     def _widened(self, values: Floats) -> Floats:
         return np.hstack([values, self.ranks.of_numbers(values)])
@@ -127,7 +130,7 @@ class _RankedCox(Estimator):
         return self._fit.forecast(queries._replace(values=self._widened(queries.values)))
 
     def state(self) -> State:
-        return self._fit.state()
+        return {"beta": self._fit.beta.ravel(), "places": self._fit.event_places}
 
     def effects(self) -> Floats:
         """The standard deviation of each feature's part in the linear predictor."""

@@ -6,6 +6,7 @@ from survneighbors.methods.relative_risks import (
     Stacked,
     folds_for,
     in_periods,
+    restore_folds,
     restore_stacked_risks,
     stack_risks,
 )
@@ -17,7 +18,7 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
-from survneighbors.table.counts import separated
+from survneighbors.table.counts import Separation, separated, separation_state
 from survneighbors.table.features import source_columns
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
@@ -36,35 +37,36 @@ _PROBES, _MOST_SHUFFLED = 512, 128
 
 def learn_distance(sample: Sample, plan: Plan) -> LearnedDistance:
     """Once for a sample and a seed, since a grid of h needs it before the final fit does."""
-    if plan.seed not in sample.distances:
+    if (key := (LearnedDistance, plan.seed)) not in sample.learned:
         subjects = separated(sample)
-        by_period = subjects.event.sum() >= _FEWEST_EVENTS_FOR_PERIODS
-        folds, last = _folds(subjects, plan.seed, by_period)
+        folds = folds_for(subjects, plan.seed)
+        last = _last_folds(folds, plan.seed, subjects.event.sum() >= _FEWEST_EVENTS_FOR_PERIODS)
         stacked = stack_risks(folds, Ranks.learn(subjects), plan, last)[0]
         folds.release()
         last.release()
-        sample.distances[plan.seed] = _distance(stacked, _emphasis(stacked.risks, plan))
-    return sample.distances[plan.seed]
+        sample.learned[key] = _distance(stacked, _emphasis(stacked.risks, plan))
+    return sample.learned[key]
 
 
 def restore_distance(sample: Sample, plan: Plan, state: State) -> LearnedDistance:
-    subjects, features = separated(sample), len(sample.features)
-    folds, last = _folds(
-        subjects, plan.seed, state["emphasis"].shape[-1] > features + sample.causes
-    )
+    subjects, features = separated(sample, Separation.restore(state)), len(sample.features)
+    folds = restore_folds(subjects, plan.seed, state)
+    last = _last_folds(folds, plan.seed, state["emphasis"].shape[-1] > features + sample.causes)
     shape = (1 + folds.count, features + last.sample.causes)
     if ((emphasis := stored(state, "emphasis", np.float64, shape)) < 0).any():
         raise ValueError("a feature's weight is negative")
-    return _distance(restore_stacked_risks(folds, Ranks.learn(subjects), state, last), emphasis)
+    stacked = restore_stacked_risks(folds, Ranks.restore(subjects, state), state, last)
+    return _distance(stacked, emphasis)
 
 
-def _folds(subjects: Sample, seed: int, by_period: bool) -> tuple[Folds, Folds]:
-    folds = folds_for(subjects, seed)
-    return folds, folds_for(in_periods(subjects), seed) if by_period else folds
+def _last_folds(folds: Folds, seed: int, by_period: bool) -> Folds:
+    """Those of the boosting that ends the stack."""
+    return Folds(in_periods(folds.sample), seed, folds.count) if by_period else folds
 
 
 def _distance(stacked: Stacked, emphasis: Floats) -> LearnedDistance:
-    return LearnedDistance(stacked.risks, emphasis, stacked.state() | {"emphasis": emphasis})
+    state = stacked.state() | separation_state(stacked.risks.folds.sample)
+    return LearnedDistance(stacked.risks, emphasis, state | {"emphasis": emphasis})
 
 
 def _emphasis(risks: CrossFitted, plan: Plan) -> Floats:

@@ -17,7 +17,7 @@ from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
-from survneighbors.table.counts import separated
+from survneighbors.table.counts import Separation, separated
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
@@ -35,6 +35,12 @@ def folds_for(sample: Sample, seed: int) -> Folds:
     """Five; on large tables fewer, where they cost time and add little."""
     rows = len(sample)
     return Folds(sample, seed, 5 if rows <= 20_000 else 4 if rows <= 60_000 else 2)
+
+
+def restore_folds(sample: Sample, seed: int, state: State) -> Folds:
+    """As many as the saved ridge or boosting has fits."""
+    fits = state["ridge" if "ridge" in state else "intercepts"]
+    return Folds(sample, seed, max(fits.shape[-1], 1))
 
 
 def in_periods(sample: Sample) -> Sample:
@@ -175,9 +181,10 @@ def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:
 
 
 def restore_adjustment(kind: str, sample: Sample, plan: Plan, state: State) -> CrossFitted:
-    folds = Folds(subjects := separated(sample), plan.seed)
+    subjects = separated(sample, Separation.restore(state))
+    folds = restore_folds(subjects, plan.seed, state)
     if kind == "cox":
-        risks: CrossFitted = RidgeCox.restore(folds, Ranks.learn(subjects), state)
+        risks: CrossFitted = RidgeCox.restore(folds, Ranks.restore(subjects, state), state)
     else:
         risks = BoostedRisks.restore(folds, state)
     return risks if subjects is sample else MergedRisks(risks, sample)

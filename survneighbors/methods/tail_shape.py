@@ -8,8 +8,8 @@ import numpy as np
 
 from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.estimator import Estimator
-from survneighbors.curves.tails import LateRows, Tail
-from survneighbors.methods.late_likelihood import LOG_SHAPES, PENALTY, Periods, log_hazards
+from survneighbors.curves.tails import LateRows, Tail, Window
+from survneighbors.methods.late_likelihood import PENALTY, Periods, log_hazards
 from survneighbors.methods.tail_doubts import is_miscalibrated
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, sums_by
@@ -42,7 +42,7 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
         _shape(late, events, mass, clustered)
         for events, mass in zip(weight * late.events, weight * rates.T, strict=True)
     ]
-    estimator.tail = tail = _tail(estimator, *np.array(fits).T)
+    estimator.tail = tail = _tail(estimator, constant.window, *np.array(fits).T)
     by_cause = zip(
         weight * late.events, weight * late.exposure(tail.shape[:, None]), rates.T, strict=True
     )
@@ -52,7 +52,8 @@ def fit_tail(estimator: Estimator, plan: Plan) -> None:
 
 
 def constant_tail(estimator: Estimator) -> Tail:
-    return _tail(estimator, ones := np.ones(estimator.sample.causes), 0 * ones)
+    ones = np.ones(estimator.sample.causes)
+    return _tail(estimator, Window.learn(estimator.sample), ones, 0 * ones)
 
 
 def with_light_penalty(tail: Tail) -> tuple[Floats, Floats]:
@@ -66,24 +67,25 @@ def tail_state(tail: Tail | None) -> State:
     if tail is None:
         return {}
     flags = np.isin(np.arange(len(tail.shape)), tail.miscalibrated)
-    state: State = {"tail": np.array([tail.shape, tail.error])}
+    state: State = {"tail": np.array([tail.shape, tail.error])} | tail.window.state()
     return state | ({"tail_miscalibrated": flags} if flags.any() else {})
 
 
 def restore_tail(estimator: Estimator, state: State) -> None:
     shape, error = stored(state, "tail", np.float64, (2, estimator.sample.causes))
-    if not ((shape > np.exp(-2 * LOG_SHAPES)) & (shape < np.exp(1.1 * LOG_SHAPES))).all():
+    # A much larger shape would overflow at the end of the clock.
+    if not ((shape > 0.005) & (shape < 16)).all():
         raise ValueError("a tail's shape is out of range")
-    estimator.tail = _tail(estimator, shape, error)
+    estimator.tail = _tail(estimator, Window.restore(state, estimator.sample), shape, error)
     if "tail_miscalibrated" in state:
         flags = stored(state, "tail_miscalibrated", np.bool_, shape.shape)
         estimator.tail.miscalibrated = tuple(np.flatnonzero(flags).tolist())
 
 
-def _tail(estimator: Estimator, shape: Floats, error: Floats) -> Tail:
+def _tail(estimator: Estimator, window: Window, shape: Floats, error: Floats) -> Tail:
     risks = estimator.risks if estimator.sample.has_rows else None
     risk = 1.0 if risks is None else relative_risk(risks.held_out)
-    return Tail(estimator.sample, shape, error, risk)
+    return Tail(estimator.sample, window, shape, error, risk)
 
 
 def _shape(

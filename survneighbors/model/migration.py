@@ -1,4 +1,4 @@
-"""Bringing the manifest of an older model file up to the current format."""
+"""Bringing an older model file up to the current format."""
 
 import re
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from survneighbors.methods.base import Method
+from survneighbors.model import format_3
 from survneighbors.runtime.state import State
 from survneighbors.table.outliers import Limits
 from survneighbors.table.sample import Sample
@@ -19,9 +21,13 @@ def migrated(manifest: dict[str, Any], selection: pl.DataFrame) -> dict[str, Any
     return manifest | {"plan": {"tail": "flat"} | manifest["plan"]}
 
 
-def migrated_state(state: State, sample: Sample, version: int) -> State:
-    if version >= 3:
-        return state
+def migrated_state(state: State, method: Method, sample: Sample, version: int) -> State:
+    if version < 3:
+        state = _from_format_2(state, sample)
+    return format_3.whole_state(method, sample, state) if version < 4 else state
+
+
+def _from_format_2(state: State, sample: Sample) -> State:
     if "sizes" in state:
         # The default had no share for the overall curve. Its wider errors stay, except along
         # paths, where they had no bound.

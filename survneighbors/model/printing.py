@@ -93,7 +93,7 @@ def _knots(predictor: Predictor) -> str:
     cox = cast(CoxHazards, predictor.estimator)
     return "; ".join(
         f"{cox.terms.source_name([position])!r} at {', '.join(f'{each:g}' for each in knots)}"
-        for position, knots in cox.terms.knots.items()
+        for position, knots in sorted(cox.terms.knots.items())
     )
 
 

@@ -1,8 +1,9 @@
 """Saving and loading a model.
 
-Only what was given or learned is stored. Search trees, leaves and every other index are rebuilt
-on loading, from a training table that passes the same checks as at the fit. A model without rows
-has a table of no rows, and arrays of its own.
+A file holds what was given, what was learned, and all that a rule chose, such as bins and windows.
+So a later change of a rule cannot move its predictions. Search trees, leaves and other indexes are
+rebuilt on loading, from a training table that passes the same checks as at the fit. A model
+without rows has a table of no rows, and arrays of its own.
 """
 
 import os
@@ -12,10 +13,12 @@ from typing import Any
 
 import polars as pl
 
+from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, warn
 from survneighbors.methods.base import METHODS, Fitted
 from survneighbors.methods.former_auto import former_recipe, holds_former_blend
 from survneighbors.methods.tail_shape import restore_tail, tail_state
+from survneighbors.model import format_3
 from survneighbors.model.archive import Archive, write_archive
 from survneighbors.model.corrections import correction_notice
 from survneighbors.model.migration import migrated, migrated_state
@@ -31,9 +34,11 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import SETTINGS, Plan
 from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
+from survneighbors.table.counts import Separation, separated, separation_state
+from survneighbors.table.features import blank_positions
 from survneighbors.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 _KIND = "survneighbors model"
 _GIVEN_INBAG, _WITHOUT_ROWS = "given_inbag", "without_rows"
 _FUNCTION = {"function": True}
@@ -46,6 +51,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         arrays, more = predictor.contents.state, {_WITHOUT_ROWS: predictor.contents.description}
     else:
         arrays = fitted.estimator.state() | tail_state(fitted.estimator.tail)
+        arrays |= Ranking.of(predictor.sample).state() | separation_state(predictor.sample)
     if (inbag := getattr(method, "inbag", None)) is not None:
         arrays[_GIVEN_INBAG] = inbag
     manifest = {
@@ -58,6 +64,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "account": fitted.account,
         "columns": asdict(training.columns),
         "frequencies": training.sample.frequencies,
+        "blanks": blank_positions(training.sample.features),
         "risk_by_events": plan.risk_by_events,
         "cause": plan.cause,
         "plan": {name: getattr(plan, name) for name in SETTINGS},
@@ -135,7 +142,7 @@ def _rebuild(
         archive.table("selection"),
         archive.arrays(),
     )
-    manifest = migrated(manifest, selection)
+    manifest, version = migrated(manifest, selection), manifest["format"]
     columns = Columns(**manifest["columns"])
     columns = replace(
         columns,
@@ -165,27 +172,31 @@ def _rebuild(
             replace(columns, features=tuple(columns.features)),
             str(manifest["account"]),
         )
-        kept = Kept(
-            frame, columns, method, selection, account, plan, manifest[_WITHOUT_ROWS], state
-        )
+        description = manifest[_WITHOUT_ROWS]
+        if version < 4:
+            state = format_3.state_without_rows(description, state)
+        kept = Kept(frame, columns, method, selection, account, plan, description, state)
         (rowless := RowlessPredictor(kept)).try_out()
         return rowless
-    training = Training.read(
-        frame, resolve(frame, columns, list(columns.features)), bool(manifest["frequencies"])
-    )
-    sample = method._rows(training.sample.imputed(training.sample))
+    columns = resolve(frame, columns, list(columns.features))
+    blanks = manifest["blanks"] if version >= 4 else format_3.blanks(frame, columns)
+    training = Training.read(frame, columns, bool(manifest["frequencies"]), blanks)
+    sample = training.sample.imputed(training.sample)
+    state = migrated_state(state, method, sample, version)
+    if method._draws_subjects:
+        sample = separated(sample, Separation.restore(state))
     if plan.cause not in (None, *range(sample.causes)):
         raise ValueError("the cause of selection is not among the causes")
     if method._grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
-    state = migrated_state(state, sample, manifest["format"])
     with one_blas_thread():
         estimator = method._restore(sample, plan, state)
         if plan.tail != "flat":
             restore_tail(estimator, state)
+    Ranking.restore(estimator.sample, state)
     if holds_former_blend(state):
         recipe = former_recipe(state, sample)
-    notice = correction_notice(method, sample, plan, manifest["format"], holds_former_blend(state))
+    notice = correction_notice(method, sample, plan, version, holds_former_blend(state))
     fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)
     return Predictor(training, fitted._replace(warnings=(notice,) if notice else ()), plan)
 

@@ -20,9 +20,16 @@ from survneighbors.table.columns import (
     usable_rows,
 )
 from survneighbors.table.counts import with_frequencies
-from survneighbors.table.features import Feature, encode, extend, refuse_missing, with_blanks
+from survneighbors.table.features import (
+    Feature,
+    blanks_needed,
+    encode,
+    extend,
+    refuse_missing,
+    with_blanks,
+)
 from survneighbors.table.frames import Table, as_frame
-from survneighbors.table.missing import Unseen, complete
+from survneighbors.table.missing import Unseen, complete, often_blank
 from survneighbors.table.outcomes import case_weights
 from survneighbors.table.sample import Sample
 from survneighbors.table.summary_rows import naming_summary_rows
@@ -38,13 +45,17 @@ class Training(NamedTuple):
 
     @classmethod
     def read(
-        cls, frame: pl.DataFrame, columns: Columns, frequencies: bool | None = None
+        cls,
+        frame: pl.DataFrame,
+        columns: Columns,
+        frequencies: bool | None = None,
+        blanks: list[int] | None = None,
     ) -> "Training":
+        """A saved model says how its fit took the weights, and whose blanks it learned from."""
         sample = read_sample(frame, columns, describe_features(frame, columns))
         if columns.missing == "learn":
-            features = with_blanks(
-                sample.features, sample.values, sample.copies * (sample.weight > 0)
-            )
+            blanks = often_blank(sample, blanks_needed) if blanks is None else blanks
+            features = with_blanks(sample.features, blanks)
             values = encode(features, feature_columns(frame, columns))
             sample = replace(sample, features=features, values=values)
         if columns.missing == "error":

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.ranking import Ranking
+from survneighbors.curves.tails import Window
 from survneighbors.errors import InputError, Notices, counted, listing, warn, whole_number
 from survneighbors.methods.auto import MEMBERS, Auto, AutoBlend, listed
 from survneighbors.methods.base import Fitted, Method
@@ -56,6 +58,7 @@ class RowlessPredictor(Predictor):
         estimator.interval_warning = description["interval_warning"]
         if plan.tail != "flat":
             restore_tail(estimator, state)
+        Ranking.restore(outline, state)
         self.min_subjects = whole_number("min_subjects", description["min_subjects"])
         self.cohort = Cohort(*description["cohort"])
         training = Training(
@@ -96,6 +99,11 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
         "warnings": fitted.estimator.warnings,
         "interval_warning": fitted.estimator.interval_warning,
     }
+    # The times are now those of the life table.
+    outline = Outline(description, part_of("outline", state))
+    state |= Ranking.of(outline).state()
+    if fitted.estimator.tail is not None:
+        state |= Window.learn(outline).state()
     # An Enum or a Categorical would bring its labels along.
     schema = {
         each.name: pl.String if is_text(each) else each.dtype for each in predictor.training.frame

@@ -34,7 +34,7 @@ class Design:
     def __init__(
         self, sample: Sample, ranks: Ranks, limits: Limits, state: State | None = None
     ) -> None:
-        self._ranks, self.limits = ranks, limits
+        self.ranks, self.limits = ranks, limits
         counts = np.array([len(feature.levels) for feature in sample.features])
         self._numbers, self._categories = np.flatnonzero(counts <= 2), np.flatnonzero(counts > 2)
         self._first_level = np.cumsum(counts[self._categories]) - counts[self._categories]
@@ -48,7 +48,7 @@ class Design:
 
     def _raw(self, values: Floats) -> Floats:
         seen = self.limits.applied(values)
-        return np.hstack([(seen - self.limits.low)[:, self._numbers], self._ranks.of_numbers(seen)])
+        return np.hstack([(seen - self.limits.low)[:, self._numbers], self.ranks.of_numbers(seen)])
 
     def numbers(self, values: Floats) -> Floats:
         return self.scaling.applied(self._raw(values))
@@ -64,7 +64,7 @@ class RidgeCox(CrossFitted):
     def __init__(self, folds: Folds, design: Design, coefficients: Floats) -> None:
         """`coefficients` is (terms and then an intercept, causes, folds)."""
         super().__init__(folds)
-        self._design, self.coefficients = design, coefficients
+        self.design, self.coefficients = design, coefficients
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "RidgeCox":
@@ -73,16 +73,17 @@ class RidgeCox(CrossFitted):
         return cls(folds, design, stored(state, "ridge", np.float64, shape))
 
     def state(self) -> State:
-        limits, scaling = np.array(self._design.limits), np.array(self._design.scaling)
-        return {"ridge": self.coefficients, "limits": limits, "ridge_scaling": scaling}
+        limits, scaling = np.array(self.design.limits), np.array(self.design.scaling)
+        own: State = {"ridge": self.coefficients, "limits": limits, "ridge_scaling": scaling}
+        return own | self.design.ranks.state()
 
     def by_fold(self, values: Floats) -> Floats:
         x, beta = (
-            self._design.numbers(values),
+            self.design.numbers(values),
             self.coefficients.reshape(len(self.coefficients), -1),
         )
         log_risk = row_products(x, beta[: x.shape[1]]) + beta[-1]
-        for codes in self._design.codes(values):
+        for codes in self.design.codes(values):
             log_risk += beta[x.shape[1] + codes]
         return log_risk.reshape(len(x), *self.coefficients.shape[1:]).transpose(1, 0, 2).copy()
 

@@ -4,7 +4,6 @@ Trees approach a smooth effect slowly, a step at a time. Where such terms fit, t
 rows. `spline_search` chooses them.
 """
 
-from functools import cache
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
 
 MOST_TERMS = 40
+_NORMAL_SCORES, _FARTHEST_SCORE = 121, 3
 NO_KNOT, STEP = -1e300, -1
 
 
@@ -36,6 +36,13 @@ class SplineColumns:
         self.scaling = known or Scaling.learn(
             (limits.applied(sample.values) - limits.low)[:, self._numbers]
         )
+        if state is None:
+            self.normal_scores = np.linspace(-_FARTHEST_SCORE, _FARTHEST_SCORE, _NORMAL_SCORES)
+        else:
+            self.normal_scores = stored(
+                state, "normal_scores", np.float64, (len(state["normal_scores"]),)
+            )
+        self._normal_shares = normal_shares(self.normal_scores)
         self.plain = 1 + np.arange(len(self._numbers))
         self.scores = self.plain.copy()
         """For each of `plain`, the column of its normal scores; for a flag, itself."""
@@ -51,15 +58,15 @@ class SplineColumns:
         shares = self._ranks.of_numbers(values) / self._rows
         columns = np.ones((self.count, len(values)))
         columns[1 : 1 + len(self.plain)] = self.scaling.applied(shifted).T
-        columns[1 + len(self.plain) :] = np.interp(shares, *normal_quantiles()).T
+        columns[1 + len(self.plain) :] = np.interp(
+            shares, self._normal_shares, self.normal_scores
+        ).T
         return columns
 
 
-@cache
-def normal_quantiles() -> tuple[Floats, Floats]:
-    """Shares of the rows, and their normal scores."""
-    scores = np.linspace(-3, 3, 121)
-    return np.array([NormalDist().cdf(score) for score in scores]), scores
+def normal_shares(scores: Floats) -> Floats:
+    """The shares of the rows that lie below these normal scores."""
+    return np.array([NormalDist().cdf(score) for score in scores])
 
 
 class SplineTerms(NamedTuple):
@@ -97,10 +104,8 @@ class SplineCox(CrossFitted):
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "SplineCox":
-        columns, shape = (
-            SplineColumns(folds.sample, ranks, Limits.restore(state, folds.sample), state),
-            (folds.sample.causes, folds.count, MOST_TERMS + 1),
-        )
+        columns = SplineColumns(folds.sample, ranks, Limits.restore(state, folds.sample), state)
+        shape = folds.sample.causes, folds.count, state["spline_factors"].shape[-1]
         factors = stored(state, "spline_factors", np.int64, (2, *shape))
         if ((factors < STEP) | (factors >= columns.count)).any():
             raise ValueError("a spline term has an unknown feature")
@@ -111,12 +116,13 @@ class SplineCox(CrossFitted):
         first, knot, second = self._terms
         return {
             "spline_scaling": np.array(self._columns.scaling),
+            "normal_scores": self._columns.normal_scores,
             "spline_factors": np.stack([first, second]),
             "spline_numbers": np.stack([knot, self._beta]),
         }
 
     def by_fold(self, values: Floats) -> Floats:
-        terms = SplineTerms._make(field.reshape(-1, MOST_TERMS + 1) for field in self._terms)
+        terms = SplineTerms._make(field.reshape(-1, field.shape[-1]) for field in self._terms)
         out = np.zeros((len(terms.knot), len(values)))
         _add_terms(terms, self._beta.reshape(terms.knot.shape), self._columns.of(values), out)
         return out.reshape(*self._beta.shape[:2], len(values)).transpose(0, 2, 1).copy()

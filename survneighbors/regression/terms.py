@@ -12,6 +12,7 @@ from survneighbors.regression.natural_splines import natural_spline
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.features import Feature, blanks_needed, source_columns
 from survneighbors.table.sample import Sample
 
@@ -45,16 +46,47 @@ class Terms:
         penalized: bool,
         knots: dict[int, Floats] | None = None,
         pairs: Collection[tuple[int, int]] = (),
+        fewest_blanks: float | None = None,
     ) -> "Terms":
         """Numbers that vary, and levels but the first. `pairs` are the features that interact."""
         terms = cls(sample.features, list(_mains(sample, knots or {})), knots or {})
         terms = terms._standardized(sample)
-        terms = terms if penalized else terms._without_implied_blanks(sample)
+        if not penalized:
+            fewest_blanks = fewest_blanks or blanks_needed(sample.copies.sum())
+            terms = terms._without_implied_blanks(sample, fewest_blanks / 2)
         if not pairs:
             return terms
         own = [np.flatnonzero(terms.positions == at).tolist() for at in range(len(sample.features))]
         products = [(a, b) for one, other in pairs for b, a in product(own[other], own[one])]
         return replace(terms, products=products)._standardized(sample)
+
+    @classmethod
+    def restore(cls, features: tuple[Feature, ...], state: State) -> "Terms":
+        mains = stored(state, "mains", np.int64, (len(state["mains"]), 3)).tolist()
+        products = stored(state, "products", np.int64, (len(state["products"]), 2)).tolist()
+        shape = len(features), state["knots"].shape[1]
+        knots = stored(state, "knots", np.float64, shape, finite=False)
+        terms = cls(
+            features,
+            list(map(Main._make, mains)),
+            {at: own[~np.isnan(own)] for at, own in enumerate(knots) if not np.isnan(own).all()},
+            [(first, second) for first, second in products],
+            *stored(state, "scaling", np.float64, (2, len(mains) + len(products))),
+        )
+        if (terms.spread <= 0).any() or len(terms.names()) != len(terms):
+            raise ValueError("the terms are not described")
+        return terms
+
+    def state(self) -> State:
+        knots = np.full((len(self.features), max(map(len, self.knots.values()), default=0)), np.nan)
+        for position, own in self.knots.items():
+            knots[position, : len(own)] = own
+        return {
+            "mains": np.array(self.mains, np.int64).reshape(-1, 3),
+            "products": np.array(self.products, np.int64).reshape(-1, 2),
+            "knots": knots,
+            "scaling": np.array([self.center, self.spread]),
+        }
 
     def __len__(self) -> int:
         return len(self.mains) + len(self.products)
@@ -100,8 +132,8 @@ class Terms:
         spread[spread == 0] = 1
         return replace(self, center=raw.mean(axis=0), spread=spread)
 
-    def _without_implied_blanks(self, sample: Sample) -> "Terms":
-        """Features are often missing together, in all rows or all but a few. The first
+    def _without_implied_blanks(self, sample: Sample, least: float) -> "Terms":
+        """Features are often missing together, in all rows but fewer than `least`. The first
         term then stands for all of them.
         """
         blank = np.array(
@@ -118,7 +150,7 @@ class Terms:
             # A site that never measured a feature implies its blanks too.
             sizes = np.bincount(strata, sample.copies).clip(1)
             x -= np.array([np.bincount(strata, sample.copies * t) / sizes for t in x.T]).T[strata]
-        products, least = x.T * sample.copies @ x, blanks_needed(sample.copies.sum()) / 2
+        products = x.T * sample.copies @ x
         for term in np.flatnonzero(blank):
             others, own = products[np.ix_(kept, kept)], products[kept, term]
             explained = own @ np.linalg.pinv(others, 1e-12, True) @ own if kept.any() else 0

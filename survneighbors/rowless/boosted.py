@@ -5,7 +5,6 @@ import numpy as np
 from survneighbors.boosting.ensemble import BoostedRisks
 from survneighbors.methods.relative_risks import BOOSTING
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
-from survneighbors.rowless.outline import Outline
 from survneighbors.rowless.pruning import BareTrees
 from survneighbors.rowless.source import Source
 from survneighbors.runtime.arrays import Floats, sums_by
@@ -59,10 +58,6 @@ def _leaf_subjects(source: Source, risks: BoostedRisks, trees: BareTrees) -> Flo
             shares = np.repeat(source.heads.shares[some], len(own.inbag))
             sizes += sums_by(own.leaves(folds.sample.values[some]).ravel(), shares, len(sizes))
     return sizes
-
-
-def stored_folds(outline: Outline, state: State) -> Folds:
-    return Folds(outline, 0, max(state["intercepts"].shape[1], 1))
 
 
 class StoredBoosting(CrossFitted):

@@ -1,10 +1,12 @@
 """A Cox model without rows: its terms, coefficients and their covariance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.errors import InputError
-from survneighbors.regression.terms import Main, Terms
+from survneighbors.regression.terms import Terms
 from survneighbors.rowless.hazards import StoredHazards, baseline_state
 from survneighbors.rowless.outline import Outline
 from survneighbors.rowless.source import Source
@@ -13,23 +15,13 @@ from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.table.sample import Queries
 
-_KNOTS = 4
-
 
 def cox_state(source: Source, cox: CoxHazards) -> State:
     terms = cox.terms
     _refuse_rare_combinations(source, terms)
-    knots = np.full((len(terms.features), _KNOTS), np.nan)
-    for position, own in terms.knots.items():
-        knots[position, : len(own)] = list(map(source.scale(position).near, own))
-    state = {
-        "mains": np.array(terms.mains, np.int64).reshape(-1, 3),
-        "products": np.array(terms.products, np.int64).reshape(-1, 2),
-        "knots": knots,
-        "scaling": np.array([terms.center, terms.spread]),
-        "beta": cox.beta,
-        "std_error": cox.coefficients()[1],
-    }
+    knots = {at: np.array(list(map(source.scale(at).near, own))) for at, own in terms.knots.items()}
+    state = replace(terms, knots=knots).state()
+    state |= {"beta": cox.beta, "std_error": cox.coefficients()[1]}
     # With few subjects for each term, the covariance would hold much of the rows.
     if len(terms) * source.fewest <= source.heads.shares.sum():
         state["covariance"] = np.array([each.covariance for each in cox.errors])
@@ -61,19 +53,8 @@ def _refuse_rare_combinations(source: Source, terms: Terms) -> None:
 class StoredCox(StoredHazards):
     def __init__(self, outline: Outline, state: State) -> None:
         super().__init__(outline, part_of("baseline", state), _columns(state))
-        mains = stored(state, "mains", np.int64, (len(state["mains"]), 3)).tolist()
-        products = stored(state, "products", np.int64, (len(state["products"]), 2)).tolist()
-        knots = stored(state, "knots", np.float64, (len(outline.features), _KNOTS), finite=False)
-        shape = outline.causes, len(mains) + len(products)
-        self.terms = Terms(
-            outline.features,
-            list(map(Main._make, mains)),
-            {at: own[~np.isnan(own)] for at, own in enumerate(knots) if not np.isnan(own).all()},
-            [(first, second) for first, second in products],
-            *stored(state, "scaling", np.float64, (2, shape[1])),
-        )
-        if (self.terms.spread <= 0).any() or len(self.terms.names()) != shape[1]:
-            raise ValueError("the terms are not described")
+        self.terms = Terms.restore(outline.features, state)
+        shape = outline.causes, len(self.terms)
         self.beta = stored(state, "beta", np.float64, shape)
         self._std_error = stored(state, "std_error", np.float64, shape, finite=False)
         if "covariance" in state:

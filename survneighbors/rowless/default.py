@@ -6,10 +6,10 @@ from survneighbors.curves.blend import stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
 from survneighbors.methods.auto import MEMBERS, AutoBlend, RiskBlend
-from survneighbors.methods.relative_risks import restore_start
+from survneighbors.methods.relative_risks import restore_folds, restore_start
 from survneighbors.regression.cross_fitting import EqualRisks
-from survneighbors.regression.splines import STEP, normal_quantiles
-from survneighbors.rowless.boosted import StoredBoosting, boosted_state, stored_folds
+from survneighbors.regression.splines import STEP, normal_shares
+from survneighbors.rowless.boosted import StoredBoosting, boosted_state
 from survneighbors.rowless.hazards import StoredRiskHazards, baseline_state
 from survneighbors.rowless.kernels import kernel_state, stored_kernel
 from survneighbors.rowless.outline import Outline
@@ -41,6 +41,7 @@ def default_state(source: Source, blend: AutoBlend) -> State:
     if shares[MEMBERS.index("forest kernel")]:
         parts["plain"] = kernel_state(source, blend.members[1].ensemble, overall)  # type: ignore[attr-defined]
     state = _linear_state(source, ridge.state() | splines.state())
+    del state["rank_stride"]
     for name, part in parts.items():
         state |= prefixed(name, part)
     return state | {"weights": start.weights, "shares": shares}
@@ -49,7 +50,7 @@ def default_state(source: Source, blend: AutoBlend) -> State:
 def _linear_state(source: Source, whole: State) -> State:
     """The ridge and the splines, with rounded limits, ranks and steps."""
     sample, state = source.sample, {name: each.copy() for name, each in whole.items()}
-    limits, ranks = Limits(*state["limits"]), Ranks.learn(sample)
+    limits, ranks = Limits(*state["limits"]), Ranks.restore(sample, whole)
     for at in np.flatnonzero(sample.is_numeric).tolist():
         scale = source.scale(at)
         for row, side in zip(limits[:4], (-1, 1, -1, 1), strict=True):
@@ -62,9 +63,12 @@ def _linear_state(source: Source, whole: State) -> State:
         center[:] = np.where(factor > 0, center + moved, 0)
     (first, second), (knot, beta) = state["spline_factors"], state["spline_numbers"]
     knot[beta == 0] = 0
-    tables, (shares, scores) = [], normal_quantiles()
+    tables, scores = [], state["normal_scores"]
+    shares = normal_shares(scores)
     for column, at in enumerate(ranks.positions.tolist()):
-        exact = np.array(ranks[2:])[:, ranks.offsets[column] : ranks.offsets[column + 1]]
+        exact = np.array([ranks.values, ranks.ranks])[
+            :, ranks.offsets[column] : ranks.offsets[column + 1]
+        ]
         tables.append(table := _rounded_ranks(source, at, exact[0], exact[1], limits))
         steps = (second == STEP) & (first == 1 + len(moved) + column) & (beta != 0)
         values = np.interp(np.interp(knot[steps], scores, shares) * len(sample), *exact[::-1])
@@ -94,7 +98,7 @@ def _rounded_ranks(
 
 def stored_default(outline: Outline, state: State) -> Estimator:
     folds, shares = (
-        stored_folds(outline, part_of("trees", state)),
+        restore_folds(outline, 0, state),
         stored_shares(state, len(MEMBERS)),
     )
     trees = StoredBoosting(folds, part_of("trees", state))
@@ -120,4 +124,5 @@ def _stored_ranks(outline: Outline, state: State) -> Ranks:
         or not np.diff(offsets).all()
     ):
         raise ValueError("the ranks are not those of the features")
-    return Ranks(positions, offsets, *stored(state, "ranks", np.float64, (2, offsets[-1])))
+    values, ranks = stored(state, "ranks", np.float64, (2, offsets[-1]))
+    return Ranks(positions, offsets, values, ranks)

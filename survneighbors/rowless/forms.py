@@ -11,8 +11,9 @@ from survneighbors.methods.base import Method
 from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import Forest
+from survneighbors.methods.relative_risks import restore_folds
 from survneighbors.regression.cross_fitting import EqualRisks, Folds
-from survneighbors.rowless.boosted import StoredBoosting, boosted_state, stored_folds
+from survneighbors.rowless.boosted import StoredBoosting, boosted_state
 from survneighbors.rowless.cox import StoredCox, cox_state
 from survneighbors.rowless.default import default_state, stored_default
 from survneighbors.rowless.hazards import StoredRiskHazards, baseline_state
@@ -34,7 +35,7 @@ def _boosted_cox_state(source: Source, hazards: Any) -> State:
 
 
 def _stored_boosted_cox(outline: Outline, state: State) -> Estimator:
-    risks = StoredBoosting(stored_folds(outline, state), state)
+    risks = StoredBoosting(restore_folds(outline, 0, state), state)
     return StoredRiskHazards(outline, part_of("baseline", state), 2, risks)
 
 

@@ -8,14 +8,16 @@ from survneighbors.rowless.pruning import BareTrees
 from survneighbors.rowless.source import Source
 from survneighbors.rowless.subjects import group_ends
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
-from survneighbors.runtime.state import State, stored
+from survneighbors.runtime.state import State
 from survneighbors.table.times import last_at_or_before
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.intervals import (
+    PRIOR_ROWS,
     IntervalKernel,
     IntervalSums,
     cut_baselines,
     interval_count,
+    stored_ends,
 )
 from survneighbors.trees.nodes import LEAF
 
@@ -36,7 +38,7 @@ def kernel_state(
     trees = trees.pruned(_subjects(filled(trees), source.heads.shares) >= source.heads.enough)[0]
     cells = _interval_ends(source, interval_count(detail**2 * sample.event.sum()))
     ends = last_at_or_before(sample.grid, table.boundaries[cells])
-    sums = IntervalSums.of(hazards, filled(trees), workers, ends).nodes.reshape(
+    sums = IntervalSums.of(hazards, filled(trees), workers, ends, PRIOR_ROWS).nodes.reshape(
         len(trees.nodes.feature), 2, -1
     )
     # Only their ratio matters, so both are brought near 1.
@@ -68,9 +70,8 @@ def _interval_ends(source: Source, count: int) -> Offsets:
 
 
 def stored_kernel(hazards: StoredHazards, state: State) -> IntervalKernel:
-    outline, ends = hazards.sample, stored(state, "ends", np.int32, (len(state["ends"]),))
-    if (np.diff(ends, prepend=0, append=len(outline.grid) - 1) < 0).any():
-        raise ValueError("a forest's intervals are out of order")
+    outline = hazards.sample
+    ends = stored_ends(outline, state, "ends")
     trees, sums = BareTrees.restore(
         outline, state, _PRECISION, 2 * outline.causes * (len(ends) + 1)
     )

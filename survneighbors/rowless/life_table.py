@@ -5,7 +5,7 @@ two events, and within which the hazard rises in many equal steps.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from survneighbors.rowless.rounding import round_between
 from survneighbors.rowless.subjects import Headcount, group_ends
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import last_at_or_before
 
 _MOST_INTERVALS = 256
 _STEPS_BY_EVENTS, _STEPS_BY_TIME = 512, 2048
-"""An interval gets the larger of its shares of these. Saved models depend on them."""
+"""An interval gets the larger of its shares of these."""
 _LONGER = 0.005
 """The share of follow-up by which its ends may be moved outward."""
 _THIN_END = 1.25
@@ -38,6 +39,8 @@ class LifeTable:
     """In discrete time, what all event times are multiples of; else 0."""
     events: Floats
     hazards: Floats
+    steps: tuple[int, int]
+    """Those that are shared among the intervals by their events, and by their lengths."""
 
     @classmethod
     def restore(cls, state: State) -> "LifeTable":
@@ -49,24 +52,28 @@ class LifeTable:
             (origin <= starts) & (starts <= ends) & (ends <= last) & (events > 0) & (hazards >= 0)
         )
         inside &= (ends - starts).sum() <= 1.001 * (last - origin)
-        if not 0 < len(ends) <= 2 * _MOST_INTERVALS or not inside.all() or min(origin, unit) < 0:
+        by_events, by_time = stored(state, "steps", np.int64, (2,)).tolist()
+        if not len(ends) or not inside.all() or min(origin, unit, by_events, by_time) < 0:
             raise ValueError("the life table is out of order")
-        return cls(starts, ends, origin, last, unit, events, hazards)
+        require_memory(64.0 * (by_events + by_time), "The model", "Get the file again.")
+        return cls(starts, ends, origin, last, unit, events, hazards, (by_events, by_time))
 
     def state(self) -> State:
         return {
             "life_table": np.array([self.starts, self.ends, self.events, self.hazards]),
             "follow_up": np.array([self.origin, self.last, self.unit]),
+            "steps": np.array(self.steps, np.int64),
         }
 
     @lazy
     def _steps(self) -> list[Floats]:
         """For each interval, the times among which it is divided evenly."""
         spread = self.starts < self.ends
-        least, heaps = _STEPS_BY_EVENTS // max(int(spread.sum()), 1), self.ends[~spread]
+        by_events, by_time = self.steps
+        least, heaps = by_events // max(int(spread.sum()), 1), self.ends[~spread]
 
         def of(start: float, end: float) -> Floats:
-            count = max(least, int(_STEPS_BY_TIME * (end - start) / (self.last - self.origin or 1)))
+            count = max(least, int(by_time * (end - start) / (self.last - self.origin or 1)))
             times = np.linspace(start, end, count + 1)[1:] if start < end else np.array([end])
             if not self.unit or start == end:
                 return times
@@ -137,7 +144,8 @@ def life_table(sample: Sample, heads: Headcount) -> LifeTable:
             else:
                 last = after
     starts, ends = (np.append(times[heap], each) for each in (edges[:-1], edges[1:]))
-    table = LifeTable(starts, ends, origin, last, _unit(times, counts), ends, ends)
+    steps = _STEPS_BY_EVENTS, _STEPS_BY_TIME
+    table = LifeTable(starts, ends, origin, last, _unit(times, counts), ends, ends, steps)
     likelihood = PartialLikelihood(sample, sample.event, sample.weight)
     places = sample.event_places[: len(times)]
     rises = likelihood.by_time(likelihood.at(np.ones(len(sample))).rises)[places]
@@ -146,7 +154,7 @@ def life_table(sample: Sample, heads: Headcount) -> LifeTable:
         for each in (sample.tied_events[places], rises * sample.at_risk[places])
     )
     exposure = table.mean_by_interval(lambda steps: at_risk_at(sample, steps))
-    return LifeTable(starts, ends, origin, last, table.unit, events, ratio(weighted, exposure, 0.0))
+    return replace(table, events=events, hazards=ratio(weighted, exposure, 0.0))
 
 
 def _follow_up(sample: Sample, heads: Headcount) -> tuple[float, float]:

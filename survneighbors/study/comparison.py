@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.ranking import has_heaps
+from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, counted, warn, whole_number
 from survneighbors.methods.base import Fitted, Method, plain
 from survneighbors.model.evaluation import evaluation_of
@@ -216,7 +216,8 @@ def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:
         predictor.plan.cause,
     )
     # The paper's times would all but ignore a heap, where `risk` has its own.
-    times = None if has_heaps(predictor.sample) else np.unique(scoring.holdout.rows.time)
+    has_heaps = len(Ranking.of(predictor.sample).heaps) > 0
+    times = None if has_heaps else np.unique(scoring.holdout.rows.time)
     scores = predictor.by_cause(
         None if causes is None or cause is None else causes[cause],
         lambda number: score_table(scoring.for_cause(number), times),

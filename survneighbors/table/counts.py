@@ -5,10 +5,13 @@ who share a time and their features at once, and what is left is no sample of it
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, distinct_rows, offsets_of, owners
+from survneighbors.runtime.memory import require_memory
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import CENSORED, Sample
 from survneighbors.table.sampling import weight_imbalance
 
@@ -43,7 +46,7 @@ def looks_sampled(sample: Sample) -> bool:
     weight, event = last.weight, last.event
     if len(last) < _FEWEST_ROWS or not event.any():
         return False
-    if _features_name_rows(sample):
+    if _features_name_rows(sample, _FEWEST_ROWS):
         return bool(weight.mean() >= _LARGE_MEAN or weight_imbalance(sample) >= _UNEVEN)
     alone = np.bincount(last.stop[event], minlength=len(last.grid))[last.stop] == 1
     crowds = event & alone & (weight >= _LARGE_MEAN)
@@ -60,32 +63,73 @@ def _holds_most(rows: Flags, weight: Floats) -> bool:
     return bool(weight[rows].sum() > weight.sum() / 2)
 
 
-def _features_name_rows(sample: Sample) -> bool:
+def _features_name_rows(sample: Sample, fewest_rows: int) -> bool:
     """Whether most subjects, with an event too, have features that no other row has."""
     last = sample.take(sample.ending <= CENSORED)
     kind = distinct_rows(last.values)[1]
     alone = np.bincount(kind)[kind] == 1
     return (
-        len(last) >= _FEWEST_ROWS
+        len(last) >= fewest_rows
         and _holds_most(alone, last.weight)
         and _holds_most(alone[last.event], last.weight[last.event])
     )
 
 
-def divisible(sample: Sample) -> bool:
+def divisible(sample: Sample, fewest_rows: int | None = None) -> bool:
     """Whether a row's subjects may be parted. Where features name it, they give each other away."""
-    return sample.frequencies and not _features_name_rows(sample)
+    return sample.frequencies and not _features_name_rows(sample, fewest_rows or _FEWEST_ROWS)
 
 
-def separated(sample: Sample) -> Sample:
+class Separation(NamedTuple):
+    """How the subjects of a counted row become rows."""
+
+    most_parts: int
+    divisible: bool
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Separation":
+        return cls(parts_a_row(sample, _FEWEST_PARTS_A_ROW, _MOST_PARTS), divisible(sample))
+
+    @classmethod
+    def restore(cls, state: State) -> "Separation | None":
+        if "separation" not in state:
+            return None
+        most_parts, apart = stored(state, "separation", np.int64, (2,)).tolist()
+        if most_parts < 1:
+            raise ValueError("a counted row has no part")
+        return cls(most_parts, bool(apart))
+
+    def state(self) -> State:
+        return {"separation": np.array(self, np.int64)}
+
+
+def separation_state(subjects: Sample) -> State:
+    """That of the separation which made these rows, if one did."""
+    if not _has_copies(subjects):
+        return {}
+    most_parts = int(np.bincount(subjects.position).max())
+    return Separation(most_parts, subjects.clusters == subjects.subjects).state()
+
+
+def parts_a_row(sample: Sample, fewest: int, most_in_all: int) -> int:
+    counts, most = sample.weight[sample.first_rows], float(fewest)
+    while most < counts.max() and np.minimum(counts, 1.25 * most).sum() <= most_in_all:
+        most = np.ceil(1.25 * most)
+    return int(most)
+
+
+def separated(sample: Sample, how: Separation | None = None) -> Sample:
     """With each counted subject as a row of its own."""
     if not sample.frequencies or sample.weight.max() == 1 or _has_copies(sample):
         return sample
-    counts, most = sample.weight[sample.first_rows], float(_FEWEST_PARTS_A_ROW)
-    while most < counts.max() and np.minimum(counts, 1.25 * most).sum() <= _MOST_PARTS:
-        most = np.ceil(1.25 * most)
-    parts = np.minimum(counts, most).astype(np.int64)
+    how = how or Separation.learn(sample)
+    parts = np.minimum(sample.weight[sample.first_rows], how.most_parts).astype(np.int64)
     ends = offsets_of(parts[sample.subject])
+    require_memory(
+        8.0 * ends[-1] * (len(sample.features) + 10),
+        f"Drawing {ends[-1]:,} counted subjects one by one",
+        "Use sn.KNN() or sn.Cox(), which take the counts as they are.",
+    )
     rows = owners(ends)
     copies, part = sample.take(rows), np.arange(len(rows)) - ends[rows]
     subject = (offsets_of(parts)[copies.subject] + part).astype(np.int32)
@@ -93,7 +137,7 @@ def separated(sample: Sample) -> Sample:
         copies,
         weight=(copies.weight + part) // parts[copies.subject],
         subject=subject,
-        cluster=subject if divisible(sample) else copies.cluster,
+        cluster=subject if how.divisible else copies.cluster,
         serial=np.arange(len(rows)),
     )
 

@@ -1,7 +1,7 @@
 """Feature columns as one float64 matrix: categories as codes, missing values as NaN."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +27,10 @@ class Feature(NamedTuple):
     """In a model without rows, the level that every label counts as which it does not name."""
 
 
-def with_blanks(
-    features: tuple[Feature, ...], matrix: Floats, copies: Floats
-) -> tuple[Feature, ...]:
-    """Where values are missing, a category gains a level, and a number a flag after all columns.
-
-    A few stray blanks stay to be imputed, or their outcomes would be those of every later blank.
-    """
-    enough = copies @ np.isnan(matrix) >= blanks_needed(copies.sum())
+def with_blanks(features: tuple[Feature, ...], positions: Iterable[int]) -> tuple[Feature, ...]:
+    """For their missing values, these categories gain a level, and these numbers a last column."""
     columns, flags, names = list(features), [], {feature.name for feature in features}
-    for position in np.flatnonzero(enough).tolist():
+    for position in positions:
         name, levels = features[position][:2]
         if levels:
             columns[position] = features[position]._replace(
@@ -47,7 +41,14 @@ def with_blanks(
     return (*columns, *flags)
 
 
+def blank_positions(features: Sequence[Feature]) -> list[int]:
+    """The positions that `with_blanks` was given."""
+    marked = [(each.blank_code, each.flag_of) != (None, None) for each in features]
+    return np.sort(source_columns(features)[marked]).tolist()
+
+
 def blanks_needed(subjects: float) -> float:
+    """Fewer are imputed, or their outcomes would be those of every later blank."""
     return max(min(FEWEST_BLANKS, _LEAST_SHARE * subjects), 1)
 
 

@@ -1,5 +1,6 @@
 """What becomes of missing values, and of labels that no training row had."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -117,3 +118,9 @@ def unseen_warning(unseen: Unseen, rule: str) -> str:
 
 def _named(unseen: dict[str, list[str]]) -> str:
     return "; ".join(f"Feature {name!r} has {listing(labels)}" for name, labels in unseen.items())
+
+
+def often_blank(sample: Sample, needed: Callable[[float], float]) -> list[int]:
+    """The positions of the features with as many blanks as are `needed` among so many subjects."""
+    copies = sample.copies * (sample.weight > 0)
+    return np.flatnonzero(copies @ np.isnan(sample.values) >= needed(copies.sum())).tolist()

@@ -7,6 +7,7 @@ import numpy as np
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, offsets_of
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.ordering import SEARCHES_A_STEP, count_below
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 
 _EXACT_ROWS, _KEPT_VALUES = 5000, 1000
@@ -20,11 +21,25 @@ class Ranks(NamedTuple):
     values: Floats
     """Each of those features' distinct values, ascending."""
     ranks: Floats
+    stride: int = 1
+    """One in so many of the sorted rows gave its value."""
 
     @classmethod
-    def learn(cls, sample: Sample, *, exact: bool = False) -> "Ranks":
-        """Unless `exact`, a large table gives only some of its values, for quick look-ups."""
-        stride = 1 if exact or len(sample) <= _EXACT_ROWS else len(sample) // _KEPT_VALUES
+    def learn(cls, sample: Sample) -> "Ranks":
+        """A large table gives only some of its values, for quick look-ups."""
+        return cls.of(sample, 1 if len(sample) <= _EXACT_ROWS else len(sample) // _KEPT_VALUES)
+
+    @classmethod
+    def restore(cls, sample: Sample, state: State) -> "Ranks":
+        if (stride := int(stored(state, "rank_stride", np.int64, ()))) < 1:
+            raise ValueError("the stride of the ranks is not positive")
+        return cls.of(sample, stride)
+
+    def state(self) -> State:
+        return {"rank_stride": np.array(self.stride, np.int64)}
+
+    @classmethod
+    def of(cls, sample: Sample, stride: int) -> "Ranks":
         ordered = np.sort(np.ascontiguousarray(sample.values.T), axis=1)[:, ::stride]
         rows = ordered.shape[1]
         opens = np.diff(ordered, axis=1, prepend=-np.inf) > 0
@@ -37,6 +52,7 @@ class Ranks(NamedTuple):
             offsets,
             ordered[positions].ravel()[first],
             stride * (first % rows + counts / 2),
+            stride,
         )
 
     def of_numbers(self, values: Floats) -> Floats:

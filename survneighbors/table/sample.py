@@ -103,8 +103,8 @@ class Sample:
         return np.where(missing, self._typical, values) if missing.any() else values
 
     @lazy
-    def distances(self) -> dict[int, Any]:
-        """Those that have been learned from these rows, by seed."""
+    def learned(self) -> dict[Any, Any]:
+        """What is worked out once for these rows, or was read from a model's file."""
         return {}
 
     @lazy

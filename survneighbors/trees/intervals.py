@@ -24,18 +24,33 @@ from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
-from survneighbors.table.sample import Queries
+from survneighbors.runtime.state import State, stored
+from survneighbors.table.sample import Queries, Sample
 from survneighbors.trees.ensemble import Trees, unpack
 from survneighbors.trees.forecasts import GrownForest
 from survneighbors.trees.nodes import LEAF
 
 _MOST_INTERVALS = 12
-_PRIOR_ROWS = 1.0
+PRIOR_ROWS = 1.0
 """Rows that did just as expected, added to each leaf so that a thin interval stays near 1."""
 
 
 def interval_count(events: float) -> int:
     return int(np.clip(events**0.5 / 4, 1, _MOST_INTERVALS))
+
+
+def even_ends(sample: Sample, places: Indices, count: int) -> Indices:
+    """Those of the `places` at which so many intervals with even shares of the events meet."""
+    events = np.sort(sample.stop[sample.event])
+    shares = np.arange(1, count if len(events) else 1) * len(events) // count
+    return np.unique(places[np.searchsorted(places, events[shares])])
+
+
+def stored_ends(sample: Sample, state: State, name: str) -> Indices:
+    ends = stored(state, name, np.int32, (len(state[name]),))
+    if (np.diff(ends, prepend=0, append=len(sample.grid) - 1) < 0).any():
+        raise ValueError("a forest's intervals are out of order")
+    return ends
 
 
 def cut_baselines(hazards: ProportionalHazards, ends: Indices) -> tuple[Floats, Indices, Floats]:
@@ -64,15 +79,11 @@ class IntervalSums(NamedTuple):
         hazards: CrossFittedHazards,
         ensemble: Trees,
         workers: Workers,
-        ends: Indices | None = None,
+        ends: Indices,
+        prior_rows: float,
     ) -> "IntervalSums":
-        """The intervals meet at the places `ends`. By default they share the events evenly."""
-        sample, places = hazards.sample, hazards.event_places
-        if ends is None:
-            events = np.sort(sample.stop[sample.event])
-            count = interval_count(len(events))
-            shares = np.arange(1, count if len(events) else 1) * len(events) // count
-            ends = np.unique(places[np.searchsorted(places, events[shares])])
+        """The intervals meet at the places `ends`."""
+        sample = hazards.sample
         baselines, interval, edges = cut_baselines(hazards, ends)
         parts = _RowParts.of(hazards, baselines, edges, interval)
         shape, weight = (3, *edges[:, 1:].shape), sample.weight / sample.weight.mean()
@@ -89,13 +100,13 @@ class IntervalSums(NamedTuple):
             parts.column.ravel(), (parts.value * weight[:, None]).ravel(), math.prod(shape)
         )
         prior = (
-            _PRIOR_ROWS
+            prior_rows
             / len(sample)
             * _observed_and_expected(overall.astype(np.float64).reshape(1, *shape), edges)[0, 1]
         )
         counts = _observed_and_expected(sums.reshape(-1, *shape), edges) + prior
         return cls(
-            hazards, interval, edges, counts.reshape(len(sums), -1) / (sizes[:, None] + _PRIOR_ROWS)
+            hazards, interval, edges, counts.reshape(len(sums), -1) / (sizes[:, None] + prior_rows)
         )
 
 

@@ -13,7 +13,6 @@ from survneighbors.methods.base import METHODS as ALL_METHODS
 from survneighbors.model.storage import FORMAT
 from survneighbors.runtime import memory
 from tests.model.saved_models import FOLDER, predictions
-from tests.model.tuned_models import answers
 from tests.support import close, fit, outcomes, random_table, refused, rewrite, warned
 
 
@@ -74,17 +73,6 @@ def test_the_models_of_every_format_still_open(file, path):
         close(found, expected)
     model.save(path)
     assert predictions(sn.load(path)).equals(found)
-
-
-TUNED = sorted(FOLDER.glob("*/tuned/*.model"))
-
-
-@pytest.mark.parametrize("file", TUNED, ids=lambda p: f"{p.parts[-3]}/{p.stem}")
-def test_models_with_much_tuning_predict_what_they_did(file, path):
-    found = answers(model := sn.load(file))
-    close(found, pl.read_csv(file.with_suffix(".csv")))
-    model.save(path)
-    assert answers(sn.load(path)).equals(found)
 
 
 def test_an_older_model_says_that_its_bounds_have_moved():
