@@ -15,7 +15,7 @@ import polars as pl
 import survneighbors as sn
 from survneighbors.errors import listing
 from survneighbors.methods.base import METHODS
-from survneighbors.model.neighbor_tables import without_structs
+from survneighbors.predict.neighbor_tables import without_structs
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import floats, nullable, unnamed
 

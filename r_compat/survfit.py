@@ -9,8 +9,8 @@ import polars as pl
 import survneighbors as sn
 from r_compat.frames import doubles, from_r, to_r
 from r_compat.session import call, package_version, robjects
-from survneighbors.model.predictor import Request
-from survneighbors.model.requests import by_row, by_subject
+from survneighbors.fitting.predictor import Request
+from survneighbors.predict.requests import by_row, by_subject
 
 
 def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:

@@ -5,9 +5,11 @@ The public API is what `__all__` lists, and `survneighbors.sklearn`. Other modul
 
 from survneighbors import bounds, datasets, plot, simulate
 from survneighbors import namespace as _namespace  # noqa: F401 (registers df.surv)
-from survneighbors.analysis.decisions import net_benefit
-from survneighbors.analysis.validation import validate
 from survneighbors.errors import InputError, SurvivalWarning
+from survneighbors.groups.comparison import compare_groups
+from survneighbors.groups.curves import aalen_johansen, kaplan_meier
+from survneighbors.groups.summary import survival_summary
+from survneighbors.groups.tests import logrank
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.methods.boosted_cox import BoostedCox
@@ -17,21 +19,19 @@ from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.kernel import Kernel, Radius
 from survneighbors.methods.knn import KNN
 from survneighbors.model.contrast import contrast
-from survneighbors.model.fitting import fit
+from survneighbors.model.fit import fit
 from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.reading.tables import read_table
-from survneighbors.study.comparison import compare
-from survneighbors.study.groups import compare_groups
-from survneighbors.summaries.curves import aalen_johansen, kaplan_meier
-from survneighbors.summaries.group_tests import logrank
-from survneighbors.summaries.overview import survival_summary
-from survneighbors.summaries.scores import (
+from survneighbors.scores.expressions import (
     auc,
     brier_score,
     concordance,
     uno_concordance,
 )
+from survneighbors.scores.net_benefit import net_benefit
+from survneighbors.scores.validation import validate
+from survneighbors.study.comparison import compare
 from survneighbors.table.dates import follow_up
 from survneighbors.table.in_kind import with_columns
 from survneighbors.table.splitting import split

@@ -4,12 +4,12 @@ from typing import Any
 
 import polars as pl
 
-from survneighbors.analysis.decisions import net_benefit
-from survneighbors.analysis.validation import validate
-from survneighbors.model.fitting import fit
+from survneighbors.groups.comparison import compare_groups
+from survneighbors.model.fit import fit
 from survneighbors.model.model import Model
+from survneighbors.scores.net_benefit import net_benefit
+from survneighbors.scores.validation import validate
 from survneighbors.study.comparison import compare
-from survneighbors.study.groups import compare_groups
 from survneighbors.table.dates import follow_up
 from survneighbors.table.splitting import split
 from survneighbors.table.visits import start_stop

@@ -9,10 +9,10 @@ import polars as pl
 from survneighbors.errors import InputError, counted, import_extra, listing, warn
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
-from survneighbors.model.fitting import fit
+from survneighbors.model.fit import fit
 from survneighbors.model.model import Model
 from survneighbors.runtime.arrays import Floats
-from survneighbors.summaries.scores import concordance
+from survneighbors.scores.expressions import concordance
 from survneighbors.table.frames import as_frame, column
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import last_at_or_before, time_values

@@ -9,9 +9,9 @@ import survneighbors as sn
 from r_compat.checks.case import Case
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.proportional import coarse_places
-from survneighbors.methods.former_auto import holds_former_blend
-from survneighbors.model.requests import by_row
+from survneighbors.predict.requests import by_row
 from survneighbors.runtime.arrays import owners
+from survneighbors.storage.former_auto import holds_former_blend
 from survneighbors.table.features import source_columns
 from survneighbors.table.sample import Queries
 from survneighbors.trees.intervals import IntervalKernel

@@ -3,18 +3,18 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from survneighbors.analysis.recalibration import CALIBRATIONS
 from survneighbors.cli import commands, warm_up
 from survneighbors.cli.demo import demo
 from survneighbors.cli.groups import groups
-from survneighbors.curves.tails import TAILS
 from survneighbors.methods.base import METHODS
-from survneighbors.metrics.ipcw import CENSORING_MODELS
-from survneighbors.model.cox_tables import RESIDUALS
-from survneighbors.model.report.contents import DEFAULT_TITLE
+from survneighbors.predict.cox_tables import RESIDUALS
+from survneighbors.report.contents import DEFAULT_TITLE
+from survneighbors.scores.ipcw import CENSORING_MODELS
+from survneighbors.scores.recalibration import CALIBRATIONS
 from survneighbors.selection.plan import CRITERIA
 from survneighbors.study.paper import SEEDS
 from survneighbors.table.missing import MISSING_RULES
+from survneighbors.tails.tail import TAILS
 from survneighbors.version import __version__
 
 _PARAMETER_HELP = {

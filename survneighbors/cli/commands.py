@@ -13,10 +13,10 @@ from survneighbors.cli.reached import given_in, subjects_at_risk
 from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_values
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method
-from survneighbors.model import fitting
+from survneighbors.model.fit import fit as fit_model
 from survneighbors.model.model import Model, load
-from survneighbors.model.neighbor_tables import without_structs
-from survneighbors.rowless.forms import form_of
+from survneighbors.predict.neighbor_tables import without_structs
+from survneighbors.storage.rowless.forms import form_of
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
 from survneighbors.table.frames import column, spellings
@@ -67,7 +67,7 @@ def fit(options: Namespace) -> None:
         [s.cast(pl.Categorical) if s.name in text and s.dtype == pl.String else s for s in data]
     )
     events = column(data, outcomes["event"], "event")
-    model = fitting.fit(
+    model = fit_model(
         data,
         method,
         event_value=parsed_codes(options.event_value, events),

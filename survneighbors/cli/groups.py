@@ -10,9 +10,9 @@ from survneighbors.cli.output import check_csv_name, check_destination, write_cs
 from survneighbors.cli.values import parsed_cause, parsed_codes
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
-from survneighbors.study.groups import compare_groups
-from survneighbors.summaries.group_tests import logrank
-from survneighbors.summaries.overview import survival_summary
+from survneighbors.groups.comparison import compare_groups
+from survneighbors.groups.summary import survival_summary
+from survneighbors.groups.tests import logrank
 from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.frames import as_frame, as_label, column, literal_column
 from survneighbors.table.outcomes import (

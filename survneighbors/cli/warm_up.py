@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.analysis.recalibration import CALIBRATIONS
 from survneighbors.errors import InputError, SurvivalWarning
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import METHODS, Method
@@ -18,12 +17,13 @@ from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
 from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.knn import KNN
-from survneighbors.model.fitting import fit
+from survneighbors.model.fit import fit
 from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import KERNEL_NAMES, Gaussian
 from survneighbors.neighborhoods.space import METRIC_NAMES
 from survneighbors.runtime.code_cache import writable_folder
 from survneighbors.runtime.progress import tracked
+from survneighbors.scores.recalibration import CALIBRATIONS
 
 _ROWS, _TIME = 120, 5.0
 

@@ -12,7 +12,6 @@ from survneighbors.curves.forecast import Forecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, risk_sets
 from survneighbors.curves.steps import Steps
-from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.partial_likelihood import relative_risk
@@ -20,6 +19,7 @@ from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.state import State, prefixed
 from survneighbors.table.counts import separation_state
 from survneighbors.table.sample import Queries
+from survneighbors.tails.tail import Tail
 
 
 class Adjusted(Estimator):

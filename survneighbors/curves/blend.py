@@ -11,11 +11,11 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.mixing import mix
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, concatenate
-from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Queries, Sample
+from survneighbors.tails.tail import Tail
 
 
 class Blend(Estimator):

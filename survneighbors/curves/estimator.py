@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.learned import LearnedDistance
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.state import State
 from survneighbors.table.sample import Queries, Sample
+from survneighbors.tails.tail import Tail
 
 
 class Estimator(ABC):

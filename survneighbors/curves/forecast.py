@@ -9,11 +9,11 @@ from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.paths import Paths, along, clip_cohorts
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets, risk_sets
 from survneighbors.curves.steps import Steps, summed_hazard, values_at
-from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.sample import Sample
+from survneighbors.tails.tail import Tail
 
 
 class Forecast(ABC):

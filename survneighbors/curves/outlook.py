@@ -6,12 +6,12 @@ Times are one row for all queries, or a row for each. A tail, if there is one, c
 import numpy as np
 
 from survneighbors.curves.extinction import nobody_reaches
-from survneighbors.curves.extrapolation import Extrapolation, extrapolates
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, quantiles, restricted_means, values_at
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.table.times import last_at_or_before
+from survneighbors.tails.extrapolation import Extrapolation, extrapolates
 
 _LEAST_DIVISOR = 1e-6
 """A difference of incidences loses too many digits when it is divided by less."""

@@ -10,7 +10,6 @@ from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast, overall_curve
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, single_cause
-from survneighbors.curves.tails import Tail
 from survneighbors.curves.uncertainty import sensitivities
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.baseline import Baseline
@@ -21,6 +20,7 @@ from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import check_block
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Queries, Sample
+from survneighbors.tails.tail import Tail
 
 MOST_JUMPS = 1024
 """What a coarsened baseline keeps, since a curve costs as much as it has jumps."""

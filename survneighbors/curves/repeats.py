@@ -7,11 +7,11 @@ import numpy as np
 
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.steps import Steps
-from survneighbors.curves.tails import Tail
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, distinct_rows, offsets_of
 from survneighbors.runtime.parallel import check_block
 from survneighbors.table.sample import Queries
+from survneighbors.tails.tail import Tail
 
 _PROBED_ROWS = 512
 

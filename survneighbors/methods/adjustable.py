@@ -9,8 +9,8 @@ from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import one_of
 from survneighbors.methods.base import Check, Method
-from survneighbors.methods.relative_risks import fit_adjustment, restore_adjustment
 from survneighbors.regression.cross_fitting import CrossFitted
+from survneighbors.risks.stack import fit_adjustment, restore_adjustment
 from survneighbors.runtime.state import State, part_of
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample

@@ -17,16 +17,12 @@ from survneighbors.curves.proportional import (
     coarse_places,
     stored_places,
 )
+from survneighbors.curves.ranked_neighbors import RankedKNN, RankedSearch
 from survneighbors.methods import forest
 from survneighbors.methods.base import Fitted, Method
-from survneighbors.methods.former_auto import (
-    FORMER_COX_MEMBER,
-    holds_former_blend,
-    restore_former_blend,
-)
 from survneighbors.methods.knn import neighbor_grid
-from survneighbors.methods.ranked import RankedKNN, RankedSearch
-from survneighbors.methods.relative_risks import (
+from survneighbors.regression.cross_fitting import CrossFitted, EqualRisks
+from survneighbors.risks.stack import (
     PARTS,
     Stacked,
     folds_for,
@@ -35,13 +31,17 @@ from survneighbors.methods.relative_risks import (
     restore_stacked_risks,
     stack_risks,
 )
-from survneighbors.regression.cross_fitting import CrossFitted, EqualRisks
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import Stacking
+from survneighbors.storage.former_auto import (
+    FORMER_COX_MEMBER,
+    holds_former_blend,
+    restore_former_blend,
+)
 from survneighbors.table.frames import nullable
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Queries, Sample

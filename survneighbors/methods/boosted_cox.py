@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
-from survneighbors.boosting.ensemble import BoostedRisks
-from survneighbors.boosting.rounds import boost
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.ties import coarse_cause_doubts
 from survneighbors.errors import InputError, positive_number, whole_number
 from survneighbors.methods.base import Choice, Fitted, Method, optional
-from survneighbors.methods.relative_risks import BOOSTING, folds_for, restore_folds
+from survneighbors.risks.boosting.ensemble import BoostedRisks
+from survneighbors.risks.boosting.rounds import boost
+from survneighbors.risks.stack import BOOSTING, folds_for, restore_folds
 from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample

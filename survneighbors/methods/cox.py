@@ -10,8 +10,8 @@ import numpy as np
 from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.curves.ties import coarse_cause_doubts, gap_from_ties
 from survneighbors.errors import InputError, positive_number
-from survneighbors.methods import cox_structure
 from survneighbors.methods.base import Choice, Method
+from survneighbors.regression import cox_structure
 from survneighbors.regression.cox_problem import CoxProblem
 from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.regression.terms import Terms

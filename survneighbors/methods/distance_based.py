@@ -11,10 +11,10 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import InputError
 from survneighbors.methods.adjustable import _Adjustable
 from survneighbors.methods.base import Check, flag, groups, options
-from survneighbors.methods.learned_distance import learn_distance, restore_distance
 from survneighbors.neighborhoods.kernels import Matches
 from survneighbors.neighborhoods.learned import LearnedSearch
 from survneighbors.neighborhoods.search import LEARNED, Search, build_search, checked_metric
+from survneighbors.risks.learned_distance import learn_distance, restore_distance
 from survneighbors.runtime.state import State, part_of, prefixed
 from survneighbors.selection.plan import Plan
 from survneighbors.table.missing import KEEP

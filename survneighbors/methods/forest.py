@@ -22,7 +22,7 @@ from survneighbors.methods.base import (
     optional,
     options,
 )
-from survneighbors.methods.relative_risks import fit_adjustment
+from survneighbors.risks.stack import fit_adjustment
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout

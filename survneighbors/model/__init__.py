@@ -1,1 +1,1 @@
-"""A fitted model: from frames to queries, and from forecasts to expressions and tables."""
+"""What a user calls: `Model`, `fit`, `load` and `contrast`."""

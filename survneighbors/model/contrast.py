@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from survneighbors.assess.evaluation import Evaluation, evaluation
+from survneighbors.assess.model_scores import risks_and_losses, shared_censoring
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
-from survneighbors.metrics.concordance import PairsWithinFolds
-from survneighbors.metrics.differences import concordance_gap_error, mean_with_error
-from survneighbors.model.evaluation import Evaluation, evaluation
 from survneighbors.model.model import Model
-from survneighbors.model.scores import risks_and_losses, shared_censoring
+from survneighbors.scores.concordance import PairsWithinFolds
+from survneighbors.scores.differences import concordance_gap_error, mean_with_error
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, nullable
 from survneighbors.table.times import Time

@@ -5,31 +5,30 @@ from typing import Any
 
 import polars as pl
 
+from survneighbors.assess import model_scores, validation
+from survneighbors.fitting.predictor import Predictor
 from survneighbors.methods.base import Method
-from survneighbors.model import (
+from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.predict import (
     cox_tables,
     curve_tables,
-    explaining,
+    explanations,
     expressions,
-    internals,
     intervals,
+    learned_tables,
     neighbor_tables,
-    printing,
-    scores,
-    totals,
-    validating,
 )
-from survneighbors.model.expressions import TimeInput
-from survneighbors.model.predictor import Predictor
-from survneighbors.model.report.contents import DEFAULT_TITLE, Scope, write_report
-from survneighbors.model.spans import Asked
-from survneighbors.model.storage import read_model, write_model
-from survneighbors.model.without_rows import without_rows
-from survneighbors.neighborhoods.search import DistanceFunction
+from survneighbors.predict.expressions import TimeInput
+from survneighbors.predict.spans import Asked
+from survneighbors.report import printing
+from survneighbors.report.contents import DEFAULT_TITLE, Scope, write_report
+from survneighbors.storage.model_file import read_model, write_model
+from survneighbors.storage.without_rows import without_rows
 from survneighbors.table.causes import Cause
 from survneighbors.table.columns import ColumnArguments
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time, Times
+from survneighbors.totals import expected_events
 
 
 class Model:
@@ -258,7 +257,9 @@ class Model:
             value: A column of amounts, such as revenue. The total is then that of the values lost.
             level: The interval's.
         """
-        return totals.expected_events(self._predictor, data, within, given, cause, value, level)
+        return expected_events.expected_events(
+            self._predictor, data, within, given, cause, value, level
+        )
 
     def neighbors(
         self, data: Table | None = None, *, top: int | None = None, with_rows: bool = False
@@ -288,7 +289,7 @@ class Model:
         squares sum to the number of features. Under the other built-in metrics each weight is 1,
         or the feature's standard deviation with `scale=False`. A weight of 0 counts for nothing.
         """
-        return internals.feature_weights(self._predictor)
+        return learned_tables.feature_weights(self._predictor)
 
     def risk_sets(self, data: Table | None = None) -> pl.DataFrame:
         """The weighted counts that each curve is made from, at its neighbors' observed times.
@@ -308,7 +309,7 @@ class Model:
         often the tree drew the row, or the subjects that it counts. Without `data`, the training
         rows; for others `inbag` is 0.
         """
-        return internals.leaves(self._predictor, data)
+        return learned_tables.leaves(self._predictor, data)
 
     def coefficients(self, level: float = 0.95) -> pl.DataFrame:
         """A Cox model's terms, per unit of each feature.
@@ -364,7 +365,7 @@ class Model:
             cause: One of competing causes. A model with causes gives a row for each by default,
                 under a first column `cause`, and its concordance is Wolbers'. So do all scores.
         """
-        return scores.score(self._predictor, data, horizon, censoring, cause)
+        return model_scores.score(self._predictor, data, horizon, censoring, cause)
 
     def brier(
         self,
@@ -379,7 +380,7 @@ class Model:
         `data` and `censoring` are as for `score`. By default 50 times from the first entry to the
         horizon.
         """
-        return scores.brier(self._predictor, data, times, censoring, cause)
+        return model_scores.brier(self._predictor, data, times, censoring, cause)
 
     def auc(
         self,
@@ -394,7 +395,7 @@ class Model:
         It is the chance that a subject with an event by t was given a lower survival than one
         without. The arguments and weights are those of `brier`, but for conditional censoring.
         """
-        return scores.auc(self._predictor, data, times, censoring, cause)
+        return model_scores.auc(self._predictor, data, times, censoring, cause)
 
     def calibration(
         self,
@@ -413,7 +414,7 @@ class Model:
         predictions stay together, so there may be fewer `groups` than asked for. For a model
         with causes, `predicted` and `observed` are the cause's incidence.
         """
-        return scores.calibration(self._predictor, data, t, groups, level, cause)
+        return model_scores.calibration(self._predictor, data, t, groups, level, cause)
 
     def importance(
         self,
@@ -430,7 +431,7 @@ class Model:
         and its `std_error` over subjects. The other arguments are as for `score`. A feature
         whose information others share can look unimportant.
         """
-        return scores.importance(self._predictor, data, horizon, repeats, censoring, cause)
+        return model_scores.importance(self._predictor, data, horizon, repeats, censoring, cause)
 
     def validate(
         self,
@@ -456,7 +457,7 @@ class Model:
         start/stop rows, the one that holds at `given` forecasts, and later ones tell the outcome.
         """
         asked = Asked.one(self._predictor, "t", t, within)
-        return validating.validate(
+        return validation.validate(
             self._predictor, data, asked, given, level, cause, calibration, by
         )
 
@@ -478,7 +479,7 @@ class Model:
         baseline is then that of subjects who have reached the same time as the row.
         """
         asked = Asked.one(self._predictor, "t", t, within)
-        return explaining.explain(self._predictor, data, asked, given, cause)
+        return explanations.explain(self._predictor, data, asked, given, cause)
 
     def effects(
         self,
@@ -498,7 +499,7 @@ class Model:
         `given` and `within` are as for `curves`.
         """
         asked = Asked.one(self._predictor, "t", t, within)
-        return explaining.effects(self._predictor, data, feature, asked, given, cause)
+        return explanations.effects(self._predictor, data, feature, asked, given, cause)
 
     def report(
         self,

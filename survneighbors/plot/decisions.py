@@ -6,9 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from survneighbors.analysis.discrimination import Incomputable
-from survneighbors.analysis.predictions import Predictions
-from survneighbors.analysis.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError, one_of
 from survneighbors.plot.canvas import (
@@ -20,6 +17,9 @@ from survneighbors.plot.canvas import (
     refuse_two_values,
     style,
 )
+from survneighbors.scores.discrimination import Incomputable
+from survneighbors.scores.predictions import Predictions
+from survneighbors.scores.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.table.frames import Table
 from survneighbors.table.times import Time
 

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, is_number
+from survneighbors.groups.estimates import median_of
 from survneighbors.plot.canvas import UNLISTED
 from survneighbors.plot.figures import p_text
-from survneighbors.summaries.estimates import median_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

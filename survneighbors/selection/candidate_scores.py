@@ -8,8 +8,8 @@ import numpy as np
 
 from survneighbors.curves.estimator import Family
 from survneighbors.errors import InputError, counted
-from survneighbors.metrics.censoring import Censoring
 from survneighbors.runtime.arrays import Flags, Floats, Indices, ratio
+from survneighbors.scores.censoring import Censoring
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.selection.plan import Plan
 from survneighbors.table.counts import separated

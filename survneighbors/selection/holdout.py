@@ -10,12 +10,12 @@ from survneighbors.curves.batches import Measure, Measured, Task, measure_querie
 from survneighbors.curves.estimator import Family
 from survneighbors.curves.ranking import risk_times
 from survneighbors.curves.steps import times_from
-from survneighbors.metrics.censoring import Censoring
-from survneighbors.metrics.concordance import PairsWithinFolds
-from survneighbors.metrics.ibs import Integrator
-from survneighbors.metrics.ipcw import Ipcw
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.lazy import lazy
+from survneighbors.scores.censoring import Censoring
+from survneighbors.scores.concordance import PairsWithinFolds
+from survneighbors.scores.ibs import Integrator
+from survneighbors.scores.ipcw import Ipcw
 from survneighbors.selection.plan import Plan
 from survneighbors.table.folds import cluster_places, first_subjects
 from survneighbors.table.sample import Queries, Sample

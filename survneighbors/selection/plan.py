@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 
-from survneighbors.curves.tails import TAILS
 from survneighbors.errors import fraction, one_of, positive_number, whole_number
-from survneighbors.metrics.censoring import default_horizon
-from survneighbors.metrics.ipcw import CENSORING_MODELS
 from survneighbors.runtime.parallel import Workers
+from survneighbors.scores.censoring import default_horizon
+from survneighbors.scores.ipcw import CENSORING_MODELS
 from survneighbors.table.sample import Sample
+from survneighbors.tails.tail import TAILS
 
 CRITERIA = ("ibs", "concordance")
 SETTINGS = ("seed", "criterion", "censoring", "censoring_floor", "horizon", "folds", "tail")

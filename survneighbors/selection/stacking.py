@@ -8,8 +8,8 @@ import numpy as np
 
 from survneighbors.curves.batches import Measure
 from survneighbors.curves.forecast import Forecast
-from survneighbors.metrics.ipcw import StatusWeights
 from survneighbors.runtime.arrays import Floats, Offsets, Rows
+from survneighbors.scores.ipcw import StatusWeights
 from survneighbors.selection.holdout import Holdout, Trained, side_by_side
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF

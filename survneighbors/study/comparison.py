@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from survneighbors.assess.evaluation import evaluation_of
+from survneighbors.assess.model_scores import score_table
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, counted, warn, whole_number
+from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.training import Training
 from survneighbors.methods.base import Fitted, Method, plain
-from survneighbors.model.evaluation import evaluation_of
-from survneighbors.model.fitting import checked_method, checked_training, fit, plan_for, train
-from survneighbors.model.predictor import Predictor
-from survneighbors.model.scores import score_table
-from survneighbors.model.training import Training
+from survneighbors.model.fit import checked_method, checked_training, fit, plan_for, train
 from survneighbors.runtime.arrays import Indices
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan

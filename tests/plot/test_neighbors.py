@@ -1,8 +1,8 @@
 import polars as pl
 
 import survneighbors as sn
-from tests.model.saved_models import FOLDER
 from tests.plot.drawn import texts
+from tests.storage.saved_models import FOLDER
 from tests.support import close, fit, outcomes, refused
 
 

@@ -11,7 +11,7 @@ from r_compat import session
 from r_compat.checks.answers import Replay
 from r_compat.checks.suite import run_suite
 from r_compat.requirement import rpy2_requirement
-from survneighbors.metrics.censoring import Censoring
+from survneighbors.scores.censoring import Censoring
 from survneighbors.trees import training
 from tests.support import DATA, close, fit
 

@@ -4,7 +4,7 @@ import pytest
 
 import survneighbors as sn
 from tests import plain
-from tests.model.saved_models import left_out_ibs
+from tests.storage.saved_models import left_out_ibs
 from tests.support import (
     START_STOP,
     close,

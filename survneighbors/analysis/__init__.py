@@ -1,1 +1,0 @@
-"""After the fit: validating predictions, weighing decisions, and explaining a risk."""

@@ -1,0 +1,145 @@
+"""The rows on which a model is scored, and the fits that have not seen them.
+
+New rows are predicted by the model itself. Without any, the whole fit is cross-validated, its
+tuning included.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from survneighbors.curves.batches import Measure
+from survneighbors.errors import Notices, counted, one_of, warn
+from survneighbors.fitting.cross_validation import CrossValidation
+from survneighbors.fitting.predictor import Predictor, fallback_warning
+from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
+from survneighbors.runtime.memory import require_memory
+from survneighbors.scores.ipcw import CENSORING_MODELS, Ipcw
+from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
+from survneighbors.table.counts import merged, separated
+from survneighbors.table.frames import Table
+from survneighbors.table.missing import unseen_warning
+from survneighbors.table.sample import Sample
+from survneighbors.table.times import Time
+
+_COMPARED_ROWS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    holdout: Holdout
+    fits: list[Trained]
+    notices: Notices = field(default_factory=Notices)
+
+    def for_cause(self, cause: int) -> "Evaluation":
+        return replace(self, holdout=self.holdout.for_cause(cause))
+
+    def per_row(
+        self, measure_for: Callable[[Sample], Measure], columns: int = 1, *, quiet: bool = False
+    ) -> tuple[Floats, Flags]:
+        """Each row's values, and whether it has a prediction to be scored."""
+        rows = len(self.holdout.rows)
+        what = f"Scoring {rows:,} rows at {columns:,} times"
+        require_memory(16.0 * rows * columns, what, "Ask for fewer times.")
+        if not self.fits:
+            values, undefined, fell_back = np.zeros((rows, columns)), *np.ones((2, rows), bool)
+        else:
+            measured = self.holdout.measure(self.fits, measure_for, columns)
+            values, undefined, fell_back = (field[0] for field in measured)
+        if not quiet and (count := int((fell_back & ~undefined).sum())):
+            self.notices.once("no neighbor", fallback_warning(count))
+        if not quiet and undefined.any():
+            self.notices.once("no prediction", unscored_warning(int(undefined.sum())))
+        return values, ~undefined
+
+    def survival(self, ipcw: Ipcw, times: Floats) -> tuple[Floats, Flags]:
+        return self.per_row(
+            lambda _: lambda forecast, rows: ipcw.survival(forecast, rows, times), len(times)
+        )
+
+    def reaches(self, times: Floats) -> Flags:
+        """The times that can be scored. The others draw a warning."""
+        censoring, rule = self.holdout.ipcw.censoring, self.holdout.plan.censoring
+        if rule == "training":
+            censoring.require(times.max(initial=0))
+        covered = censoring.covers(times) | (rule != "marginal")
+        if not covered.all():
+            self.notices.once("follow-up", censoring.past_follow_up(times[~covered].min()))
+        return covered
+
+
+def unscored_warning(count: int) -> str:
+    return (
+        f"Left out of the score: {counted(count, 'row')} with a null prediction, for want of a "
+        "neighbor, or of other rows to fit on, such as those of its stratum."
+    )
+
+
+def evaluation(
+    predictor: Predictor,
+    data: Table | None,
+    horizon: Time | None,
+    censoring: str | None,
+    *,
+    by_subject: bool = False,
+) -> Evaluation:
+    """With `by_subject`, a counted row of `data` is as many rows, as a training row always is."""
+    if data is None:
+        return evaluation_of(predictor, None, horizon, censoring)
+    rule = predictor.label_rule
+    rows, unseen = predictor.training.scored_rows(data, rule)
+    if unseen:
+        warn(unseen_warning(unseen, rule))
+    warn_if_trained_on(predictor, rows)
+    return evaluation_of(predictor, separated(rows) if by_subject else rows, horizon, censoring)
+
+
+def evaluation_of(
+    predictor: Predictor, rows: Sample | None, horizon: Time | None, censoring: str | None
+) -> Evaluation:
+    plan, sample = predictor.plan, predictor.sample
+    if rows is None:
+        predictor.require_rows("Cross-validation", "Pass a table of other rows")
+    if censoring in ("training", "conditional"):
+        predictor.require_rows(f"censoring={censoring!r}", "Leave that out")
+    if censoring is not None:
+        plan = replace(plan, censoring=one_of("censoring", censoring, CENSORING_MODELS))
+    if plan.floor is not None:
+        predictor.method._require("conditional censoring")
+    weights, last = censoring_and_horizon(sample if rows is None else rows, sample, plan)
+    if horizon is not None:
+        last = predictor.time("horizon", horizon)
+    elif plan.horizon is not None and last < plan.horizon:
+        warn(plan.shortened_horizon(last))
+    if rows is not None:
+        fit = Trained(predictor.estimator.alone(), sample)
+        return Evaluation(Holdout.of(rows, weights, last, plan), [fit])
+    folds = CrossValidation.of(predictor)
+    holdout = Holdout.of(folds.scored_rows, weights, last, plan).within(folds.rows, folds.fold)
+    return Evaluation(holdout, [Trained(fit.estimator.alone(), fit.sample) for fit in folds.fits])
+
+
+def _are_training_rows(rows: Sample, training: Sample) -> bool:
+    alike = np.flatnonzero(np.isin(training.time, rows.time[:_COMPARED_ROWS]))
+    # Two tables of counts list the same features and times, but with other counts.
+    ours, theirs = (
+        np.column_stack(
+            [each.values[at, :20], each.time[at], each.weight[at] * training.frequencies]
+        )
+        for each, at in ((training, alike), (rows, np.arange(len(rows))[:_COMPARED_ROWS]))
+    )
+    kinds = distinct_rows(np.vstack([ours, theirs]))[1]
+    known, asked = kinds[: len(ours)], kinds[len(ours) :]
+    share = np.average(np.isin(asked, known), weights=rows.weight[:_COMPARED_ROWS])
+    return len(np.unique(known)) > 0.8 * len(known) and bool(
+        share > (0.9 if training.frequencies else 0.5)
+    )
+
+
+def warn_if_trained_on(predictor: Predictor, rows: Sample) -> None:
+    if predictor.sample.has_rows and _are_training_rows(rows, merged(predictor.sample)):
+        warn(
+            "Most of these rows are the model's training rows, which flatters it. Pass other rows, "
+            "or none for a cross-validation."
+        )

@@ -1,0 +1,1 @@
+"""Curves, summaries and tests of groups of rows, which need no model."""

@@ -1,1 +1,0 @@
-"""A model's validation report, as one HTML file."""

@@ -1,0 +1,1 @@
+"""A model in words: how it prints, and its validation report."""

@@ -1,0 +1,1 @@
+"""The model file, its older formats, and models without their training rows."""

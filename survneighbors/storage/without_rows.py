@@ -1,0 +1,193 @@
+"""A model without its training rows. It is always made from arrays, so no row can stay behind."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from survneighbors.curves.ranking import Ranking
+from survneighbors.errors import InputError, Notices, counted, listing, warn, whole_number
+from survneighbors.fitting.predictor import Predictor, Request, fit_with_tail
+from survneighbors.fitting.training import Training
+from survneighbors.groups.cohort import Cohort
+from survneighbors.methods.auto import MEMBERS, Auto, AutoBlend, listed
+from survneighbors.methods.base import Fitted, Method
+from survneighbors.predict.row_values import chances_free
+from survneighbors.runtime.blas import one_blas_thread
+from survneighbors.runtime.state import State, part_of, prefixed
+from survneighbors.selection.plan import Plan
+from survneighbors.storage.rowless.default import shares_without_rows
+from survneighbors.storage.rowless.forms import form_of
+from survneighbors.storage.rowless.outline import Outline, outline_state
+from survneighbors.storage.rowless.pooling import Pooled
+from survneighbors.storage.rowless.source import Source
+from survneighbors.storage.rowless.subjects import Headcount
+from survneighbors.table.columns import Columns
+from survneighbors.table.features import is_text
+from survneighbors.table.frames import literal_column
+from survneighbors.table.sample import Sample
+from survneighbors.tails.shape import restore_tail, tail_state
+from survneighbors.tails.tail import Window
+
+
+class Kept(NamedTuple):
+    """All that such a model is."""
+
+    schema: pl.DataFrame
+    """The training table's columns, with no row."""
+    columns: Columns
+    method: Method
+    selection: pl.DataFrame
+    account: str
+    plan: Plan
+    description: dict[str, Any]
+    """What the manifest holds."""
+    state: State
+
+
+class RowlessPredictor(Predictor):
+    def __init__(self, contents: Kept) -> None:
+        schema, columns, method, selection, account, plan, description, state = contents
+        self.contents, outline = contents, Outline(description, part_of("outline", state))
+        named = [each.name for each in outline.features if each.flag_of is None]
+        if named != list(columns.explained()) or outline.causes != len(columns.causes or [None]):
+            raise ValueError("the features or causes are not those of the columns")
+        estimator = form_of(method).restore(outline, state)
+        estimator.warnings = tuple(map(str, description["warnings"]))
+        estimator.interval_warning = description["interval_warning"]
+        if plan.tail != "flat":
+            restore_tail(estimator, state)
+        Ranking.restore(outline, state)
+        self.min_subjects = whole_number("min_subjects", description["min_subjects"])
+        self.cohort = Cohort(*description["cohort"])
+        training = Training(
+            schema.clear().select(map(literal_column, columns.names())), columns, outline, 0
+        )
+        super().__init__(training, Fitted(method, estimator, selection, account, method), plan)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.contents._replace(plan=self.plan),)
+
+    def try_out(self) -> None:
+        """What is wrong with a file's numbers then shows on loading."""
+        queries = self.sample.representatives.queries().take(slice(2))
+        request, times = Request(queries, np.zeros(2, bool)), self.sample.grid[None, -1:] * 2
+        with np.errstate(divide="raise", invalid="raise"):
+            if np.isnan(chances_free(self, request, times, None, Notices())).any():
+                raise ValueError("it gives no prediction")
+
+
+def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
+    fewest, form = whole_number("min_subjects", min_subjects, 2), form_of(predictor.method)
+    if isinstance(predictor, RowlessPredictor) and fewest <= predictor.min_subjects:
+        return predictor
+    predictor.require_rows("A larger min_subjects=")
+    if isinstance(predictor.method, Auto) and not isinstance(predictor.estimator, AutoBlend):
+        raise InputError("This default of the first release rests on its rows. Fit it again.")
+    given, fitted = _without_rare_values(predictor, fewest)
+    source = Source(given, fitted.method, fitted.estimator, predictor.plan, fewest)
+    _check_strata(source)
+    with one_blas_thread():
+        state = form.state(source, fitted.estimator) | tail_state(fitted.estimator.tail)
+    state |= prefixed("outline", outline_state(source))
+    description = {
+        "min_subjects": fewest,
+        "features": source.features,
+        "causes": given.causes,
+        "cohort": Cohort.of(_with_kept_strata(source), predictor.columns.causes, fewest),
+        "warnings": fitted.estimator.warnings,
+        "interval_warning": fitted.estimator.interval_warning,
+    }
+    # The times are now those of the life table.
+    outline = Outline(description, part_of("outline", state))
+    state |= Ranking.of(outline).state()
+    if fitted.estimator.tail is not None:
+        state |= Window.learn(outline).state()
+    # An Enum or a Categorical would bring its labels along.
+    schema = {
+        each.name: pl.String if is_text(each) else each.dtype for each in predictor.training.frame
+    }
+    method: Any = predictor.method
+    return RowlessPredictor(
+        Kept(
+            pl.DataFrame(schema=schema),
+            predictor.columns,
+            replace(method, inbag=None) if hasattr(method, "inbag") else method,
+            *_choices(predictor, fitted),
+            _with_marginal_censoring(predictor.plan),
+            description,
+            state,
+        )
+    )
+
+
+def _without_rare_values(predictor: Predictor, fewest: int) -> tuple[Sample, Fitted]:
+    given = predictor.training.sample
+    heads = Headcount(given, fewest)
+    subjects, events = heads.shares.sum(), heads.of_rows(given.event)
+    if min(subjects / 2, events) < heads.enough:
+        raise InputError(
+            f"With {counted(round(subjects), 'subject')} and {counted(round(events), 'event')}, no "
+            f"curve can rest on groups of {fewest}. Pass a smaller min_subjects=, or fit more rows."
+        )
+    causes = zip(predictor.columns.causes or (), given.cause_events, strict=False)
+    if rare := [name for name, own in causes if heads.of_rows(own) < heads.enough]:
+        raise InputError(
+            f"Fewer than {fewest} subjects had the cause {listing(rare)}, and its risk would point "
+            "to them. Merge it with another cause, and fit again."
+        )
+    if (pooled := Pooled.of(given, heads)).sample is given:
+        return given, predictor.fitted
+    changes = [f"rare labels of {listing(pooled.labels)} are pooled"] * bool(pooled.labels)
+    changes += [
+        f"{listing(pooled.constant)} cannot count, since so few differ from the rest"
+    ] * bool(pooled.constant)
+    warn(
+        f"So that nothing rests on fewer than {fewest} subjects, {' and '.join(changes)}. The "
+        "model was fitted again for that, and its predictions differ. Validate it anew."
+    )
+    method, plan = predictor.method, replace(predictor.plan, resampled=True)
+    return pooled.sample, fit_with_tail(method, method._rows(pooled.sample), plan)
+
+
+def _check_strata(source: Source) -> None:
+    if (at := source.given.stratum_position) is None:
+        return
+    if not (kept := source.kept_strata).any():
+        raise InputError(
+            f"No stratum has {source.fewest} subjects, so no baseline could be kept. Merge strata, "
+            "or hand over the model's coefficients alone."
+        )
+    if rare := int((source.given.seen_levels[at] & ~kept).sum()):
+        warn(
+            f"Strata of fewer than {source.fewest} subjects are left out, which are {rare:,} of "
+            f"{len(kept):,}. They count as strata that no training row had."
+        )
+
+
+def _with_kept_strata(source: Source) -> Sample:
+    if (at := source.given.stratum_position) is None:
+        return source.given
+    values = source.given.values.copy()
+    values[:, at] = np.nan_to_num(source.stratum_codes(values[:, at]), nan=source.kept_strata.sum())
+    return replace(source.given, features=tuple(source.features), values=values)
+
+
+def _choices(predictor: Predictor, fitted: Fitted) -> tuple[pl.DataFrame, str]:
+    """The table of the selection, and its account."""
+    if not isinstance(blend := fitted.estimator, AutoBlend):
+        return predictor.fitted.selection, predictor.fitted.account
+    shares = shares_without_rows(blend)
+    share = pl.col("member").replace_strict(MEMBERS, shares)
+    table = fitted.selection.with_columns(share=share).filter(pl.col("share") > 0)
+    return table, f"{listed(MEMBERS, shares)};{fitted.account.partition(';')[2]}"
+
+
+def _with_marginal_censoring(plan: Plan) -> Plan:
+    if plan.censoring != "marginal":
+        warn(
+            f"censoring={plan.censoring!r} needs the training rows, so the model without them is "
+            "scored with censoring='marginal'."
+        )
+    return replace(plan, censoring="marginal")

@@ -1,1 +1,0 @@
-"""Estimates and scores that need no model, as polars expressions and tables."""

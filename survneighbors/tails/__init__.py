@@ -1,0 +1,1 @@
+"""Weibull tails: the late window, the shape, and the curves past follow-up."""

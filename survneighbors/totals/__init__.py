@@ -1,0 +1,1 @@
+"""Expected events among many subjects, with an interval."""
