@@ -1,17 +1,62 @@
 """Predicted against observed survival."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
+from survneighbors.assess.evaluation import Evaluation, evaluation
+from survneighbors.errors import fraction, whole_number
+from survneighbors.fitting.predictor import Predictor
 from survneighbors.groups.curves import curve_table, incidence_table
 from survneighbors.runtime.arrays import Floats, Indices, members
+from survneighbors.table.causes import Cause
+from survneighbors.table.frames import Table, noted
 from survneighbors.table.sample import Sample
-from survneighbors.table.times import ROUND_OFF
+from survneighbors.table.times import ROUND_OFF, Time
 
 _SCHEMA = {
     **dict.fromkeys(("group", "n"), pl.Int64),
     **dict.fromkeys(("predicted", "observed", "conf_low", "conf_high"), pl.Float64),
 }
+
+
+def calibration_in_groups(
+    predictor: Predictor,
+    data: Table | None,
+    t: Time | None,
+    groups: int,
+    level: float,
+    cause: Cause | None,
+) -> pl.DataFrame:
+    groups, level = whole_number("groups", groups), fraction("level", level)
+    scoring = evaluation(predictor, data, None if t is None else predictor.time("t", t), "marginal")
+    as_incidence = predictor.columns.causes is not None
+    found = {
+        at: _calibration(scoring.for_cause(at), groups, level, as_incidence)
+        for at in predictor.causes(cause)
+    }
+    table = predictor.by_cause(cause, lambda number: found[number][0])
+    return noted(
+        table, time=scoring.holdout.horizon, predictions=[each[1] for each in found.values()]
+    )
+
+
+def _calibration(
+    scoring: Evaluation, groups: int, level: float, as_incidence: bool
+) -> tuple[pl.DataFrame, Floats]:
+    holdout, time = scoring.holdout, np.array([scoring.holdout.horizon])
+    # From time 0, as the group's own curve is.
+    from_zero = replace(holdout.ipcw, rows=replace(holdout.rows, entry=None))
+    survival, scored = scoring.survival(from_zero, time)
+    rows, fold = holdout.rows.take(scored), holdout.fold[scored]
+    predicted = 1 - survival[scored, 0] if as_incidence else survival[scored, 0]
+    cause = holdout.ipcw.cause if as_incidence else None
+    table = calibration_table(rows, predicted, fold, time[0], groups, level, cause)
+    if scoring.reaches(time)[0]:
+        return table, predicted
+    unknown = pl.lit(None, pl.Float64)
+    return table.with_columns(observed=unknown, conf_low=unknown, conf_high=unknown), predicted
 
 
 def calibration_table(

@@ -143,3 +143,10 @@ def warn_if_trained_on(predictor: Predictor, rows: Sample) -> None:
             "Most of these rows are the model's training rows, which flatters it. Pass other rows, "
             "or none for a cross-validation."
         )
+
+
+def shared_censoring(predictor: Predictor, censoring: str | None) -> str:
+    """For scores that compare rows or models, which takes one G for all."""
+    if censoring is None:
+        return "training" if predictor.plan.censoring == "training" else "marginal"
+    return str(one_of("censoring", censoring, ("marginal", "training")))

@@ -1,19 +1,48 @@
-"""A model's side of a conformal lower bound: its cross-validated curves, handed to `analysis`."""
+"""A model's lower bound on the event time, calibrated on its cross-validated curves."""
 
 from dataclasses import replace
+from typing import Any
+
+import polars as pl
 
 from survneighbors.assess.conformal import LowerBound, heaps
 from survneighbors.assess.evaluation import Evaluation, evaluation
 from survneighbors.assess.validation import require_follow_up_from_zero
 from survneighbors.curves.forecast import Forecast
+from survneighbors.errors import Notices, fraction
 from survneighbors.fitting.predictor import Predictor
+from survneighbors.predict.expressions import expression
 from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.selection.holdout import Trained
 from survneighbors.storage.corrections import BOUND_ON_HEAP, warn_if_older
 from survneighbors.table.times import last_at_or_before
 
 
-def calibrated_bound(predictor: Predictor, level: float) -> LowerBound:
+def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
+    bound, notices = _calibrated_bound(predictor, fraction("level", level)), Notices()
+
+    def times(forecast: Forecast, *_: Any) -> Floats:
+        found = bound.times(forecast.steps, grid := forecast.sample.grid)
+        if (found >= bound.limit).any():
+            notices.once(
+                "follow-up",
+                f"Follow-up is too short to tell a bound past {bound.limit:g}, so some bounds stop "
+                "there and are lower than they need be. Use a higher level=, or rows with longer "
+                "follow-up.",
+            )
+        found = bound.before_heaps(found, grid)
+        if grid[0] == 0 and 0 in bound.heaps and (found == 0).any():
+            notices.once(
+                "time 0",
+                "Many events happen at time 0, and no bound can lie before them. Subjects whose "
+                "bound is 0 may outlive it less often than level= says.",
+            )
+        return found
+
+    return expression(predictor, "lower_bound", times)
+
+
+def _calibrated_bound(predictor: Predictor, level: float) -> LowerBound:
     require_follow_up_from_zero(predictor, "A lower bound")
     predictor.require_rows("Calibrating a lower bound")
     scoring = evaluation(predictor, None, None, "marginal")

@@ -1,24 +1,16 @@
-"""Judging a model against outcomes."""
-
-from dataclasses import replace
+"""A model's concordance, IBS, Brier score and AUC, as tables."""
 
 import numpy as np
 import polars as pl
 
-from survneighbors.assess.calibration import calibration_table
-from survneighbors.assess.evaluation import Evaluation, evaluation
+from survneighbors.assess.evaluation import Evaluation, evaluation, shared_censoring
 from survneighbors.curves.forecast import Forecast
-from survneighbors.errors import fraction, one_of, whole_number
 from survneighbors.fitting.predictor import Predictor
-from survneighbors.runtime.arrays import Flags, Floats, Offsets, in_proportion, members, ratio
-from survneighbors.runtime.progress import tracked
-from survneighbors.runtime.randomness import Purpose, shuffled
+from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio
 from survneighbors.scores.auc import weighted_auc
 from survneighbors.scores.concordance import PairsWithinFolds
-from survneighbors.scores.differences import mean_with_error
 from survneighbors.selection.holdout import side_by_side
 from survneighbors.table.causes import Cause
-from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, noted, nullable
 from survneighbors.table.times import Time, Times
 
@@ -115,93 +107,6 @@ def _auc(scoring: Evaluation, asked: Floats) -> pl.DataFrame:
         )
         areas[at] = weighted_auc(risks[:, at], cases, controls, holdout.fold[scored])
     return _over_time(asked, "auc", areas)
-
-
-def calibration(
-    predictor: Predictor,
-    data: Table | None,
-    t: Time | None,
-    groups: int,
-    level: float,
-    cause: Cause | None,
-) -> pl.DataFrame:
-    groups, level = whole_number("groups", groups), fraction("level", level)
-    scoring = evaluation(predictor, data, None if t is None else predictor.time("t", t), "marginal")
-    as_incidence = predictor.columns.causes is not None
-    found = {
-        at: _calibration(scoring.for_cause(at), groups, level, as_incidence)
-        for at in predictor.causes(cause)
-    }
-    table = predictor.by_cause(cause, lambda number: found[number][0])
-    return noted(
-        table, time=scoring.holdout.horizon, predictions=[each[1] for each in found.values()]
-    )
-
-
-def _calibration(
-    scoring: Evaluation, groups: int, level: float, as_incidence: bool
-) -> tuple[pl.DataFrame, Floats]:
-    holdout, time = scoring.holdout, np.array([scoring.holdout.horizon])
-    # From time 0, as the group's own curve is.
-    from_zero = replace(holdout.ipcw, rows=replace(holdout.rows, entry=None))
-    survival, scored = scoring.survival(from_zero, time)
-    rows, fold = holdout.rows.take(scored), holdout.fold[scored]
-    predicted = 1 - survival[scored, 0] if as_incidence else survival[scored, 0]
-    cause = holdout.ipcw.cause if as_incidence else None
-    table = calibration_table(rows, predicted, fold, time[0], groups, level, cause)
-    if scoring.reaches(time)[0]:
-        return table, predicted
-    unknown = pl.lit(None, pl.Float64)
-    return table.with_columns(observed=unknown, conf_low=unknown, conf_high=unknown), predicted
-
-
-def importance(
-    predictor: Predictor,
-    data: Table | None,
-    horizon: Time | None,
-    repeats: int,
-    censoring: str | None,
-    cause: Cause | None,
-) -> pl.DataFrame:
-    repeats = whole_number("repeats", repeats)
-    scoring = evaluation(
-        predictor, data, horizon, shared_censoring(predictor, censoring), by_subject=True
-    )
-    return predictor.by_cause(cause, lambda number: _importance(scoring.for_cause(number), repeats))
-
-
-def _importance(scoring: Evaluation, repeats: int) -> pl.DataFrame:
-    holdout, plan = scoring.holdout, scoring.holdout.plan
-    source = source_columns(holdout.rows.features)
-    features = [feature.name for feature in holdout.rows.features if feature.flag_of is None]
-    _, base, scored = risks_and_losses(scoring)
-    # A value comes from the same fold, whose fit has not seen it either.
-    donors = np.empty((repeats, len(base)), np.int64)
-    for repeat, rows in ((r, rows) for r in range(repeats) for rows in members(holdout.fold)):
-        drawn = rows[in_proportion(holdout.rows.weight[rows], len(rows), (repeat + 0.5) / repeats)]
-        donors[repeat, rows] = drawn[shuffled(plan.seed, Purpose.PERMUTING, len(rows), repeat)]
-    quiet, rises = replace(holdout, plan=holdout.plan.within_task()), []
-    for at in tracked(range(len(features)), len(features), "Shuffling", plan.workers.progress):
-        total = np.zeros(len(base))
-        for donor in donors:
-            values = holdout.queries.values.copy()
-            values[:, source == at] = values[:, source == at][donor]
-            mixed = replace(quiet, queries=holdout.queries._replace(values=values))
-            # That shuffled rows lack neighbors is part of what is being measured.
-            losses = replace(scoring, holdout=mixed).per_row(holdout.losses, quiet=True)[0]
-            total += losses[:, 0] - base
-        judged = holdout.rows.take(scored)
-        rises.append(mean_with_error(total[scored] / repeats, holdout.spans[scored], judged))
-    columns = map(nullable, ("importance", "std_error"), np.array(rises).T.copy())
-    table = pl.DataFrame([pl.Series("feature", features), *columns])
-    return table.sort("importance", descending=True, maintain_order=True)
-
-
-def shared_censoring(predictor: Predictor, censoring: str | None) -> str:
-    """For scores that compare rows or models, which takes one G for all."""
-    if censoring is None:
-        return "training" if predictor.plan.censoring == "training" else "marginal"
-    return str(one_of("censoring", censoring, ("marginal", "training")))
 
 
 def _scoring_times(predictor: Predictor, scoring: Evaluation, times: Times | None) -> Floats:

@@ -1,4 +1,4 @@
-"""A model's side of validating: its predictions, handed to `analysis`."""
+"""Validating a model, on other rows or by cross-validation."""
 
 from dataclasses import replace
 from functools import partial

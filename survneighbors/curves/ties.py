@@ -6,6 +6,7 @@ import numpy as np
 
 from survneighbors.curves.forecast import overall_curve
 from survneighbors.curves.risk_sets import Cohorts, RiskSets, risk_sets
+from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.runtime.arrays import Floats, ratio, sums_by
 from survneighbors.table.sample import CENSORED, Sample
 
@@ -13,6 +14,7 @@ _NOTICEABLE, _NOTICEABLE_SHARE = 0.005, 0.05
 """In survival; and for a rare event, as a share of its whole risk."""
 _COARSE_FOR_CAUSES = 0.55
 """With strong effects, incidences were off by 0.02 at a share of 0.4, and by 0.05 at 0.8."""
+_CHECKED_STRATA = 20
 _FEWEST_TIED = 30
 """The steps of a few subjects are large for want of subjects, and not because of ties."""
 
@@ -45,3 +47,20 @@ def coarse_cause_doubts(sample: Sample) -> Iterator[str]:
             "distorts the effects in Cox's likelihood, as it does in R. Use finer times, or "
             "sn.Auto()."
         )
+
+
+def gap_from_counts(sample: Sample) -> float:
+    if not sample.counted or sample.weight.max() == 1:
+        return 0.0
+    if (strata := sample.strata) is None:
+        return _gap_in_one_baseline(sample)
+    largest = np.argsort(-np.bincount(strata, sample.weight), kind="stable")[:_CHECKED_STRATA]
+    return max(
+        _gap_in_one_baseline(sample.take(strata == at)) for at in np.intersect1d(largest, strata)
+    )
+
+
+def _gap_in_one_baseline(sample: Sample) -> float:
+    likelihood = PartialLikelihood(sample, sample.event, sample.weight)
+    hazard = likelihood.by_time(likelihood.at(np.ones(len(sample))).rises)
+    return gap_from_ties(sample, lambda sets: hazard[sets.time])

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.ties import gap_from_counts
 from survneighbors.curves.uncertainty import normal_margin, two_sided_p_values
 from survneighbors.errors import InputError, listing, warn
 from survneighbors.groups.estimates import GroupCurve
 from survneighbors.groups.rows import RowReader
-from survneighbors.methods.cox import gap_from_counts
 from survneighbors.regression.cox_problem import CoxProblem
 from survneighbors.regression.cox_structure import names
 from survneighbors.regression.linear import LinearCox

@@ -10,7 +10,7 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import one_of
 from survneighbors.methods.base import Check, Method
 from survneighbors.regression.cross_fitting import CrossFitted
-from survneighbors.risks.stack import fit_adjustment, restore_adjustment
+from survneighbors.risks.adjustment import fit_adjustment, restore_adjustment
 from survneighbors.runtime.state import State, part_of
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample

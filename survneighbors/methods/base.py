@@ -205,12 +205,6 @@ def optional(check: Check) -> Check:
     return lambda value: None if value is None else check(value)
 
 
-def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
-    return bool(value)
-
-
 def best_candidate(scores: Floats, plan: Plan) -> int:
     if np.isnan(scores).all():
         return len(scores) - 1

@@ -8,20 +8,20 @@ from typing import ClassVar, cast
 import numpy as np
 
 from survneighbors.curves.cox_hazards import CoxHazards
-from survneighbors.curves.ties import coarse_cause_doubts, gap_from_ties
-from survneighbors.errors import InputError, positive_number
+from survneighbors.curves.extinction import extinction_warning
+from survneighbors.curves.ties import coarse_cause_doubts, gap_from_counts
+from survneighbors.errors import InputError, listing, positive_number
 from survneighbors.methods.base import Choice, Method
 from survneighbors.regression import cox_structure
 from survneighbors.regression.cox_problem import CoxProblem
 from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.regression.terms import Terms
+from survneighbors.regression.timeline import Timeline
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.table.clusters import few_clusters_doubt
 from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import Sample
-
-_CHECKED_STRATA = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +89,7 @@ class Cox(Method):
         cox_structure.knots(sample, self.splines)
         yield from outlier_doubts(sample, "One row can then decide the feature's coefficient.")
         yield from coarse_cause_doubts(sample)
-        yield from cox_structure.strata_doubts(sample)
+        yield from _strata_doubts(sample)
         yield from filter(None, [few_clusters_doubt(sample)])
         if gap := gap_from_counts(sample):
             yield (
@@ -97,23 +97,6 @@ class Cox(Method):
                 f"these curves too high, by up to {gap:.2g} overall, and effects too weak. Repeat "
                 "each row as often as it counts, or use sn.Auto()."
             )
-
-
-def gap_from_counts(sample: Sample) -> float:
-    if not sample.counted or sample.weight.max() == 1:
-        return 0.0
-    if (strata := sample.strata) is None:
-        return _gap_in_one_baseline(sample)
-    largest = np.argsort(-np.bincount(strata, sample.weight), kind="stable")[:_CHECKED_STRATA]
-    return max(
-        _gap_in_one_baseline(sample.take(strata == at)) for at in np.intersect1d(largest, strata)
-    )
-
-
-def _gap_in_one_baseline(sample: Sample) -> float:
-    likelihood = PartialLikelihood(sample, sample.event, sample.weight)
-    hazard = likelihood.by_time(likelihood.at(np.ones(len(sample))).rises)
-    return gap_from_ties(sample, lambda sets: hazard[sets.time])
 
 
 def _refuse_collinear(problem: CoxProblem) -> None:
@@ -133,3 +116,28 @@ def _refuse_collinear(problem: CoxProblem) -> None:
         f"The features {terms.feature_names(flat)} are collinear among the rows at risk{within}, "
         f"so their effects cannot be told apart. {remedy}, or use sn.Cox(penalty=1)."
     )
+
+
+def _strata_doubts(sample: Sample) -> Iterator[str]:
+    if (strata := sample.strata) is None or sample.stratum_position is None:
+        return
+    levels = sample.features[sample.stratum_position].levels
+    if len(quiet := np.setdiff1d(strata, strata[sample.event])):
+        yield (
+            f"No row of the strata {listing(levels[code] for code in quiet)} has an event. Their "
+            "curves stay at 1, and they say nothing of the coefficients. Merge small strata if you "
+            "need their curves."
+        )
+    if sample.entry is None:
+        return
+    timeline = Timeline.of(sample, strata)
+    likelihood = PartialLikelihood(sample, sample.event, np.ones(len(sample)), timeline=timeline)
+    first, stratum = likelihood.departed() == 0, timeline.stratum[likelihood.slot]
+    everyone = (
+        likelihood.sums(np.ones(len(sample))) == np.bincount(likelihood.slot)[likelihood.slot]
+    )
+    if len(
+        ends := np.flatnonzero(first & everyone & (likelihood.time < timeline.last_times[stratum]))
+    ):
+        time = sample.grid[likelihood.time[ends[0]]]
+        yield f"This concerns the stratum {levels[stratum[ends[0]]]!r}. {extinction_warning(time)}"

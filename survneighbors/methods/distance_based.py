@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.errors import InputError
+from survneighbors.errors import InputError, flag
 from survneighbors.methods.adjustable import _Adjustable
-from survneighbors.methods.base import Check, flag, groups, options
+from survneighbors.methods.base import Check, groups, options
 from survneighbors.neighborhoods.kernels import Matches
 from survneighbors.neighborhoods.learned import LearnedSearch
 from survneighbors.neighborhoods.search import LEARNED, Search, build_search, checked_metric

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from survneighbors.curves.estimator import Estimator, Family
-from survneighbors.errors import InputError, counted, one_of, whole_number
+from survneighbors.errors import InputError, counted, flag, one_of, whole_number
 from survneighbors.methods.adjustable import ADJUST_CHECK, _Adjustable, adjusting
 from survneighbors.methods.base import (
     Choice,
@@ -17,29 +17,32 @@ from survneighbors.methods.base import (
     Grid,
     Method,
     best_candidate,
-    flag,
     groups,
     optional,
     options,
 )
-from survneighbors.risks.stack import fit_adjustment
+from survneighbors.risks.adjustment import fit_adjustment
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
-from survneighbors.table.sampling import widening
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
 from survneighbors.trees.inbag import checked_inbag, inbag_by_cluster
+from survneighbors.trees.leaf_sizes import (
+    cut_back,
+    default_min_leaf,
+    leaf_against_bias,
+    leaf_for_events,
+    leaf_sizes,
+    smallest_split,
+)
 from survneighbors.trees.nodes import Rules
 from survneighbors.trees.saving import trees_from_state
 from survneighbors.trees.training import ALL_THRESHOLDS, UNLIMITED_DEPTH, grow_forest
 
 _FEWEST_TO_CHOOSE = 30
-_LEAVES_A_SPLIT = 3
-_EVENTS_A_LEAF = 5
-"""Of each cause, on average."""
 
 Self = TypeVar("Self", bound="_ForestMethod")
 
@@ -50,51 +53,6 @@ def _checked_thresholds(value: Any) -> int | str:
 
 def default_trees(subjects: int) -> int:
     return 500 if subjects <= 5_000 else 200 if subjects <= 100_000 else 100
-
-
-def default_min_leaf(sample: Sample) -> int:
-    return max(3, round(sample.headcount ** (1 / 3)))
-
-
-def _leaf_against_bias(sample: Sample) -> int:
-    """Where weights go with the outcome, as in a case-cohort study, leaves must be larger.
-
-    Trees seek out places with few of the heavy rows, and a leaf of m rows then overstated the risk
-    by about 5 / m in simulations.
-    """
-    least = default_min_leaf(sample)
-    return max(least, min(widening(sample) * least, sample.subjects // 10))
-
-
-def _leaf_for_events(sample: Sample) -> int:
-    """Where a kind of event is rare, leaves of the usual size do worse than a single curve."""
-    events = sample.weight[sample.event].sum() if sample.frequencies else sample.event.sum()
-    if sample.causes == 1 and events > sample.headcount / 4:
-        return 0
-    return int(
-        min(
-            _EVENTS_A_LEAF * sample.causes * sample.headcount / max(events, 1),
-            sample.headcount / 10,
-        )
-    )
-
-
-def leaf_sizes(sample: Sample, least: int) -> list[int]:
-    """Doubling, up to a bound that keeps a neighborhood's cost well below that of all rows."""
-    most = min(sample.headcount / 6, 3 * sample.headcount**0.5)
-    return [least * 2**power for power in range(max(int(most / least).bit_length(), 1))]
-
-
-def smallest_split(leaf: int, grown_leaf: int) -> int:
-    """The subjects that a node needs to keep its split, for leaves of about that `min_leaf`."""
-    return 0 if leaf == grown_leaf else _LEAVES_A_SPLIT * leaf
-
-
-def cut_back(ensemble: Trees, sample: Sample, subjects: int) -> Trees:
-    """With every node of fewer subjects as a leaf."""
-    if not subjects:
-        return ensemble
-    return ensemble.without_splits_below(subjects * ensemble.rows_held / sample.headcount)
 
 
 @dataclass(frozen=True)
@@ -141,7 +99,7 @@ class _ForestMethod(Method):
         completed = replace(
             self,
             trees=self.trees or trees,
-            min_leaf=self.min_leaf or max(_leaf_against_bias(sample), _leaf_for_events(sample)),
+            min_leaf=self.min_leaf or max(leaf_against_bias(sample), leaf_for_events(sample)),
             max_features=self.max_features or math.ceil(math.sqrt(features)),
         )
         return Grid([completed])
@@ -165,7 +123,7 @@ class _ForestMethod(Method):
         return LEAF_MEANS
 
     def _doubts(self: Any, sample: Sample) -> Iterator[str]:
-        needed, given = _leaf_against_bias(sample), isinstance(self.min_leaf, int)
+        needed, given = leaf_against_bias(sample), isinstance(self.min_leaf, int)
         shallow = self.max_depth is not None
         if given and not shallow and needed > max(default_min_leaf(sample), 2 * self.min_leaf):
             yield (

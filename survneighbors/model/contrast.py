@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from survneighbors.assess.evaluation import Evaluation, evaluation
-from survneighbors.assess.model_scores import risks_and_losses, shared_censoring
+from survneighbors.assess.evaluation import Evaluation, evaluation, shared_censoring
+from survneighbors.assess.model_scores import risks_and_losses
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
 from survneighbors.model.model import Model

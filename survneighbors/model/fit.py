@@ -4,33 +4,15 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-import polars as pl
-
-from survneighbors.errors import InputError, counted, warn
-from survneighbors.fitting.predictor import Predictor, fit_with_tail
-from survneighbors.fitting.training import Training
-from survneighbors.groups.blanks import telling_blanks
+from survneighbors.fitting.train import checked_method, checked_training, plan_for, train
 from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method
 from survneighbors.model.model import Model
 from survneighbors.runtime.parallel import Workers
-from survneighbors.selection.holdout import censoring_and_horizon
-from survneighbors.selection.plan import Plan
-from survneighbors.table.causes import Cause, cause_number, checked_causes, event_values
-from survneighbors.table.columns import Columns, resolve
-from survneighbors.table.frames import Table, as_frame
-from survneighbors.table.inspection import doubts
-from survneighbors.table.missing import unseen_warning
-from survneighbors.table.sample import Sample
-from survneighbors.table.summary_rows import naming_summary_rows
-from survneighbors.table.times import Time, time_value
-from survneighbors.tails.warnings import tail_doubts
-
-_OUTPUT_COLUMNS = (
-    *("time", "survival", "cumulative_hazard", "n_effective", "std_error", "conf_low", "conf_high"),
-    *("neighbor", "weight", "distance", "query_row", "neighbor_row"),
-    *("n_risk", "n_event", "n_censor", "tree", "leaf", "inbag"),
-)
+from survneighbors.table.causes import Cause
+from survneighbors.table.columns import Columns
+from survneighbors.table.frames import Table
+from survneighbors.table.times import Time
 
 
 def fit(
@@ -121,82 +103,3 @@ def fit(
         tail=tail,
     )
     return Model(train(method, training, plan))
-
-
-def checked_training(data: Table, columns: Columns, features: Any) -> Training:
-    """From the columns as a user names them, with a warning for whatever looks wrong."""
-    marks = event_values(columns.event_value)
-    columns = replace(columns, event_value=marks, causes=checked_causes(columns.causes, marks))
-    named = features is not None and not isinstance(features, pl.Expr)
-    features = [features] if isinstance(features, str) else list(features) if named else features
-    frame = as_frame(data, [*columns.names(), *(features if named else ())])
-    with naming_summary_rows(frame):
-        training = Training.read(frame, resolve(frame, columns, features))
-    if columns.id in _OUTPUT_COLUMNS or (columns.causes and columns.id in ("cause", "incidence")):
-        raise InputError(
-            f"The id column {columns.id!r} has the name of an output column. Rename it."
-        )
-    if training.dropped:
-        warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for {training.gap}.")
-    for doubt in doubts(frame, training.columns, training.sample, named=named):
-        warn(doubt)
-    for doubt in telling_blanks(training.sample) if columns.missing == "impute" else ():
-        warn(doubt)
-    return training
-
-
-def plan_for(
-    training: Training,
-    method: Method,
-    workers: Workers,
-    *,
-    validation: Table | None = None,
-    cause: Cause | None = None,
-    horizon: Time | None = None,
-    **settings: Any,
-) -> Plan:
-    if horizon is not None:
-        settings["horizon"] = time_value("horizon", horizon, durations=training.durations)
-    if cause is not None:
-        settings["cause"] = cause_number(training.columns.causes, cause)
-    if validation is not None:
-        settings["validation"] = _validation_rows(training, method, validation)
-    return Plan(workers=workers, **settings)
-
-
-def train(method: Method, training: Training, plan: Plan) -> Predictor:
-    if plan.floor is not None:
-        method._require("conditional censoring")
-    if training.sample.causes > 1:
-        method._require("competing risks")
-    inbag, rows = getattr(method, "inbag", None), len(training.frame)
-    if inbag is not None and len(inbag) != rows:
-        raise InputError(
-            f"inbag has {len(inbag):,} rows; give it one for each of the table's {rows:,}."
-        )
-    plan = method._adapt(plan)
-    fitted = fit_with_tail(method, method._rows(training.sample), plan)
-    doubted = () if plan.resampled else fitted.method._doubts(fitted.estimator.sample)
-    of_tail = () if plan.resampled else tail_doubts(fitted.estimator, training.columns.causes)
-    for message in (*doubted, *fitted.warnings, *of_tail):
-        warn(message)
-    if fitted.account and plan.horizon is not None and plan.criterion == "ibs":
-        sample = fitted.estimator.sample
-        reached = censoring_and_horizon(plan.validation or sample, sample, plan)[1]
-        if reached < plan.horizon:
-            warn(plan.shortened_horizon(reached))
-    return Predictor(training, fitted, plan)
-
-
-def _validation_rows(training: Training, method: Method, table: Table) -> Sample:
-    rule = method._label_rule("impute")
-    rows, unseen = training.scored_rows(table, rule)
-    if unseen:
-        warn(unseen_warning(unseen, rule))
-    return rows
-
-
-def checked_method(method: Any) -> Method:
-    if not isinstance(method, Method):
-        raise InputError(f"{method!r} is not a method. Pass one such as sn.KNN() or sn.Auto().")
-    return method

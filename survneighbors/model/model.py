@@ -6,6 +6,9 @@ from typing import Any
 import polars as pl
 
 from survneighbors.assess import model_scores, validation
+from survneighbors.assess.calibration import calibration_in_groups
+from survneighbors.assess.importance import importance
+from survneighbors.assess.lower_bound import lower_bound
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.methods.base import Method
 from survneighbors.neighborhoods.search import DistanceFunction
@@ -141,7 +144,7 @@ class Model:
         holds on average even if the model is wrong. It does not hold for each kind of subject
         apart, and assumes that censoring is independent. It is not for start/stop rows.
         """
-        return expressions.lower_bound(self._predictor, level)
+        return lower_bound(self._predictor, level)
 
     def risk(self, times: Times | None = None, *, cause: Cause | None = None) -> pl.Expr:
         """The cumulative hazard summed over `times`. Higher is worse.
@@ -414,7 +417,7 @@ class Model:
         predictions stay together, so there may be fewer `groups` than asked for. For a model
         with causes, `predicted` and `observed` are the cause's incidence.
         """
-        return model_scores.calibration(self._predictor, data, t, groups, level, cause)
+        return calibration_in_groups(self._predictor, data, t, groups, level, cause)
 
     def importance(
         self,
@@ -431,7 +434,7 @@ class Model:
         and its `std_error` over subjects. The other arguments are as for `score`. A feature
         whose information others share can look unimportant.
         """
-        return model_scores.importance(self._predictor, data, horizon, repeats, censoring, cause)
+        return importance(self._predictor, data, horizon, repeats, censoring, cause)
 
     def validate(
         self,

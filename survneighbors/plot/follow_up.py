@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, listing, whole_number
-from survneighbors.methods.auto import MEMBERS_WITHOUT_NEIGHBORS
 from survneighbors.plot.canvas import FittedModel, canvas, literal, make_room, shortened
+from survneighbors.risks.blend import MEMBERS_WITHOUT_NEIGHBORS
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.features import describe, encode, extend
 from survneighbors.table.frames import Table, as_frame

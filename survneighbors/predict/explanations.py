@@ -1,4 +1,4 @@
-"""A model's side of explaining: its predictions, handed to `analysis`."""
+"""A model's Shapley values and partial dependence, as tables."""
 
 from functools import lru_cache, partial
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.assess.lower_bound import calibrated_bound
 from survneighbors.curves import outlook
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.ranking import risk_times
@@ -26,7 +25,7 @@ MaybeTime = TimeInput | None
 
 
 def survival(predictor: Predictor, t: MaybeTime, given: MaybeTime, within: MaybeTime) -> pl.Expr:
-    return _expression(predictor, "survival", outlook.chance_free, either("t", t, within), given)
+    return expression(predictor, "survival", outlook.chance_free, either("t", t, within), given)
 
 
 def incidence(
@@ -37,7 +36,7 @@ def incidence(
     def compute(forecast: Forecast, times: Floats, reached: Floats | None) -> Floats:
         return 1 - outlook.chance_free(forecast, times, reached, number)
 
-    return _expression(predictor, "incidence", compute, either("t", t, within), given)
+    return expression(predictor, "incidence", compute, either("t", t, within), given)
 
 
 def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -> pl.Expr:
@@ -46,12 +45,12 @@ def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -
     def compute(forecast: Forecast, times: Floats, _: Any) -> Floats:
         return outlook.cumulative_hazard(forecast, times, number)
 
-    return _expression(predictor, "cumulative_hazard", compute, ("t", t))
+    return expression(predictor, "cumulative_hazard", compute, ("t", t))
 
 
 def quantile(predictor: Predictor, p: float, given: MaybeTime) -> pl.Expr:
     p = 1.0 if p == 1 else fraction("p", p)
-    return _expression(
+    return expression(
         predictor, "quantile", lambda of, _, reached: outlook.quantile(of, p, reached), None, given
     )
 
@@ -62,31 +61,7 @@ def rmst(predictor: Predictor, horizon: MaybeTime, given: MaybeTime, within: May
         whole = outlook.restricted_mean(forecast, horizons, reached)
         return whole if within is None or reached is None else np.maximum(whole - reached, 0)
 
-    return _expression(predictor, "rmst", area, either("horizon", horizon, within), given)
-
-
-def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
-    bound, notices = calibrated_bound(predictor, fraction("level", level)), Notices()
-
-    def times(forecast: Forecast, *_: Any) -> Floats:
-        found = bound.times(forecast.steps, grid := forecast.sample.grid)
-        if (found >= bound.limit).any():
-            notices.once(
-                "follow-up",
-                f"Follow-up is too short to tell a bound past {bound.limit:g}, so some bounds stop "
-                "there and are lower than they need be. Use a higher level=, or rows with longer "
-                "follow-up.",
-            )
-        found = bound.before_heaps(found, grid)
-        if grid[0] == 0 and 0 in bound.heaps and (found == 0).any():
-            notices.once(
-                "time 0",
-                "Many events happen at time 0, and no bound can lie before them. Subjects whose "
-                "bound is 0 may outlive it less often than level= says.",
-            )
-        return found
-
-    return _expression(predictor, "lower_bound", times)
+    return expression(predictor, "rmst", area, either("horizon", horizon, within), given)
 
 
 def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.Expr:
@@ -104,10 +79,10 @@ def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.E
             return outlook.cumulative_hazard(forecast, asked[None], None).sum(axis=1)
         return (1 - outlook.chance_free(forecast, asked[None], None, number)).sum(axis=1)
 
-    return _expression(predictor, "risk", compute)
+    return expression(predictor, "risk", compute)
 
 
-def _expression(
+def expression(
     predictor: Predictor,
     name: str,
     compute: Compute,
@@ -127,7 +102,7 @@ def _expression(
     }
     names, count = predictor.columns.inputs(), len(predictor.columns.features)
     inputs = [literal_column(f).alias(str(at)) for at, f in enumerate(names)]
-    inputs += [expression.alias(role) for role, expression in varying.items()]
+    inputs += [column.alias(role) for role, column in varying.items()]
     shown = {role: each if isinstance(each, str) else role for role, each in times.items()}
     notices = Notices()
 

@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 
 from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval
-from survneighbors.errors import InputError, SurvivalWarning, warn, whole_number
+from survneighbors.errors import InputError, SurvivalWarning, flag, warn, whole_number
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.fitting.refits import refitted
-from survneighbors.methods.base import flag
 from survneighbors.predict.curve_tables import INTERVAL_COLUMNS, curves
 from survneighbors.predict.requests import Given
 from survneighbors.predict.spans import Asked

@@ -6,9 +6,8 @@ import polars as pl
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import clip_cohorts
 from survneighbors.curves.risk_sets import censorings, risk_sets
-from survneighbors.errors import whole_number
+from survneighbors.errors import flag, whole_number
 from survneighbors.fitting.predictor import Predictor, Request
-from survneighbors.methods.base import flag
 from survneighbors.predict.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Floats, owners
 from survneighbors.runtime.memory import require_memory

@@ -1,14 +1,11 @@
 """A Cox model's strata, splines and interactions: from their names to the rows' columns."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from survneighbors.curves.extinction import extinction_warning
 from survneighbors.errors import InputError, listing
-from survneighbors.regression.partial_likelihood import PartialLikelihood
-from survneighbors.regression.timeline import Timeline
 from survneighbors.runtime.arrays import Floats, quantiles
 from survneighbors.table.sample import CONTINUED, Sample
 
@@ -89,28 +86,3 @@ def knots(
         if usable == len(apart) > 2:
             found[position] = apart
     return found
-
-
-def strata_doubts(sample: Sample) -> Iterator[str]:
-    if (strata := sample.strata) is None or sample.stratum_position is None:
-        return
-    levels = sample.features[sample.stratum_position].levels
-    if len(quiet := np.setdiff1d(strata, strata[sample.event])):
-        yield (
-            f"No row of the strata {listing(levels[code] for code in quiet)} has an event. Their "
-            "curves stay at 1, and they say nothing of the coefficients. Merge small strata if you "
-            "need their curves."
-        )
-    if sample.entry is None:
-        return
-    timeline = Timeline.of(sample, strata)
-    likelihood = PartialLikelihood(sample, sample.event, np.ones(len(sample)), timeline=timeline)
-    first, stratum = likelihood.departed() == 0, timeline.stratum[likelihood.slot]
-    everyone = (
-        likelihood.sums(np.ones(len(sample))) == np.bincount(likelihood.slot)[likelihood.slot]
-    )
-    if len(
-        ends := np.flatnonzero(first & everyone & (likelihood.time < timeline.last_times[stratum]))
-    ):
-        time = sample.grid[likelihood.time[ends[0]]]
-        yield f"This concerns the stratum {levels[stratum[ends[0]]]!r}. {extinction_warning(time)}"

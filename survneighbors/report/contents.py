@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors import plot
-from survneighbors.assess.model_scores import importance
+from survneighbors.assess.importance import importance
 from survneighbors.assess.validation import Risks, predictions, require_follow_up_from_zero
 from survneighbors.errors import InputError, SurvivalWarning, counted, import_extra, warn
 from survneighbors.fitting.predictor import Predictor

@@ -1,11 +1,11 @@
-"""The relative risks behind `adjust=`, `BoostedCox` and `Auto`."""
+"""The default's relative risk: boosting that starts from a mean of a ridge, splines and trees."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.regression.cross_fitting import CrossFitted, Folds, MergedRisks
+from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.risks.boosting.ensemble import BoostedRisks
 from survneighbors.risks.boosting.rounds import Settings, boost
@@ -17,7 +17,6 @@ from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
-from survneighbors.table.counts import Separation, separated
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
@@ -167,24 +166,3 @@ def _best_weights(folds: Folds, parts: list[CrossFitted], cause: int) -> Floats:
         best = grid[np.argmax(moves @ (log_risks @ likelihood.gradient(found)) - loss - pull)]
     # The splines have no penalty. Where they are far off, the likelihood is far from quadratic.
     return max(best, _WITHOUT_SPLINES, key=value)
-
-
-def fit_adjustment(kind: str, sample: Sample, plan: Plan) -> CrossFitted:
-    folds = Folds(subjects := separated(sample), plan.seed)
-    if kind == "cox":
-        design = Design(subjects, Ranks.learn(subjects), Limits.learn(subjects))
-        risks: CrossFitted = fit_ridge(folds, design, plan.workers)[0]
-    else:
-        risks = boost(folds, BOOSTING, plan.seed, plan.workers)
-    folds.release()
-    return risks if subjects is sample else MergedRisks(risks, sample)
-
-
-def restore_adjustment(kind: str, sample: Sample, plan: Plan, state: State) -> CrossFitted:
-    subjects = separated(sample, Separation.restore(state))
-    folds = restore_folds(subjects, plan.seed, state)
-    if kind == "cox":
-        risks: CrossFitted = RidgeCox.restore(folds, Ranks.restore(subjects, state), state)
-    else:
-        risks = BoostedRisks.restore(folds, state)
-    return risks if subjects is sample else MergedRisks(risks, sample)

@@ -24,9 +24,6 @@ from survneighbors.selection.plan import Plan
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Queries, Sample
 
-FORMER_COX_MEMBER = "ridge Cox"
-"""Its name in the selection table of those files."""
-
 
 class _Choices(NamedTuple):
     k: np.ndarray

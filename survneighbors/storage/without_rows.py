@@ -11,9 +11,10 @@ from survneighbors.errors import InputError, Notices, counted, listing, warn, wh
 from survneighbors.fitting.predictor import Predictor, Request, fit_with_tail
 from survneighbors.fitting.training import Training
 from survneighbors.groups.cohort import Cohort
-from survneighbors.methods.auto import MEMBERS, Auto, AutoBlend, listed
+from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Fitted, Method
 from survneighbors.predict.row_values import chances_free
+from survneighbors.risks.blend import MEMBERS, AutoBlend, listed
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.state import State, part_of, prefixed
 from survneighbors.selection.plan import Plan

@@ -15,9 +15,10 @@ from survneighbors.assess.model_scores import score_table
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, counted, warn, whole_number
 from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.train import checked_method, checked_training, plan_for, train
 from survneighbors.fitting.training import Training
 from survneighbors.methods.base import Fitted, Method, plain
-from survneighbors.model.fit import checked_method, checked_training, fit, plan_for, train
+from survneighbors.model.fit import fit
 from survneighbors.runtime.arrays import Indices
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan

@@ -14,8 +14,8 @@ from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, column, floats, refuse_rows
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
-from survneighbors.totals.fit_error import Book, FitError, fit_error
-from survneighbors.totals.residuals import total_interval, with_continuity
+from survneighbors.totals.fit_error import Book, fit_error
+from survneighbors.totals.interval import interval_center, total_interval, with_continuity
 
 _FEWEST_EVENTS = 5
 _NO_RISK = 1e-8
@@ -59,7 +59,7 @@ def expected_events(
         with one_blas_thread():
             error = fit_error(predictor, book, number)
         most = book.value.sum()
-        center = _center(expected, error, most)
+        center = interval_center(expected, error, most)
         limits = total_interval(center, by_chance + error.variance, most, level)
         smooth = (expected + error.smoothing) / most
         no_width = (limits[0] == limits[1]) | (np.minimum(smooth, 1 - smooth) < _NO_RISK)
@@ -70,13 +70,6 @@ def expected_events(
     return pl.DataFrame(
         {"within": asked.values[0], "expected": expected, "conf_low": low, "conf_high": high}
     )
-
-
-def _center(expected: Floats, error: FitError, most: float) -> Floats:
-    """A shift may not take it to an end of the scale, where an interval has no width."""
-    smooth = expected + error.smoothing
-    below, above = np.maximum(expected, smooth), most - np.minimum(expected, smooth)
-    return np.clip(smooth + error.shift, below / 10, most - above / 10)
 
 
 def _values(frame: pl.DataFrame, name: str | None) -> Floats:

@@ -1,4 +1,4 @@
-"""A model's side of a total's error: its training rows' residuals, and the total's slopes."""
+"""The error that a fit gives a total: the training rows' residuals, times the total's slopes."""
 
 from copy import copy
 from typing import NamedTuple

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.runtime.arrays import Floats, ratio, sums_by
 from survneighbors.table.sample import Sample
 
@@ -80,22 +79,3 @@ def _typical_effect(expected: Floats, of_interval: Floats, of_row: Floats) -> Fl
         for top in (2, 3)
     )
     return ratio(cubes, squares, 0.0)
-
-
-def total_interval(center: Floats, variance: Floats, most: float, level: float) -> Floats:
-    """On the arcsine scale, where the variance of a count does not change with its mean."""
-    share = (center / (most or 1.0)).clip(0, 1)
-    error = ratio(np.sqrt(variance), 2 * most * np.sqrt(share * (1 - share)), 0.0)
-    angles = np.arcsin(np.sqrt(share)) + normal_margin(level) * error * np.array([[-1], [1]])
-    return most * np.sin(angles.clip(0, np.pi / 2)) ** 2
-
-
-def with_continuity(limits: Floats, steps: Floats, losses: Floats, most: float) -> Floats:
-    """A total moves in `steps`, one for each event, so each limit goes out by half a typical one.
-
-    Where all steps are the same, the limits are totals that can occur.
-    """
-    if not np.ptp(steps):
-        return np.round(limits / steps[0]) * steps[0]
-    typical = ratio(steps @ losses, losses.sum(axis=0), 0.0)
-    return (limits + np.array([[-0.5], [0.5]]) * typical).clip(0, most)

@@ -5,8 +5,8 @@ import numpy as np
 from survneighbors.curves.blend import stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
-from survneighbors.methods.auto import MEMBERS, AutoBlend, RiskBlend
 from survneighbors.regression.cross_fitting import EqualRisks
+from survneighbors.risks.blend import MEMBERS, AutoBlend, RiskBlend
 from survneighbors.risks.splines import STEP, normal_shares
 from survneighbors.risks.stack import restore_folds, restore_start
 from survneighbors.runtime.arrays import Floats, offsets_of
