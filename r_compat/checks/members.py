@@ -9,6 +9,7 @@ import survneighbors as sn
 from r_compat.checks.case import Case
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.proportional import coarse_places
+from survneighbors.neighborhoods.learned import LearnedSearch
 from survneighbors.predict.requests import by_row
 from survneighbors.runtime.arrays import owners
 from survneighbors.storage.former_auto import holds_former_blend
@@ -68,8 +69,9 @@ def log_risks(case: Case, estimator: Estimator, queries: pl.DataFrame) -> dict[s
 def learned_distance(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
     """The features' weights are those that `feature_weights` shows."""
     predictor = case.model._predictor
-    if (distance := predictor.estimator.distance) is None:
+    if not isinstance(search := predictor.estimator.neighbor_search, LearnedSearch):
         return {}
+    distance = search.distance
     sample, risks, shown = (
         predictor.sample,
         distance.risks,

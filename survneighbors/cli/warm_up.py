@@ -20,7 +20,7 @@ from survneighbors.methods.knn import KNN
 from survneighbors.model.fit import fit
 from survneighbors.model.model import Model, load
 from survneighbors.neighborhoods.kernels import KERNEL_NAMES, Gaussian
-from survneighbors.neighborhoods.space import METRIC_NAMES
+from survneighbors.neighborhoods.metrics import NORMS
 from survneighbors.runtime.code_cache import writable_folder
 from survneighbors.runtime.progress import tracked
 from survneighbors.scores.recalibration import CALIBRATIONS
@@ -68,7 +68,7 @@ def _methods(columns: dict[str, Any]) -> Iterator[Method]:
     kinds: Any = METHODS.values()
     methods = [kind(trees=8) if "trees" in kind._checks else kind() for kind in kinds]
     methods += [
-        KNN(20, [*KERNEL_NAMES, Gaussian(1)], METRIC_NAMES),
+        KNN(20, [*KERNEL_NAMES, Gaussian(1)], list(NORMS)),
         KNN(20, metric="learned", adjust="cox"),
         Forest([4, 8], thresholds="all"),
         ForestKernel(8, weighting="proximity", adjust="boosted"),

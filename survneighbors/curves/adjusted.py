@@ -12,6 +12,7 @@ from survneighbors.curves.forecast import Forecast, cohorts_of
 from survneighbors.curves.kaplan_meier import kaplan_meier
 from survneighbors.curves.risk_sets import Cohorts, risk_sets
 from survneighbors.curves.steps import Steps
+from survneighbors.neighborhoods.metrics import FeatureWeights
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.partial_likelihood import relative_risk
@@ -32,7 +33,7 @@ class Adjusted(Estimator):
             neighbors,
             risks,
         )
-        self.distance, self.leaves_out = neighbors.distance, neighbors.leaves_out
+        self.neighbor_search, self.leaves_out = neighbors.neighbor_search, neighbors.leaves_out
 
     def forecast(self, queries: Queries) -> Forecast:
         return AdjustedForecast(
@@ -41,6 +42,9 @@ class Adjusted(Estimator):
 
     def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
         return self._neighbors.leaves(queries)
+
+    def feature_weights(self) -> FeatureWeights:
+        return self._neighbors.feature_weights()
 
     def state(self) -> State:
         of_risks = self.risks.state() | separation_state(self.risks.folds.sample)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from survneighbors.curves.forecast import Forecast
-from survneighbors.neighborhoods.learned import LearnedDistance
+from survneighbors.neighborhoods.metrics import FeatureWeights
+from survneighbors.neighborhoods.search import Search
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.state import State
@@ -29,7 +30,7 @@ class Estimator(ABC):
     """Whether a query costs as many rows as resemble it, so that equal ones are worth finding."""
     risks: CrossFitted | None = None
     """The cross-fitted relative risks, if it has any."""
-    distance: LearnedDistance | None = None
+    neighbor_search: Search | None = None
     tail: Tail | None = None
     leaves_out = True
     """Whether it can predict for a training row without that row's cluster."""
@@ -56,12 +57,19 @@ class Estimator(ABC):
         """What was learned, beyond the training rows themselves."""
         return {}
 
+    def tail_state(self) -> State:
+        return {} if self.tail is None else self.tail.state()
+
     def stratum_ends(self, queries: Queries) -> Floats | None:
         """If it has strata, the last time of each query's, or NaN for a new one."""
         return None
 
     def leaves(self, queries: Queries) -> tuple[Indices, Indices]:
         """For a method that answers "leaves": the leaves and in-bag counts, as (queries, trees)."""
+        raise NotImplementedError
+
+    def feature_weights(self) -> FeatureWeights:
+        """For a method that answers "feature weights"."""
         raise NotImplementedError
 
     def coarsen(self, places: Indices | None = None) -> None:

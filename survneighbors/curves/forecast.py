@@ -10,9 +10,10 @@ from survneighbors.curves.paths import Paths, along, clip_cohorts
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets, risk_sets
 from survneighbors.curves.steps import Steps, summed_hazard, values_at
 from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.runtime.arrays import Flags, Floats, Indices
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.sample import Sample
+from survneighbors.tails.extrapolation import Extrapolation
 from survneighbors.tails.tail import Tail
 
 
@@ -75,6 +76,15 @@ class Forecast(ABC):
     def late_rates(self, tail: Tail) -> Floats:
         """Each cause's rate in the late part of follow-up, as (causes, queries)."""
         return tail.rates_of_neighbors(self.neighborhoods)
+
+    def extrapolates(self, times: Floats) -> bool:
+        return self.tail is not None and bool(self.tail.reaches(times).any())
+
+    def extrapolation(
+        self, given: Floats | None, path: tuple[Offsets, Floats] | None = None
+    ) -> Extrapolation:
+        assert self.tail is not None
+        return Extrapolation.of(self.tail, self.late_rates(self.tail), given, path)
 
     def n_effective(self) -> Floats:
         if not self.sample.has_rows:

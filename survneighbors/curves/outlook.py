@@ -11,7 +11,6 @@ from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps, quantiles, restricted_means, values_at
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.table.times import last_at_or_before
-from survneighbors.tails.extrapolation import Extrapolation, extrapolates
 
 _LEAST_DIVISOR = 1e-6
 """A difference of incidences loses too many digits when it is divided by less."""
@@ -30,9 +29,9 @@ def carried_on(
     forecast: Forecast, free: Floats, times: Floats, given: Floats | None, cause: int | None
 ) -> Floats:
     """From chances that are flat past follow-up."""
-    if not extrapolates(forecast, times):
+    if not forecast.extrapolates(times):
         return free
-    beyond = Extrapolation.of(forecast, given)
+    beyond = forecast.extrapolation(given)
     if cause is None or forecast.sample.causes == 1:
         return free * np.exp(-beyond.hazards(times).sum(axis=0))
     alive = _within_follow_up(forecast, forecast, forecast.sample.grid[None, -1:], given)
@@ -43,19 +42,19 @@ def carried_on(
 def cumulative_hazard(forecast: Forecast, times: Floats, cause: int | None) -> Floats:
     view = forecast if cause is None else forecast.of_cause(cause)
     hazard = view.at(last_at_or_before(forecast.sample.grid, times))[1]
-    if not extrapolates(forecast, times):
+    if not forecast.extrapolates(times):
         return hazard
-    later = Extrapolation.of(forecast, None).hazards(times)
+    later = forecast.extrapolation(None).hazards(times)
     return hazard + (later.sum(axis=0) if cause is None else later[cause])
 
 
 def restricted_mean(forecast: Forecast, horizons: Floats, given: Floats | None) -> Floats:
     """From time 0, with a curve of 1 up to `given`."""
     (steps, unreached), grid = _steps_after(forecast, given), forecast.sample.grid
-    if not extrapolates(forecast, horizons):
+    if not forecast.extrapolates(horizons):
         return np.where(unreached, np.nan, restricted_means(steps, grid, horizons))
     start = grid[-1] if given is None else np.maximum(given, grid[-1])
-    alive, later = _last_level(steps), Extrapolation.of(forecast, given).time_free(horizons)
+    alive, later = _last_level(steps), forecast.extrapolation(given).time_free(horizons)
     area = restricted_means(steps, grid, np.minimum(horizons, start))
     return np.where(unreached, np.nan, area + alive * np.where(alive > 0, later, 0))
 
@@ -65,7 +64,7 @@ def quantile(forecast: Forecast, p: float, given: Floats | None) -> Floats:
     times = quantiles(steps, forecast.sample.grid, p)
     if forecast.tail is not None and p < 1 and np.isnan(times).any():
         needed = np.log(np.maximum(_last_level(steps) / (1 - p), 1))
-        times = np.where(np.isnan(times), Extrapolation.of(forecast, given).time_of(needed), times)
+        times = np.where(np.isnan(times), forecast.extrapolation(given).time_of(needed), times)
     return np.where(unreached, np.nan, times)
 
 

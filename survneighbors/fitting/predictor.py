@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
+from survneighbors.curves.batches import Task, measure_queries
+from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.errors import InputError, Notices, counted, warn
@@ -22,7 +24,8 @@ from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample, rows_needed
 from survneighbors.table.times import ROUND_OFF, as_written, time_in, time_list
-from survneighbors.tails.shape import fit_tail
+from survneighbors.tails.shape import fit_tail, rows_to_fit
+from survneighbors.tails.tail import Tail
 
 Result = TypeVar("Result")
 
@@ -54,8 +57,19 @@ def fit_with_tail(method: Method, rows: Sample, plan: Plan) -> Fitted:
     with one_blas_thread():
         fitted = method._fit(rows, plan)
         if plan.tail != "flat":
-            fit_tail(fitted.estimator, plan)
+            fitted.estimator.tail = _tail_of(fitted.estimator, plan)
     return fitted
+
+
+def _tail_of(estimator: Estimator, plan: Plan) -> Tail:
+    constant = Tail.constant(estimator.sample, estimator.risks)
+    rows = rows_to_fit(constant, plan.seed)
+    task = Task(
+        estimator.alone(), np.arange(len(rows)), lambda found, _: found.late_rates(constant).T
+    )
+    queries, causes = estimator.own_queries().take(rows), estimator.sample.causes
+    rates = measure_queries([task], queries, causes, plan.workers, "Fitting the tail").values[0]
+    return fit_tail(constant, rows, rates.T)
 
 
 class Predictor:

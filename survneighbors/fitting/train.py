@@ -98,7 +98,7 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
     plan = method._adapt(plan)
     fitted = fit_with_tail(method, method._rows(training.sample), plan)
     doubted = () if plan.resampled else fitted.method._doubts(fitted.estimator.sample)
-    of_tail = () if plan.resampled else tail_doubts(fitted.estimator, training.columns.causes)
+    of_tail = () if plan.resampled else tail_doubts(fitted.estimator.tail, training.columns.causes)
     for message in (*doubted, *fitted.warnings, *of_tail):
         warn(message)
     if fitted.account and plan.horizon is not None and plan.criterion == "ibs":

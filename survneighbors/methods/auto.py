@@ -151,7 +151,7 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
 def _learn(given: Sample, plan: Plan) -> tuple[AutoBlend, list[float], Floats]:
     sample = given.imputed(given)
     folds, ranks = folds_for(sample, plan.seed), Ranks.learn(sample)
-    stacked, penalties = stack_risks(folds, ranks, plan)
+    stacked, penalties = stack_risks(folds, ranks, plan.seed, plan.workers)
     folds.release()
     parts = Members(stacked, _grow(sample, plan), ranks, plan, Smoothing.learn(sample))
     holdout = out_of_bag_holdout(given, sample, plan)

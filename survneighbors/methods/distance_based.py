@@ -8,20 +8,41 @@ from typing import Any, ClassVar
 
 from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.curves.forecast import Forecast
-from survneighbors.errors import InputError, flag
+from survneighbors.errors import InputError, flag, listing
 from survneighbors.methods.adjustable import _Adjustable
 from survneighbors.methods.base import Check, groups, options
 from survneighbors.neighborhoods.kernels import Matches
-from survneighbors.neighborhoods.learned import LearnedSearch
-from survneighbors.neighborhoods.search import LEARNED, Search, build_search, checked_metric
-from survneighbors.risks.learned_distance import learn_distance, restore_distance
-from survneighbors.runtime.state import State, part_of, prefixed
+from survneighbors.neighborhoods.metrics import NORMS, FeatureWeights, FunctionMetric, Metric
+from survneighbors.neighborhoods.search import DistanceFunction, Search
+from survneighbors.risks.learned_distance import LearnedMetric
+from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.table.missing import KEEP
 from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import Queries, Sample
 
-SPACE_CHECKS: dict[str, Check] = {"metric": checked_metric, "scale": partial(flag, "scale")}
+MetricChoice = str | DistanceFunction
+
+_METRICS = NORMS | {"learned": LearnedMetric()}
+
+
+def _metric_of(given: Any) -> Metric:
+    if callable(given):
+        return FunctionMetric(given)
+    if isinstance(given, str) and given in _METRICS:
+        return _METRICS[given]
+    raise InputError(
+        f"metric={given!r} is not known. Use one of {listing(_METRICS)}, "
+        "or a function that gives the distances between two tables."
+    )
+
+
+def _checked_metric(given: Any) -> MetricChoice:
+    _metric_of(given)
+    return given
+
+
+SPACE_CHECKS: dict[str, Check] = {"metric": _checked_metric, "scale": partial(flag, "scale")}
 
 
 @dataclass(frozen=True)
@@ -54,12 +75,15 @@ class _DistanceBased(_Adjustable):
 
     @property
     def _learns_distance(self) -> bool:
-        return LEARNED in options(self._space()[0])
+        return any(metric.is_learned for metric in self._metrics)
+
+    @property
+    def _metrics(self) -> list[Metric]:
+        """One for each candidate."""
+        return list(map(_metric_of, options(self._space()[0])))
 
     def _search(self, sample: Sample, plan: Plan) -> Search:
-        if self._learns_distance:
-            return LearnedSearch(sample, learn_distance(sample, plan), plan.seed)
-        return build_search(sample, *self._space(), plan.seed)
+        return self._metrics[0].search(sample, self._space()[1], plan.seed, plan.workers)
 
     def _most_neighbors(self, rows: int) -> int:
         """Where a default grid ends: at 1,024 neighbors, or at 5√rows if that is more.
@@ -69,10 +93,8 @@ class _DistanceBased(_Adjustable):
         return max(1024, int(5 * rows**0.5)) * (2 if self._learns_distance else 1)
 
     def _restore_neighbors(self, sample: Sample, plan: Plan, state: State) -> Estimator:
-        if not self._learns_distance:
-            return self._train_neighbors(sample, plan)
-        distance = restore_distance(sample, plan, part_of("distance", state))
-        return Searcher(self, sample, LearnedSearch(sample, distance, plan.seed))
+        search = self._metrics[0].restore(sample, self._space()[1], plan.seed, plan.workers, state)
+        return Searcher(self, sample, search)
 
     def _train_neighbors(self, sample: Sample, plan: Plan) -> Estimator:
         return Searcher(self, sample, self._search(sample, plan))
@@ -83,7 +105,7 @@ class _DistanceBased(_Adjustable):
     ) -> Iterator[Family]:
         for numbers in groups(candidates, cls._space):
             search = candidates[numbers[0]]._search(sample, plan)
-            yield family(candidates, numbers, sample, search)
+            yield _family(candidates, numbers, sample, search)
 
     def _doubts(self, sample: Sample) -> Iterator[str]:
         if self._space()[1]:
@@ -93,33 +115,38 @@ class _DistanceBased(_Adjustable):
             )
 
     def _label_rule(self, usual: str) -> str:
-        return KEEP if all(map(callable, options(self._space()[0]))) else usual
+        return KEEP if all(metric.is_function for metric in self._metrics) else usual
 
     def _adapt(self, plan: Plan) -> Plan:
         # A user's function gets polars frames. Built on our threads while polars' own wait for
         # them inside an expression, these could deadlock.
-        if any(map(callable, options(self._space()[0]))):
+        if any(metric.is_function for metric in self._metrics):
             return replace(plan, workers=replace(plan.workers, threads=1))
         return plan
 
 
 class Searcher(Estimator):
+    neighbor_search: Search
+
     def __init__(self, method: _DistanceBased, sample: Sample, search: Search) -> None:
-        self.sample, self._method, self._search = sample, method, search
+        self.sample, self._method, self.neighbor_search = sample, method, search
         self.width = method._width(search, sample) + search.working_width()
-        self.distance = search.distance if isinstance(search, LearnedSearch) else None
 
     def state(self) -> State:
-        return {} if self.distance is None else prefixed("distance", self.distance.state)
+        return self.neighbor_search.state()
+
+    def feature_weights(self) -> FeatureWeights:
+        metric, scale = self._method._metrics[0], self._method._space()[1]
+        return metric.feature_weights(self.neighbor_search, self.sample, scale)
 
     def match(self, queries: Queries) -> Matches:
-        return self._method._match(self._search, queries)
+        return self._method._match(self.neighbor_search, queries)
 
     def forecast(self, queries: Queries) -> Forecast:
         return self._method._forecast(self.match(queries), self.sample)
 
 
-def family(candidates: list[Any], numbers: list[int], sample: Sample, search: Search) -> Family:
+def _family(candidates: list[Any], numbers: list[int], sample: Sample, search: Search) -> Family:
     members = [candidates[number] for number in numbers]
     widest = Searcher(max(members, key=lambda member: member._reach), sample, search)
 

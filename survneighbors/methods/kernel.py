@@ -12,10 +12,10 @@ from survneighbors.curves.steps import Steps
 from survneighbors.errors import one_of, positive_number
 from survneighbors.methods.adjustable import ADJUST_CHECK
 from survneighbors.methods.base import Choice, Grid, optional
-from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased
+from survneighbors.methods.distance_based import SPACE_CHECKS, MetricChoice, _DistanceBased
 from survneighbors.neighborhoods.extent import diameter, radius_holding, rows_within
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_within
-from survneighbors.neighborhoods.search import Metric, Search
+from survneighbors.neighborhoods.search import Search
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample
@@ -99,7 +99,7 @@ class Kernel(_Bandwidth):
     """
 
     kernel: Choice[KernelShape] = "triangle"
-    metric: Choice[Metric] = "euclidean"
+    metric: Choice[MetricChoice] = "euclidean"
     scale: Choice[bool] = True
     empty: Choice[str] = "marginal"
     adjust: Choice[str | None] = None
@@ -117,7 +117,7 @@ class Kernel(_Bandwidth):
 class Radius(_Bandwidth):
     """The curves of all training rows within the distance h: `Kernel` with the box kernel."""
 
-    metric: Choice[Metric] = "euclidean"
+    metric: Choice[MetricChoice] = "euclidean"
     scale: Choice[bool] = True
     empty: Choice[str] = "marginal"
     adjust: Choice[str | None] = None

@@ -8,9 +8,9 @@ from survneighbors.curves.forecast import Forecast, NeighborForecast
 from survneighbors.errors import InputError, counted, whole_number
 from survneighbors.methods.adjustable import ADJUST_CHECK
 from survneighbors.methods.base import Choice, Grid, optional, options
-from survneighbors.methods.distance_based import SPACE_CHECKS, _DistanceBased
+from survneighbors.methods.distance_based import SPACE_CHECKS, MetricChoice, _DistanceBased
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_nearest
-from survneighbors.neighborhoods.search import Metric, Search
+from survneighbors.neighborhoods.search import Search
 from survneighbors.selection.candidate_scores import fewest_training_rows
 from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Queries, Sample
@@ -48,7 +48,7 @@ class KNN(_DistanceBased):
 
     k: Choice[int] | None = None
     kernel: Choice[KernelShape] = "box"
-    metric: Choice[Metric] = "euclidean"
+    metric: Choice[MetricChoice] = "euclidean"
     scale: Choice[bool] = True
     adjust: Choice[str | None] = None
 

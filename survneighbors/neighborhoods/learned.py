@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.neighborhoods.kernels import Matches, in_order_of
+from survneighbors.neighborhoods.metrics import EUCLIDEAN, FeatureWeights
 from survneighbors.neighborhoods.search import Search, TreeSearch
 from survneighbors.neighborhoods.space import Space, feature_scales
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices, members
-from survneighbors.runtime.state import State
+from survneighbors.runtime.state import State, prefixed
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 
 
@@ -28,10 +29,10 @@ class LearnedDistance(NamedTuple):
     further one was learned without a fold, and is for that fold's rows."""
     state: State
 
-    def weights(self) -> tuple[Floats, float]:
+    def weights(self) -> FeatureWeights:
         """Those of the standardized features, and of the standardized log risks together."""
         features, risks = np.split(self.emphasis[0], [len(self.risks.folds.sample.features)])
-        return features, float(np.sqrt(risks**2 @ risk_variances(self.risks)))
+        return FeatureWeights(features, float(np.sqrt(risks**2 @ risk_variances(self.risks))))
 
     def places(self, sample: Sample) -> np.ndarray:
         """Each row's first subject among those that the risks were fitted to."""
@@ -46,8 +47,6 @@ def risk_variances(risks: CrossFitted) -> Floats:
 
 
 class _LearnedSpace:
-    metric = "euclidean"
-
     def __init__(self, sample: Sample, distance: LearnedDistance, fold: int) -> None:
         self._distance, self._fold = distance, fold
         features, risks = np.split(distance.emphasis[1 + fold], [len(sample.features)])
@@ -59,7 +58,7 @@ class _LearnedSpace:
             values=sample.values[:, self._kept],
         )
         scales = feature_scales(kept, True) * features[self._kept]
-        self._space = Space.learn(kept, self.metric, scales, centered=False)
+        self._space = Space.learn(kept, scales, EUCLIDEAN.level_height)
         self.scales = np.append(self._space.scales, risks)
 
     def training_points(self, sample: Sample) -> tuple[Floats, Indices]:
@@ -75,7 +74,7 @@ class _LearnedSpace:
         return [np.ascontiguousarray(np.hstack([features, by_fold[at]])) for at in seen_by]
 
 
-class LearnedSearch:
+class LearnedSearch(Search):
     """A query that is a training row is measured by what was learned without its fold."""
 
     def __init__(self, sample: Sample, distance: LearnedDistance, seed: int) -> None:
@@ -84,6 +83,9 @@ class LearnedSearch:
         self._fold_of_cluster[sample.cluster] = distance.risks.folds.of_row[distance.places(sample)]
         self._searches: dict[int, Search] = {}
         self._search(NEW_SUBJECT)
+
+    def state(self) -> State:
+        return prefixed("distance", self.distance.state)
 
     def working_width(self) -> int:
         return self._search(NEW_SUBJECT).working_width()
@@ -105,5 +107,5 @@ class LearnedSearch:
     def _search(self, fold: int) -> Search:
         if fold not in self._searches:
             space = _LearnedSpace(self._sample, self.distance, fold)
-            self._searches[fold] = TreeSearch(self._sample, space, self._seed)
+            self._searches[fold] = TreeSearch(self._sample, space, EUCLIDEAN, self._seed)
         return self._searches[fold]

@@ -1,79 +1,77 @@
 """Exact search for the k nearest rows, or for those within a radius."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError, listing
+from survneighbors.errors import InputError
 from survneighbors.neighborhoods import traversal
 from survneighbors.neighborhoods.kd_tree import KdTree, build_tree
 from survneighbors.neighborhoods.kernels import Matches
-from survneighbors.neighborhoods.space import METRIC_NAMES, Placement, Space, feature_scales
+from survneighbors.neighborhoods.space import Placement, feature_scales
 from survneighbors.neighborhoods.traversal import Found, Points, Probes
 from survneighbors.runtime.arrays import Flags, Floats, Indices, members, offsets_of
 from survneighbors.runtime.parallel import MOST_ENTRIES, BlockTooLarge
 from survneighbors.runtime.randomness import Purpose, shuffled
+from survneighbors.runtime.state import State
 from survneighbors.table.frames import gather
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.table.times import ROUND_OFF
 
 DistanceFunction = Callable[[pl.DataFrame, pl.DataFrame], Any]
-Metric = str | DistanceFunction
-
-LEARNED = "learned"
-
-_NORMS = {"manhattan": traversal.SUM, "chebyshev": traversal.MAXIMUM}
 
 
-class Search(Protocol):
+class Search(ABC):
+    @abstractmethod
     def nearest(self, queries: Queries, k: int) -> Matches: ...
 
+    @abstractmethod
     def within(self, queries: Queries, radius: float) -> Matches: ...
 
+    @abstractmethod
     def working_width(self) -> int:
         """The entries that a query takes up while it is searched, beyond those found."""
 
-
-def checked_metric(metric: Any) -> Metric:
-    if callable(metric) or (isinstance(metric, str) and metric in (*METRIC_NAMES, LEARNED)):
-        return metric
-    raise InputError(
-        f"metric={metric!r} is not known. Use one of {listing([*METRIC_NAMES, LEARNED])}, "
-        "or a function that gives the distances between two tables."
-    )
+    def state(self) -> State:
+        """What was learned, beyond the training rows themselves."""
+        return {}
 
 
-def build_search(sample: Sample, metric: Metric, scale: bool, seed: int) -> Search:
-    if callable(metric):
-        return FunctionSearch(sample, metric, scale, seed)
-    space = Space.learn(sample, metric, feature_scales(sample, scale), centered=scale)
-    return TreeSearch(sample, space, seed)
+class CompiledNorm(Protocol):
+    """The compiled loop compares reduced distances, such as squares, which keep their order."""
+
+    code: int
+
+    def reduced(self, distance: float) -> float: ...
+
+    def distances(self, reduced: Floats) -> Floats: ...
 
 
 def _tie_order(sample: Sample, seed: int) -> Indices:
     return shuffled(seed, Purpose.TIES, len(sample)).astype(np.int32)
 
 
-class TreeSearch:
+class TreeSearch(Search):
     """Search under a built-in metric, with a tree for each part of the placement."""
 
-    def __init__(self, sample: Sample, placement: Placement, seed: int) -> None:
-        self._placement, self._rows = placement, _tie_order(sample, seed)
+    def __init__(self, sample: Sample, placement: Placement, norm: CompiledNorm, seed: int) -> None:
+        self._placement, self._norm = placement, norm
+        self._rows = _tie_order(sample, seed)
         exact, part_of_row = placement.training_points(sample)
         self._center = exact[self._rows[:1024]].mean(axis=0)
         extent = (np.ptp(exact, axis=0) * placement.scales).max()
         self._unit = 1 / extent if extent > 0 else 1.0
         screened = self._screened(exact).astype(np.float32)
-        norm = _NORMS.get(placement.metric, traversal.SUM_OF_SQUARES)
         self._parts: dict[int, tuple[KdTree, Points]] = {}
         for ranks in members(part_of_row[self._rows]):
             # Shuffled rows let a scan's reach shrink quickly, however the table was sorted.
             tree = build_tree(screened[self._rows[ranks]])
             rows = self._rows[rank := ranks[tree.order].astype(np.int32)]
             points = Points(
-                exact[rows], placement.scales, rank, sample.cluster[rows], norm, self._unit
+                exact[rows], placement.scales, rank, sample.cluster[rows], norm.code, self._unit
             )
             self._parts[part_of_row[rows[0]]] = tree, points
 
@@ -95,7 +93,7 @@ class TreeSearch:
         count, rows, listed = len(queries.values), len(self._rows), 0
         room = min(count * rows, max(MOST_ENTRIES, rows))
         found = Found(0, room, np.empty(room), np.empty(room, np.int32), np.empty(room, np.int32))
-        for part in self._with_probes(queries, self._reduced(radius * (1 + 2 * ROUND_OFF))):
+        for part in self._with_probes(queries, self._norm.reduced(radius * (1 + 2 * ROUND_OFF))):
             rest = Found._make([0, room - listed, *(entries[listed:] for entries in found[2:])])
             if (added := traversal.search(*part, rest)) < 0:
                 raise BlockTooLarge
@@ -126,21 +124,12 @@ class TreeSearch:
             screen = screened.clip(-1e15, 1e15).astype(np.float32)
             yield tree, points, Probes(exact, screen, margin, queries.left_out, reaches)
 
-    def _reduced(self, distance: float) -> float:
-        by_metric = {"euclidean": distance * distance, "cosine": 2 * distance}
-        return by_metric.get(self._placement.metric, distance)
-
     def _matches(self, lengths: Any, found: Found, kept: Any) -> Matches:
-        distances = found.distance[kept]
-        if self._placement.metric == "euclidean":
-            distances = np.sqrt(distances)
-        elif self._placement.metric == "cosine":
-            # Parallel rows differ by the square of round-off, which is no distance.
-            distances = np.where(distances < ROUND_OFF**2, 0.0, distances / 2)
+        distances = self._norm.distances(found.distance[kept])
         return Matches(offsets_of(lengths), self._rows.take(found.rank[kept]), distances)
 
 
-class FunctionSearch:
+class FunctionSearch(Search):
     """Search under a user's distance function, by comparing each query with every row."""
 
     def __init__(self, sample: Sample, function: DistanceFunction, scale: bool, seed: int) -> None:

@@ -9,10 +9,6 @@ from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.memory import require_memory
 from survneighbors.table.sample import Queries, Sample
 
-METRIC_NAMES = ("euclidean", "manhattan", "chebyshev", "cosine")
-_INDICATOR_HEIGHT = {"euclidean": 0.5**0.5, "cosine": 0.5**0.5, "manhattan": 0.5, "chebyshev": 1.0}
-"""Two indicators of this height differ by 1 under the metric."""
-
 
 def spreads(sample: Sample) -> Floats:
     """Each feature's population standard deviation; for a category, √((1 − Σp²) / 2).
@@ -45,9 +41,6 @@ class Placement(Protocol):
     """Where rows lie. The training rows may come in parts, each of which sees a query elsewhere."""
 
     @property
-    def metric(self) -> str: ...
-
-    @property
     def scales(self) -> Floats: ...
 
     def training_points(self, sample: Sample) -> tuple[Floats, Indices]:
@@ -61,13 +54,11 @@ class Placement(Protocol):
 class Space:
     """A distance is a norm of (a − b) × `scales`. Subtracting first keeps true ties tied."""
 
-    metric: str
     levels: tuple[int, ...]
-    coordinate_scales: Floats
-    origin: Floats | None = None
+    scales: Floats
 
     @classmethod
-    def learn(cls, sample: Sample, metric: str, scales: Floats, *, centered: bool) -> "Space":
+    def learn(cls, sample: Sample, scales: Floats, level_height: float) -> "Space":
         levels = tuple(len(feature.levels) for feature in sample.features)
         widths = [count if count > 2 else 1 for count in levels]
         require_memory(
@@ -75,37 +66,14 @@ class Space:
             f"Searching {len(sample):,} rows with {sum(widths):,} coordinates, one a level,",
             "Merge the rare levels of large categories, or use sn.ForestKernel.",
         )
-        heights = np.where(np.array(levels) > 2, _INDICATOR_HEIGHT[metric], 1.0)
-        space = cls(metric, levels, np.repeat(scales * heights, widths))
-        if metric != "cosine" or not centered:
-            return space
-        coordinates = space.coordinates(sample.values)
-        mean = np.average(coordinates, axis=0, weights=sample.weight)
-        return cls(metric, levels, space.coordinate_scales, mean)
-
-    @property
-    def scales(self) -> Floats:
-        cosine = self.metric == "cosine"
-        return np.ones(len(self.coordinate_scales) + 2) if cosine else self.coordinate_scales
+        heights = np.where(np.array(levels) > 2, level_height, 1.0)
+        return cls(levels, np.repeat(scales * heights, widths))
 
     def training_points(self, sample: Sample) -> tuple[Floats, Indices]:
-        return self._points(sample.values, training=True), np.zeros(len(sample), np.int32)
+        return self.coordinates(sample.values), np.zeros(len(sample), np.int32)
 
     def query_points(self, queries: Queries) -> list[Floats]:
-        return [self._points(queries.values, training=False)]
-
-    def _points(self, values: Floats, *, training: bool) -> Floats:
-        coordinates = self.coordinates(values)
-        if self.metric != "cosine":
-            return coordinates
-        # Between unit vectors, 1 − cos is half the squared Euclidean distance. A row without a
-        # direction gets an axis of its own, at right angles to every row it is compared with.
-        vectors = (
-            coordinates - (0 if self.origin is None else self.origin)
-        ) * self.coordinate_scales
-        length = np.sqrt((vectors**2).sum(axis=1, keepdims=True))
-        spare_axes = (length == 0) * np.array([training, not training])
-        return np.hstack([ratio(vectors, length, 0.0), spare_axes])
+        return [self.coordinates(queries.values)]
 
     def coordinates(self, values: Floats) -> Floats:
         if max(self.levels) <= 2:
@@ -117,3 +85,29 @@ class Space:
             ],
             dtype=np.float64,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Directions:
+    """The rows of a space as unit vectors, seen from an origin."""
+
+    space: Space
+    origin: Floats | float
+
+    @property
+    def scales(self) -> Floats:
+        return np.ones(len(self.space.scales) + 2)
+
+    def training_points(self, sample: Sample) -> tuple[Floats, Indices]:
+        return self._points(sample.values, training=True), np.zeros(len(sample), np.int32)
+
+    def query_points(self, queries: Queries) -> list[Floats]:
+        return [self._points(queries.values, training=False)]
+
+    def _points(self, values: Floats, *, training: bool) -> Floats:
+        vectors = (self.space.coordinates(values) - self.origin) * self.space.scales
+        length = np.sqrt((vectors**2).sum(axis=1, keepdims=True))
+        # A row without a direction gets an axis of its own, at right angles to every row that it
+        # is compared with.
+        spare_axes = (length == 0) * np.array([training, not training])
+        return np.hstack([ratio(vectors, length, 0.0), spare_axes])

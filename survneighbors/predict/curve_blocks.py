@@ -10,7 +10,7 @@ from survneighbors.fitting.predictor import Request
 from survneighbors.runtime.arrays import Floats, Indices, offsets_of
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.times import last_at_or_before
-from survneighbors.tails.extrapolation import Extrapolation, extrapolates
+from survneighbors.tails.extrapolation import Extrapolation
 
 
 class CurveBlock:
@@ -81,9 +81,9 @@ class CurveBlock:
 
     @lazy
     def _beyond(self) -> Extrapolation | None:
-        if not extrapolates(self._forecast, self._times):
+        if not self._forecast.extrapolates(self._times):
             return None
-        return Extrapolation.of(self._forecast, self._given, self._path)
+        return self._forecast.extrapolation(self._given, self._path)
 
     @lazy
     def _later_incidences(self) -> Floats:

@@ -18,7 +18,6 @@ from survneighbors.table.causes import Cause
 from survneighbors.table.frames import literal_column, nullable, refuse_rows
 from survneighbors.table.strata import with_stratum
 from survneighbors.table.times import Time, Times, time_values
-from survneighbors.tails.extrapolation import extrapolates
 
 TimeInput = Time | str | pl.Expr
 MaybeTime = TimeInput | None
@@ -73,7 +72,7 @@ def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.E
 
     def compute(forecast: Forecast, *_: Any) -> Floats:
         view = forecast if number is None else forecast.of_cause(number)
-        if not extrapolates(forecast, asked):
+        if not forecast.extrapolates(asked):
             return view.risk(counts)
         if view is forecast:
             return outlook.cumulative_hazard(forecast, asked[None], None).sum(axis=1)

@@ -1,13 +1,10 @@
 """Tables of what particular methods learn: leaves, and a distance's weights."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import InputError
 from survneighbors.fitting.predictor import Predictor
-from survneighbors.neighborhoods.space import spreads
+from survneighbors.neighborhoods.metrics import no_feature_weights
 from survneighbors.predict.requests import by_row
 from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, gather
@@ -36,20 +33,11 @@ def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
 
 
 def feature_weights(predictor: Predictor) -> pl.DataFrame:
-    method: Any = predictor.method
-    if "feature weights" not in method._answers or callable(method.metric):
-        whose = "Your own metric" if hasattr(method, "metric") else type(method).__name__
-        raise InputError(
-            f'{whose} has no feature weights. Fit sn.KNN(metric="learned") for a distance that '
-            "has. In Python, model.importance() tells which features any model uses."
-        )
-    names: list[str | None] = list(predictor.columns.features)
-    of_risk: list[float] = []
-    if (distance := predictor.estimator.distance) is None:
-        spread = spreads(predictor.sample)
-        by_feature = (spread > 0) * 1.0 if method.scale else spread
-    else:
-        (by_feature, *of_risk), names = distance.weights(), [*names, None]
+    if "feature weights" not in predictor.method._answers:
+        raise no_feature_weights(type(predictor.method).__name__)
+    by_feature, log_risk = predictor.estimator.feature_weights()
+    of_risk = [] if log_risk is None else [log_risk]
+    names = [*predictor.columns.features, *[None] * len(of_risk)]
     # A number and its flag of being missing are one feature.
     weights = np.zeros(len(predictor.columns.features))
     np.maximum.at(weights, source_columns(predictor.sample.features), by_feature)

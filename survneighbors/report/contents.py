@@ -99,7 +99,7 @@ def _doubts_of_table(predictor: Predictor) -> Iterable[str]:
         return ["The model holds no training row, and so none of the warnings about that table."]
     return [
         *doubts(training.frame, training.columns, training.sample, named=False),
-        *tail_doubts(predictor.estimator, training.columns.causes),
+        *tail_doubts(predictor.estimator.tail, training.columns.causes),
     ]
 
 

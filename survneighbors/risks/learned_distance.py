@@ -1,8 +1,12 @@
 """`metric="learned"`: each feature counts as much as it moves the default's log relative risk."""
 
+from typing import cast
+
 import numpy as np
 
-from survneighbors.neighborhoods.learned import LearnedDistance, risk_variances
+from survneighbors.neighborhoods.learned import LearnedDistance, LearnedSearch, risk_variances
+from survneighbors.neighborhoods.metrics import FeatureWeights, Metric
+from survneighbors.neighborhoods.search import Search
 from survneighbors.neighborhoods.space import spreads
 from survneighbors.regression.cross_fitting import CrossFitted, Folds
 from survneighbors.risks.stack import (
@@ -16,8 +20,7 @@ from survneighbors.risks.stack import (
 from survneighbors.runtime.arrays import Floats, Offsets, in_proportion, ratio
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.randomness import Purpose, shuffled
-from survneighbors.runtime.state import State, stored
-from survneighbors.selection.plan import Plan
+from survneighbors.runtime.state import State, part_of, stored
 from survneighbors.table.counts import Separation, separated, separation_state
 from survneighbors.table.features import source_columns
 from survneighbors.table.ranks import Ranks
@@ -35,23 +38,39 @@ _FEWEST_EVENTS_FOR_PERIODS = 100
 _PROBES, _MOST_SHUFFLED = 512, 128
 
 
-def learn_distance(sample: Sample, plan: Plan) -> LearnedDistance:
+class LearnedMetric(Metric):
+    is_learned = True
+
+    def search(self, sample: Sample, scale: bool, seed: int, workers: Workers) -> Search:
+        return LearnedSearch(sample, learn_distance(sample, seed, workers), seed)
+
+    def restore(
+        self, sample: Sample, scale: bool, seed: int, workers: Workers, state: State
+    ) -> Search:
+        distance = _restore_distance(sample, seed, part_of("distance", state))
+        return LearnedSearch(sample, distance, seed)
+
+    def feature_weights(self, search: Search, sample: Sample, scale: bool) -> FeatureWeights:
+        return cast(LearnedSearch, search).distance.weights()
+
+
+def learn_distance(sample: Sample, seed: int, workers: Workers) -> LearnedDistance:
     """Once for a sample and a seed, since a grid of h needs it before the final fit does."""
-    if (key := (LearnedDistance, plan.seed)) not in sample.learned:
+    if (key := (LearnedDistance, seed)) not in sample.learned:
         subjects = separated(sample)
-        folds = folds_for(subjects, plan.seed)
-        last = _last_folds(folds, plan.seed, subjects.event.sum() >= _FEWEST_EVENTS_FOR_PERIODS)
-        stacked = stack_risks(folds, Ranks.learn(subjects), plan, last)[0]
+        folds = folds_for(subjects, seed)
+        last = _last_folds(folds, seed, subjects.event.sum() >= _FEWEST_EVENTS_FOR_PERIODS)
+        stacked = stack_risks(folds, Ranks.learn(subjects), seed, workers, last)[0]
         folds.release()
         last.release()
-        sample.learned[key] = _distance(stacked, _emphasis(stacked.risks, plan))
+        sample.learned[key] = _distance(stacked, _emphasis(stacked.risks, seed, workers))
     return sample.learned[key]
 
 
-def restore_distance(sample: Sample, plan: Plan, state: State) -> LearnedDistance:
+def _restore_distance(sample: Sample, seed: int, state: State) -> LearnedDistance:
     subjects, features = separated(sample, Separation.restore(state)), len(sample.features)
-    folds = restore_folds(subjects, plan.seed, state)
-    last = _last_folds(folds, plan.seed, state["emphasis"].shape[-1] > features + sample.causes)
+    folds = restore_folds(subjects, seed, state)
+    last = _last_folds(folds, seed, state["emphasis"].shape[-1] > features + sample.causes)
     shape = (1 + folds.count, features + last.sample.causes)
     if ((emphasis := stored(state, "emphasis", np.float64, shape)) < 0).any():
         raise ValueError("a feature's weight is negative")
@@ -69,17 +88,17 @@ def _distance(stacked: Stacked, emphasis: Floats) -> LearnedDistance:
     return LearnedDistance(stacked.risks, emphasis, state | {"emphasis": emphasis})
 
 
-def _emphasis(risks: CrossFitted, plan: Plan) -> Floats:
+def _emphasis(risks: CrossFitted, seed: int, workers: Workers) -> Floats:
     """As `LearnedDistance.emphasis`. A kind of event counts by its share of the events."""
     sample = risks.folds.sample
     events = sample.cause_events @ risks.folds.weight
     shares = ratio(events, events.sum(keepdims=True), 0.0)
-    order = shuffled(plan.seed, Purpose.DISTANCE, len(sample))
+    order = shuffled(seed, Purpose.DISTANCE, len(sample))
     probes = sample.values[order[in_proportion(sample.weight[order], _PROBES, 0.5)]]
     source, varies = source_columns(sample.features), spreads(sample) > 0
     columns = np.bincount(source, varies) > 0
 
-    moved = _mean_squared_moves(risks, probes, source, plan.seed, risks.folds.workers(plan.workers))
+    moved = _mean_squared_moves(risks, probes, source, seed, risks.folds.workers(workers))
     squares = np.einsum("c,jcf->fj", shares, moved)
     squares += columns * _EVEN_VARIANCE / (max(events.sum(), 1) * max(columns.sum(), 1))
     squares = np.array([_without_negligible(each) for each in squares])

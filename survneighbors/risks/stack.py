@@ -14,8 +14,8 @@ from survneighbors.risks.spline_search import fit_splines
 from survneighbors.risks.splines import SplineCox
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.lazy import lazy
+from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.state import State, part_of, prefixed, stored
-from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import shares_in_tenths
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
@@ -109,20 +109,20 @@ class Stacked(NamedTuple):
 
 
 def stack_risks(
-    folds: Folds, ranks: Ranks, plan: Plan, last: Folds | None = None
+    folds: Folds, ranks: Ranks, seed: int, workers: Workers, last: Folds | None = None
 ) -> tuple[Stacked, list[float]]:
     """Boosting that starts from the best mean of three models; and the ridge penalties.
 
     That boosting may have `last` folds of its own, which are the same ones `in_periods`.
     """
     limits = Limits.learn(folds.sample)
-    ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks, limits), plan.workers)
-    splines = fit_splines(folds, ranks, limits, plan.workers)
-    parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, plan.seed, plan.workers)]
+    ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks, limits), workers)
+    splines = fit_splines(folds, ranks, limits, workers)
+    parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, seed, workers)]
     weights = [_best_weights(folds, parts, cause) for cause in range(folds.sample.causes)]
     start = WeightedRisks(parts, np.column_stack(weights))
     last = last or folds
-    risks = boost(last, BOOSTING, plan.seed, plan.workers, _start_for(last, start))
+    risks = boost(last, BOOSTING, seed, workers, _start_for(last, start))
     return Stacked(risks, start), penalties
 
 

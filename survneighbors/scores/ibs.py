@@ -13,7 +13,6 @@ from survneighbors.runtime.parallel import check_block
 from survneighbors.scores.ipcw import Ipcw
 from survneighbors.table.sample import REPLACED
 from survneighbors.table.times import last_at_or_before, last_before
-from survneighbors.tails.extrapolation import extrapolates
 
 _TAIL_TIMES = 200
 
@@ -91,7 +90,7 @@ class Integrator:
             censoring = ipcw.local_censoring(block, forecast)
         rows = _Rows._make(field[block] for field in self._rows)
         flat = _integrate(curves, censoring, self._integrals, rows, np.empty(len(curves.first)))
-        if not extrapolates(forecast, np.array(self._horizon)):
+        if not forecast.extrapolates(np.array(self._horizon)):
             return flat
         return flat + self._change_by_tail(forecast, block)
 

@@ -25,8 +25,7 @@ from survneighbors.table.columns import Columns, describe_features, read_sample
 from survneighbors.table.counts import Separation, divisible, parts_a_row, separated
 from survneighbors.table.missing import often_blank
 from survneighbors.table.sample import Sample
-from survneighbors.tails.tail import Window
-from survneighbors.tails.window import WindowRule, last_early_place
+from survneighbors.tails.window import Window, WindowRule, last_early_place
 from survneighbors.trees.intervals import even_ends
 
 

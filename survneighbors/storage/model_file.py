@@ -35,7 +35,7 @@ from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
 from survneighbors.table.counts import Separation, separated, separation_state
 from survneighbors.table.features import blank_positions
-from survneighbors.tails.shape import restore_tail, tail_state
+from survneighbors.tails.tail import Tail
 from survneighbors.version import __version__
 
 FORMAT = 4
@@ -50,7 +50,7 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
     if isinstance(predictor, RowlessPredictor):
         arrays, more = predictor.contents.state, {_WITHOUT_ROWS: predictor.contents.description}
     else:
-        arrays = fitted.estimator.state() | tail_state(fitted.estimator.tail)
+        arrays = fitted.estimator.state() | fitted.estimator.tail_state()
         arrays |= Ranking.of(predictor.sample).state() | separation_state(predictor.sample)
     if (inbag := getattr(method, "inbag", None)) is not None:
         arrays[_GIVEN_INBAG] = inbag
@@ -192,7 +192,7 @@ def _rebuild(
     with one_blas_thread():
         estimator = method._restore(sample, plan, state)
         if plan.tail != "flat":
-            restore_tail(estimator, state)
+            estimator.tail = Tail.restore(estimator.sample, estimator.risks, state)
     Ranking.restore(estimator.sample, state)
     if holds_former_blend(state):
         recipe = former_recipe(state, sample)

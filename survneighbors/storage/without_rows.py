@@ -28,8 +28,8 @@ from survneighbors.table.columns import Columns
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import literal_column
 from survneighbors.table.sample import Sample
-from survneighbors.tails.shape import restore_tail, tail_state
-from survneighbors.tails.tail import Window
+from survneighbors.tails.tail import Tail
+from survneighbors.tails.window import Window
 
 
 class Kept(NamedTuple):
@@ -58,7 +58,7 @@ class RowlessPredictor(Predictor):
         estimator.warnings = tuple(map(str, description["warnings"]))
         estimator.interval_warning = description["interval_warning"]
         if plan.tail != "flat":
-            restore_tail(estimator, state)
+            estimator.tail = Tail.restore(estimator.sample, estimator.risks, state)
         Ranking.restore(outline, state)
         self.min_subjects = whole_number("min_subjects", description["min_subjects"])
         self.cohort = Cohort(*description["cohort"])
@@ -90,7 +90,7 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
     source = Source(given, fitted.method, fitted.estimator, predictor.plan, fewest)
     _check_strata(source)
     with one_blas_thread():
-        state = form.state(source, fitted.estimator) | tail_state(fitted.estimator.tail)
+        state = form.state(source, fitted.estimator) | fitted.estimator.tail_state()
     state |= prefixed("outline", outline_state(source))
     description = {
         "min_subjects": fewest,

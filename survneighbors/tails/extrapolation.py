@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survneighbors.curves.forecast import Forecast
 from survneighbors.runtime.arrays import Floats, Offsets, Rows, owners, ratio
 from survneighbors.runtime.parallel import check_block
 from survneighbors.tails.tail import Tail
@@ -13,7 +12,7 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(64)
 _SPENT = 45.0
 """A hazard after which less than round-off is left."""
 ENDLESS = 1e12
-"""On the clock. It stands for an infinite time."""
+"""The reading of the clock that stands for an infinite time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +31,19 @@ class Extrapolation:
     @classmethod
     def of(
         cls,
-        forecast: Forecast,
+        tail: Tail,
+        rates: Floats,
         given: Floats | None,
         path: tuple[Offsets, Floats] | None = None,
     ) -> "Extrapolation":
-        """`path` has each subject's queries, and the times at which they enter."""
-        tail, count = forecast.tail, len(forecast.undefined)
-        assert tail is not None
+        """`rates` are (causes, queries). `path` has each subject's queries and their entries."""
+        count = rates.shape[1]
         offsets, entries = path or (np.arange(count + 1), np.zeros(count))
         since, until = entries.copy(), np.roll(entries, -1)
         since[offsets[:-1]], until[offsets[1:] - 1] = 0, np.inf
         since = since if given is None else np.maximum(since, given[owners(offsets)])
         since, until = tail.clock(np.array([since, np.maximum(since, until)])).clip(1, ENDLESS)
-        return cls(
-            tail, forecast.late_rates(tail)[..., None], since[:, None], until[:, None], offsets
-        )
+        return cls(tail, rates[..., None], since[:, None], until[:, None], offsets)
 
     def hazards(self, times: Floats) -> Floats:
         """As (causes, subjects, times)."""
@@ -110,7 +107,3 @@ class Extrapolation:
         powers = rates[..., None] * np.exp(shape[..., None] * log_clock)
         hazard = (powers - (rates * before)[..., None]).sum(axis=0)
         return log_clock, powers, half * _NODE_WEIGHTS * np.exp(-hazard)
-
-
-def extrapolates(forecast: Forecast, times: Floats) -> bool:
-    return forecast.tail is not None and bool(forecast.tail.reaches(times).any())

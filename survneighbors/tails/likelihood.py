@@ -6,7 +6,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Floats, Offsets, ratio, sums_by
 from survneighbors.table.times import ROUND_OFF
-from survneighbors.tails.tail import LateRows
+from survneighbors.tails.window import LateRows
 
 PENALTY = 5.0
 """Times log(k)², off the log likelihood. With few events the hazard then stays about constant."""

@@ -1,4 +1,4 @@
-"""Giving a trained method its tail: each cause's Weibull shape, from the late part of follow-up.
+"""Each cause's Weibull shape, from the late part of follow-up.
 
 The overall hazard falls as the frail leave, even where each subject's own does not. So the shape is
 fitted with each row's own rate as an offset, which is predicted without that row.
@@ -6,54 +6,44 @@ fitted with each row's own rate as an offset, which is predicted without that ro
 
 import numpy as np
 
-from survneighbors.curves.batches import Task, measure_queries
-from survneighbors.curves.estimator import Estimator
-from survneighbors.regression.partial_likelihood import relative_risk
-from survneighbors.runtime.arrays import Floats, sums_by
+from survneighbors.runtime.arrays import Floats, Offsets, sums_by
 from survneighbors.runtime.randomness import Purpose, shuffled
-from survneighbors.runtime.state import State, stored
-from survneighbors.selection.plan import Plan
 from survneighbors.table.sample import Sample
 from survneighbors.table.sampling import event_scale
 from survneighbors.tails.likelihood import PENALTY, Periods, log_hazards
-from survneighbors.tails.tail import LateRows, Tail, Window
+from survneighbors.tails.tail import Tail
 from survneighbors.tails.warnings import is_miscalibrated
+from survneighbors.tails.window import LateRows
 
 _LIGHT_PENALTY = 1.0
 """For intervals, which must also hold a shape that the penalty pulls the estimate away from."""
 _MOST_ROWS = 30_000
 
 
-def fit_tail(estimator: Estimator, plan: Plan) -> None:
-    sample, constant = estimator.sample, constant_tail(estimator)
-    late = constant.late
-    rows = np.flatnonzero(late.until > late.since)
-    rows = np.sort(rows[shuffled(plan.seed, Purpose.TAIL, len(rows))[:_MOST_ROWS]])
-    task = Task(
-        estimator.alone(), np.arange(len(rows)), lambda found, _: found.late_rates(constant).T
-    )
-    queries, workers = estimator.own_queries().take(rows), plan.workers
-    rates = measure_queries([task], queries, sample.causes, workers, "Fitting the tail").values[0]
+def rows_to_fit(constant: Tail, seed: int) -> Offsets:
+    """The training rows that are at risk in the window, or a sample of very many."""
+    rows = np.flatnonzero(constant.late.until > constant.late.since)
+    return np.sort(rows[shuffled(seed, Purpose.TAIL, len(rows))[:_MOST_ROWS]])
+
+
+def fit_tail(constant: Tail, rows: Offsets, rates: Floats) -> Tail:
+    """`rates` are those rows' own under the `constant` tail, as (causes, rows)."""
+    sample, late = constant.sample, constant.late.take(rows)
     own = sample.take(rows)
     weight = own.weight / (1 if sample.frequencies or not len(own) else event_scale(own))
     has_clusters = not sample.counted and sample.clusters < sample.subjects
-    late, clustered = late.take(rows), own if has_clusters else None
     fits = [
-        _shape(late, events, mass, clustered)
-        for events, mass in zip(weight * late.events, weight * rates.T, strict=True)
+        _shape(late, events, mass, own if has_clusters else None)
+        for events, mass in zip(weight * late.events, weight * rates, strict=True)
     ]
-    estimator.tail = tail = _tail(estimator, constant.window, *np.array(fits).T)
+    tail = constant.with_shape(*np.array(fits).T)
     by_cause = zip(
-        weight * late.events, weight * late.exposure(tail.shape[:, None]), rates.T, strict=True
+        weight * late.events, weight * late.exposure(tail.shape[:, None]), rates, strict=True
     )
     tail.miscalibrated = tuple(
         at for at, each in enumerate(by_cause) if is_miscalibrated(own, *each)
     )
-
-
-def constant_tail(estimator: Estimator) -> Tail:
-    ones = np.ones(estimator.sample.causes)
-    return _tail(estimator, Window.learn(estimator.sample), ones, 0 * ones)
+    return tail
 
 
 def with_light_penalty(tail: Tail) -> tuple[Floats, Floats]:
@@ -61,31 +51,6 @@ def with_light_penalty(tail: Tail) -> tuple[Floats, Floats]:
     variance = tail.error**2
     kept = np.maximum(1 - 2 * (PENALTY - _LIGHT_PENALTY) * variance, _LIGHT_PENALTY / PENALTY)
     return np.log(tail.shape) * (1 / kept - 1), np.sqrt(variance / kept)
-
-
-def tail_state(tail: Tail | None) -> State:
-    if tail is None:
-        return {}
-    flags = np.isin(np.arange(len(tail.shape)), tail.miscalibrated)
-    state: State = {"tail": np.array([tail.shape, tail.error])} | tail.window.state()
-    return state | ({"tail_miscalibrated": flags} if flags.any() else {})
-
-
-def restore_tail(estimator: Estimator, state: State) -> None:
-    shape, error = stored(state, "tail", np.float64, (2, estimator.sample.causes))
-    # A much larger shape would overflow at the end of the clock.
-    if not ((shape > 0.005) & (shape < 16)).all():
-        raise ValueError("a tail's shape is out of range")
-    estimator.tail = _tail(estimator, Window.restore(state, estimator.sample), shape, error)
-    if "tail_miscalibrated" in state:
-        flags = stored(state, "tail_miscalibrated", np.bool_, shape.shape)
-        estimator.tail.miscalibrated = tuple(np.flatnonzero(flags).tolist())
-
-
-def _tail(estimator: Estimator, window: Window, shape: Floats, error: Floats) -> Tail:
-    risks = estimator.risks if estimator.sample.has_rows else None
-    risk = 1.0 if risks is None else relative_risk(risks.held_out)
-    return Tail(estimator.sample, window, shape, error, risk)
 
 
 def _shape(

@@ -5,65 +5,20 @@ own in the late part of follow-up, and all subjects share the shape k.
 """
 
 from copy import copy
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from survneighbors.neighborhoods.weights import Neighborhoods
-from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio, segment_sums
+from survneighbors.regression.cross_fitting import CrossFitted
+from survneighbors.regression.partial_likelihood import relative_risk
+from survneighbors.runtime.arrays import Flags, Floats, ratio, segment_sums
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
-from survneighbors.tails.window import last_early_place
+from survneighbors.tails.window import LateRows, Window
 
 TAILS = ("flat", "weibull")
-
-_PRIOR_EVENTS = 0.5
-"""At the overall rate. Otherwise neighbors without a late event would be safe for ever."""
-
-
-class Window(NamedTuple):
-    """The late part of follow-up, from which each subject's rate is read."""
-
-    first: int
-    """The place in the grid after which it begins."""
-    prior_events: float
-    """What is added to the events that a subject's neighbors have there."""
-
-    @classmethod
-    def learn(cls, sample: Sample) -> "Window":
-        return cls(last_early_place(sample), _PRIOR_EVENTS)
-
-    @classmethod
-    def restore(cls, state: State, sample: Sample) -> "Window":
-        first, prior_events = stored(state, "tail_window", np.float64, (2,)).tolist()
-        if first not in range(-2, len(sample.grid)) or prior_events < 0:
-            raise ValueError("a tail's window is out of range")
-        return cls(int(first), prior_events)
-
-    def state(self) -> State:
-        return {"tail_window": np.array(self, np.float64)}
-
-
-class LateRows(NamedTuple):
-    """The later half of follow-up, or as much as holds enough events. Times are on the clock."""
-
-    first: int
-    """The place in the grid after which it begins."""
-    since: Floats
-    last_free: Floats
-    """An event came somewhere between this time and `until`, which matters where time is coarse."""
-    until: Floats
-    events: Flags
-    """(causes, rows)"""
-
-    def take(self, rows: Offsets) -> "LateRows":
-        return LateRows._make([self.first, *(each[..., rows] for each in self[1:])])  # type: ignore[index]
-
-    def exposure(self, shape: Any) -> Floats:
-        """Each row's hazard at a rate of 1."""
-        return (self.last_free**shape + self.until**shape) / 2 - self.since**shape
 
 
 class Tail:
@@ -76,16 +31,42 @@ class Tail:
         window: Window,
         shape: Floats,
         error: Floats,
-        risk: Floats | float = 1.0,
+        risks: CrossFitted | None,
     ) -> None:
-        """`error` is that of log k. Adjusted neighbors are exposed by their relative `risk`."""
-        self.shape, self.error, self._sample, self._risk = shape, error, sample, risk
+        """`error` is that of log k. Adjusted neighbors are exposed by their relative `risks`."""
+        self.window, self.shape, self.error = window, shape, error
+        self.sample, self._risks = sample, risks
         self.origin, self.end = sample.origin, float(sample.grid[-1])
         self._grid = np.append(0, self.clock(sample.grid))
-        self.window = window
         self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > window.first)
         """The weight at risk at each time of the grid that is late."""
         self._of_all = self._exposure_of_all()
+
+    @classmethod
+    def constant(cls, sample: Sample, risks: CrossFitted | None) -> "Tail":
+        """With the shape 1."""
+        ones = np.ones(sample.causes)
+        return cls(sample, Window.learn(sample), ones, 0 * ones, risks)
+
+    @classmethod
+    def restore(cls, sample: Sample, risks: CrossFitted | None, state: State) -> "Tail":
+        shape, error = stored(state, "tail", np.float64, (2, sample.causes))
+        # A much larger shape would overflow at the end of the clock.
+        if not ((shape > 0.005) & (shape < 16)).all():
+            raise ValueError("a tail's shape is out of range")
+        tail = cls(sample, Window.restore(state, sample), shape, error, risks)
+        if "tail_miscalibrated" in state:
+            flags = stored(state, "tail_miscalibrated", np.bool_, shape.shape)
+            tail.miscalibrated = tuple(np.flatnonzero(flags).tolist())
+        return tail
+
+    def state(self) -> State:
+        flags = np.isin(np.arange(len(self.shape)), self.miscalibrated)
+        state: State = {"tail": np.array([self.shape, self.error])} | self.window.state()
+        return state | ({"tail_miscalibrated": flags} if flags.any() else {})
+
+    def with_shape(self, shape: Floats, error: Floats) -> "Tail":
+        return Tail(self.sample, self.window, shape, error, self._risks)
 
     def _exposure_of_all(self) -> Floats:
         return self.accrued(self._grid[:-1], self._grid[1:]) @ self.at_risk
@@ -98,7 +79,7 @@ class Tail:
 
     @lazy
     def late(self) -> LateRows:
-        sample, clock, first = self._sample, self._grid, self.window.first
+        sample, clock, first = self.sample, self._grid, self.window.first
         since = clock[1 + (first if sample.start is None else np.maximum(sample.start, first))]
         ends = np.maximum(since, clock[1 + sample.stop - np.array([[1], [0]]) * sample.event])
         late = sample.cause_events & (sample.stop > first)
@@ -106,17 +87,16 @@ class Tail:
 
     @lazy
     def _exposure(self) -> Floats:
-        return self._risk * self.late.exposure(self.shape[:, None])
+        risk = 1.0 if self._risks is None else relative_risk(self._risks.held_out)
+        return risk * self.late.exposure(self.shape[:, None])
 
     @lazy
     def _late_events(self) -> float:
-        return max((self._sample.copies * self.late.events).sum(), 1)
+        return max((self.sample.copies * self.late.events).sum(), 1)
 
     @lazy
     def _prior(self) -> Floats:
-        return (
-            np.array([self.late.events, self._exposure]) @ self._sample.weight / self._late_events
-        )
+        return np.array([self.late.events, self._exposure]) @ self.sample.weight / self._late_events
 
     def clock(self, times: Floats) -> Floats:
         return (times - self.origin) / ((self.end - self.origin) or 1.0)
@@ -131,7 +111,7 @@ class Tail:
 
     def rates_of_neighbors(self, found: Neighborhoods) -> Floats:
         """Their late events over their late exposure, as (causes, queries)."""
-        kernel = found.weights / self._sample.weight[found.rows]
+        kernel = found.weights / self.sample.weight[found.rows]
         typical = ratio(*(segment_sums(found.offsets, kernel**power) for power in (2, 1)), 1.0)  # type: ignore[call-arg, arg-type]
         events, exposure = (
             np.array([segment_sums(found.offsets, found.weights * row[found.rows]) for row in rows])

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from survneighbors.curves.estimator import Estimator
 from survneighbors.errors import counted
 from survneighbors.runtime.arrays import Floats, sums_by
 from survneighbors.table.causes import Cause
 from survneighbors.table.sample import Sample
+from survneighbors.tails.tail import Tail
 from survneighbors.tails.window import FEWEST_LATE_EVENTS, halfway_place
 
 _FEWEST_EVENTS = 5
@@ -16,10 +16,10 @@ _STANDARD_ERRORS, _LARGEST_RATIO = 3, 1.5
 """The ratio is the error in the relative rate of subjects two standard deviations apart."""
 
 
-def tail_doubts(estimator: Estimator, causes: Sequence[Cause] | None) -> Iterator[str]:
-    if (tail := estimator.tail) is None:
+def tail_doubts(tail: Tail | None, causes: Sequence[Cause] | None) -> Iterator[str]:
+    if tail is None:
         return
-    sample, late = estimator.sample, tail.late
+    sample, late = tail.sample, tail.late
     # A late origin, such as a count of seconds since 1970, takes up the first digits.
     digits = 6 + int(np.log10(max(tail.end / ((tail.end - tail.origin) or np.inf), 1)))
     start, end = (

@@ -1,10 +1,11 @@
 """The late part of follow-up, whose events a tail continues."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, ratio
+from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio
+from survneighbors.runtime.state import State, stored
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import last_at_or_before
 
@@ -12,6 +13,8 @@ FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
 """On real tables, shares from 0 to a half scored within 0.3%. More steadies a thin end."""
 _STEEPEST_FALL, _PLAIN_DEVIANCE = 3, 16
 """A ratio of two rates, and the evidence that they differ: four standard errors."""
+_PRIOR_EVENTS = 0.5
+"""These come at the overall rate. Neighbors without a late event would else be safe for ever."""
 
 
 class WindowRule(NamedTuple):
@@ -19,6 +22,49 @@ class WindowRule(NamedTuple):
     least_share: float
     steepest_fall: float
     plain_deviance: float
+
+
+class Window(NamedTuple):
+    """The late part of follow-up, from which each subject's rate is read."""
+
+    first: int
+    """The place in the grid after which it begins."""
+    prior_events: float
+    """What is added to the events that a subject's neighbors have there."""
+
+    @classmethod
+    def learn(cls, sample: Sample) -> "Window":
+        return cls(last_early_place(sample), _PRIOR_EVENTS)
+
+    @classmethod
+    def restore(cls, state: State, sample: Sample) -> "Window":
+        first, prior_events = stored(state, "tail_window", np.float64, (2,)).tolist()
+        if first not in range(-2, len(sample.grid)) or prior_events < 0:
+            raise ValueError("a tail's window is out of range")
+        return cls(int(first), prior_events)
+
+    def state(self) -> State:
+        return {"tail_window": np.array(self, np.float64)}
+
+
+class LateRows(NamedTuple):
+    """The later half of follow-up, or as much as holds enough events. Times are on the clock."""
+
+    first: int
+    """The place in the grid after which it begins."""
+    since: Floats
+    last_free: Floats
+    """An event came somewhere between this time and `until`, which matters where time is coarse."""
+    until: Floats
+    events: Flags
+    """(causes, rows)"""
+
+    def take(self, rows: Offsets) -> "LateRows":
+        return LateRows._make([self.first, *(each[..., rows] for each in self[1:])])  # type: ignore[index]
+
+    def exposure(self, shape: Any) -> Floats:
+        """Each row's hazard at a rate of 1."""
+        return (self.last_free**shape + self.until**shape) / 2 - self.since**shape
 
 
 def halfway_place(sample: Sample) -> int:

@@ -14,7 +14,7 @@ from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, column, floats, refuse_rows
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
-from survneighbors.totals.fit_error import Book, fit_error
+from survneighbors.totals.fit_error import Subjects, fit_error
 from survneighbors.totals.interval import interval_center, total_interval, with_continuity
 
 _FEWEST_EVENTS = 5
@@ -52,20 +52,20 @@ def expected_events(
     weight, worth, chosen = weight[counts], worth[counts], request.take(counts)
     expected, limits = (weight * worth) @ risks, np.zeros((2, risks.shape[1]))
     if risks.size:
-        book = Book(chosen.queries, chosen.given, ends, risks, weight * worth)
+        subjects = Subjects(chosen.queries, chosen.given, ends, risks, weight * worth)
         counted_rows = predictor.sample.counted and (weight == weight.round()).all()
         squares = weight ** (1 if counted_rows else 2) * worth**2
         by_chance = squares @ (risks * (1 - risks))
         with one_blas_thread():
-            error = fit_error(predictor, book, number)
-        most = book.value.sum()
+            error = fit_error(predictor, subjects, number)
+        most = subjects.value.sum()
         center = interval_center(expected, error, most)
         limits = total_interval(center, by_chance + error.variance, most, level)
         smooth = (expected + error.smoothing) / most
         no_width = (limits[0] == limits[1]) | (np.minimum(smooth, 1 - smooth) < _NO_RISK)
-        _warn_of_narrow_interval(predictor, book, asked.values[0], number, no_width)
-        steps = worth if counted_rows else book.value
-        limits = with_continuity(limits, steps, book.value[:, None] * risks, most)
+        _warn_of_narrow_interval(predictor, subjects, asked.values[0], number, no_width)
+        steps = worth if counted_rows else subjects.value
+        limits = with_continuity(limits, steps, subjects.value[:, None] * risks, most)
     low, high = np.minimum(limits[0], expected), np.maximum(limits[1], expected)
     return pl.DataFrame(
         {"within": asked.values[0], "expected": expected, "conf_low": low, "conf_high": high}
@@ -114,12 +114,14 @@ def _warn_of_past_events(predictor: Predictor, frame: pl.DataFrame, given: Float
 
 
 def _warn_of_narrow_interval(
-    predictor: Predictor, book: Book, spans: Floats, cause: int | None, no_width: Flags
+    predictor: Predictor, subjects: Subjects, spans: Floats, cause: int | None, no_width: Flags
 ) -> None:
     sample, tail = predictor.sample, predictor.estimator.tail
     events = sample.copies * (sample.event if cause is None else sample.cause_events[cause])
-    for span, ends, risks, narrow in zip(spans, book.ends.T, book.risks.T, no_width, strict=True):
-        first = book.starts(sample.grid).min()
+    for span, ends, risks, narrow in zip(
+        spans, subjects.ends.T, subjects.risks.T, no_width, strict=True
+    ):
+        first = subjects.starts(sample.grid).min()
         if tail is not None and tail.reaches(ends).any():
             first = min(first, tail.late.first)
         seen = events[

@@ -12,7 +12,8 @@ from survneighbors.runtime.arrays import Floats, Indices, Offsets, in_proportion
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.table.times import last_at_or_before
-from survneighbors.tails.shape import constant_tail, with_light_penalty
+from survneighbors.tails.shape import with_light_penalty
+from survneighbors.tails.tail import Tail
 from survneighbors.totals.discrete_hazards import DiscreteHazards
 from survneighbors.totals.residuals import Residuals, Slopes, shift_and_variance
 from survneighbors.totals.terms import TotalTerms
@@ -25,7 +26,7 @@ _MOST_SUBJECTS = 2000
 _INTERVALS = 32
 
 
-class Book(NamedTuple):
+class Subjects(NamedTuple):
     """The subjects of a total."""
 
     queries: Queries
@@ -34,11 +35,11 @@ class Book(NamedTuple):
     """(subjects, spans)"""
     risks: Floats
     value: Floats
-    """Times the weight."""
+    """Each subject's value, multiplied by its weight."""
 
-    def take(self, rows: slice | Offsets) -> "Book":
+    def take(self, rows: slice | Offsets) -> "Subjects":
         given = None if self.given is None else self.given[rows]
-        return Book(
+        return Subjects(
             self.queries.take(rows), given, self.ends[rows], self.risks[rows], self.value[rows]
         )
 
@@ -58,35 +59,38 @@ class FitError(NamedTuple):
     variance: Floats
 
 
-def fit_error(predictor: Predictor, book: Book, cause: int | None) -> FitError:
-    if len(book.value) > _MOST_SUBJECTS:
-        order = shuffled(predictor.plan.seed, Purpose.TOTALS, len(book.value))
-        drawn = book.take(order[in_proportion(book.value[order], _MOST_SUBJECTS, 0.5)])
-        book = drawn._replace(value=np.full(_MOST_SUBJECTS, book.value.sum() / _MOST_SUBJECTS))
-    return _Analysis(predictor, book, cause).error()
+def fit_error(predictor: Predictor, subjects: Subjects, cause: int | None) -> FitError:
+    if len(subjects.value) > _MOST_SUBJECTS:
+        order = shuffled(predictor.plan.seed, Purpose.TOTALS, len(subjects.value))
+        drawn = subjects.take(order[in_proportion(subjects.value[order], _MOST_SUBJECTS, 0.5)])
+        subjects = drawn._replace(
+            value=np.full(_MOST_SUBJECTS, subjects.value.sum() / _MOST_SUBJECTS)
+        )
+    return _Analysis(predictor, subjects, cause).error()
 
 
 class _Analysis:
     """The intervals lie between `_edges`, and a last one is the thin end of follow-up."""
 
-    def __init__(self, predictor: Predictor, book: Book, cause: int | None) -> None:
-        self._plan, self._book, self._cause = predictor.plan, book, cause
+    def __init__(self, predictor: Predictor, subjects: Subjects, cause: int | None) -> None:
+        self._plan, self._subjects, self._cause = predictor.plan, subjects, cause
         self._sample, self._estimator = predictor.sample, copy(predictor.estimator)
         tail = self._estimator.tail
-        self._thin = ThinEnd.of(self._sample, tail or constant_tail(self._estimator), bool(tail))
-        self._reaches_end = bool((book.ends > self._thin.time).any())
-        late = [self._thin.tail.late.first] if tail and tail.reaches(book.ends).any() else []
-        self._edges = _edges(self._sample, book, late, self._thin.place)
+        smooth = tail or Tail.constant(self._sample, self._estimator.risks)
+        self._thin = ThinEnd.of(self._sample, smooth, bool(tail))
+        self._reaches_end = bool((subjects.ends > self._thin.time).any())
+        late = [self._thin.tail.late.first] if tail and tail.reaches(subjects.ends).any() else []
+        self._edges = _edges(self._sample, subjects, late, self._thin.place)
         self._estimator.coarsen(
             np.union1d(coarse_places(self._sample), self._edges[self._edges >= 0])
         )
-        self._terms = TotalTerms(self._sample, book.queries, book.value)
+        self._terms = TotalTerms(self._sample, subjects.queries, subjects.value)
         self._width = self._estimator.width + min(len(self._sample.event_places), MOST_JUMPS)
 
     def error(self) -> FitError:
         found, tail = self._residuals(), self._thin.tail
         parts = self._plan.workers.blocks(
-            self._slopes, len(self._book.value), self._width, "Adding up"
+            self._slopes, len(self._subjects.value), self._width, "Adding up"
         )
         smoothing, by_interval, by_term, past_end, by_shape = (
             np.sum(each, 0) for each in zip(*parts, strict=True)
@@ -136,25 +140,25 @@ class _Analysis:
         """For these subjects: what smoothing adds to each total; and its slopes by interval, by
         term, by the rate past follow-up and by the shape.
         """
-        book, grid = self._book.take(block), self._sample.grid
-        forecast = self._estimator.answer(book.queries)
-        ends = last_at_or_before(grid, book.ends).clip(max=self._thin.place)
-        stretch = Paths.after(book.starts(grid))._replace(stop=ends.max(axis=1))
+        subjects, grid = self._subjects.take(block), self._sample.grid
+        forecast = self._estimator.answer(subjects.queries)
+        ends = last_at_or_before(grid, subjects.ends).clip(max=self._thin.place)
+        stretch = Paths.after(subjects.starts(grid))._replace(stop=ends.max(axis=1))
         hazards = DiscreteHazards.of(forecast.steps_along(stretch), self._edges)
-        free, late = self._thin.chance_free(forecast, book.ends, book.given, self._cause)
-        at_end, past_end, by_shape = book.value[:, None] * late
+        free, late = self._thin.chance_free(forecast, subjects.ends, subjects.given, self._cause)
+        at_end, past_end, by_shape = subjects.value[:, None] * late
         spans = [hazards.slopes(self._cause, *each) for each in zip(ends.T, free.T, strict=True)]
         slopes = np.concatenate(
-            [book.value[:, None, None] * np.stack(spans, -1), at_end[:, :, None]], 2
+            [subjects.value[:, None, None] * np.stack(spans, -1), at_end[:, :, None]], 2
         )
-        by_term = self._terms.of(book.queries, forecast).T @ (slopes.sum(axis=2) + past_end)
-        smoothing = book.value @ (1 - free - book.risks)
+        by_term = self._terms.of(subjects.queries, forecast).T @ (slopes.sum(axis=2) + past_end)
+        smoothing = subjects.value @ (1 - free - subjects.risks)
         return smoothing, slopes.sum(axis=1), by_term, past_end.sum(axis=1), by_shape.sum(axis=1)
 
 
-def _edges(sample: Sample, book: Book, further: list[int], most: int) -> Indices:
+def _edges(sample: Sample, subjects: Subjects, further: list[int], most: int) -> Indices:
     """Intervals with even shares of the events, and finer ones at both ends."""
-    starts, ends = book.starts(sample.grid), last_at_or_before(sample.grid, book.ends)
+    starts, ends = subjects.starts(sample.grid), last_at_or_before(sample.grid, subjects.ends)
     bounds = [np.unique(np.minimum(each, most)) for each in (starts, *ends.T, *further)]
     first, last = min(each[0] for each in bounds), max(each[-1] for each in bounds)
     places = coarse_places(sample)
