@@ -54,18 +54,18 @@ class Recorder(LiveR):
 
     def __init__(self) -> None:
         self._versions = {"R": str(robjects().r("base::as.character(base::getRversion())")[0])}
-        self._answers: dict[str, list[dict[str, list[float]]]] = {}
+        self.answers: dict[str, list[dict[str, list[float]]]] = {}
 
     def version(self, package: str) -> str:
         return self._versions.setdefault(package, super().version(package))
 
     def ask(self, function: str, **arguments: Any) -> Answers:
         answers = super().ask(function, **arguments)
-        self._answers.setdefault(function, []).append({k: v.tolist() for k, v in answers.items()})
+        self.answers.setdefault(function, []).append({k: v.tolist() for k, v in answers.items()})
         return answers
 
     def write(self, path: Path) -> None:
-        content = json.dumps({"versions": self._versions, "answers": self._answers})
+        content = json.dumps({"versions": self._versions, "answers": self.answers})
         path.write_bytes(gzip.compress(content.encode(), mtime=0))
 
 

@@ -32,7 +32,7 @@ class Case:
     @property
     def separated(self) -> bool:
         """Whether the model drew the subjects of counted rows one by one."""
-        return self.model._predictor.sample.frequencies and self.model.method._draws_subjects
+        return self.model._predictor.sample.frequencies and self.model.method.needs.subjects
 
     def subject_rows(self) -> tuple[pl.DataFrame, np.ndarray]:
         """The training table as R gets it, and the row of the model's own that each row is."""

@@ -118,7 +118,11 @@ def check_selection(case: Case, report: Report, rows: int) -> None:
     reference = "pec::pec" if model.columns.weights is None else _censoring_reference(case)
     with report.section(f"choice of {name}", reference):
         Scored(case, case.data).require_plain(weights=True)
-        if case.competing or getattr(method, "adjust", None) or method._learns_distance:
+        if (
+            case.competing
+            or getattr(method, "adjust", None)
+            or getattr(method, "metric", None) == "learned"
+        ):
             raise NotInR("The choice is checked for one kind of event, with no learned risk.")
         validation, values = (
             case.usable(case.data).head(rows),

@@ -13,6 +13,7 @@ from survneighbors.curves.batches import Measure
 from survneighbors.errors import Notices, counted, one_of, warn
 from survneighbors.fitting.cross_validation import CrossValidation
 from survneighbors.fitting.predictor import Predictor, fallback_warning
+from survneighbors.methods.base import require
 from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
 from survneighbors.runtime.memory import require_memory
 from survneighbors.scores.ipcw import CENSORING_MODELS, Ipcw
@@ -106,7 +107,7 @@ def evaluation_of(
     if censoring is not None:
         plan = replace(plan, censoring=one_of("censoring", censoring, CENSORING_MODELS))
     if plan.floor is not None:
-        predictor.method._require("conditional censoring")
+        require(predictor.method, "conditional censoring")
     weights, last = censoring_and_horizon(sample if rows is None else rows, sample, plan)
     if horizon is not None:
         last = predictor.time("horizon", horizon)

@@ -12,7 +12,7 @@ from survneighbors.cli.output import check_csv_name, check_destination, write_cs
 from survneighbors.cli.reached import given_in, subjects_at_risk
 from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_values
 from survneighbors.errors import InputError
-from survneighbors.methods.base import METHODS, Method
+from survneighbors.methods.base import METHODS, Method, names_columns, printed_parameters
 from survneighbors.model.fit import fit as fit_model
 from survneighbors.model.model import Model, load
 from survneighbors.predict.neighbor_tables import without_structs
@@ -49,13 +49,13 @@ def fit(options: Namespace) -> None:
     def in_use(names: list[str]) -> list[str]:
         needed = list(filter(None, (options.time, options.event)))
         found = spellings(
-            names, [*needed, *roles.values(), *method._strata, *dates_in(options).values()]
+            names, [*needed, *roles.values(), *method.needs.strata, *dates_in(options).values()]
         )
         others = options.features or [name for name in names if name not in found.values()]
         return [
             *others,
             *needed,
-            *method._strata,
+            *method.needs.strata,
             *(name for name in roles.values() if name in found),
         ]
 
@@ -196,7 +196,9 @@ def study(options: Namespace) -> None:
 
 
 def method_parameters() -> list[str]:
-    return list(dict.fromkeys(name for method in METHODS.values() for name in method._parameters()))
+    return list(
+        dict.fromkeys(name for method in METHODS.values() for name in printed_parameters(method))
+    )
 
 
 def _method(options: Namespace) -> Method:
@@ -204,13 +206,13 @@ def _method(options: Namespace) -> Method:
     parameters = {}
     for name in method_parameters():
         if given := getattr(options, name):
-            if name not in kind._parameters():
+            if name not in printed_parameters(kind):
                 raise InputError(
                     f"--method {options.method} takes no --{name.replace('_', '-')}. "
                     "See which methods do in --help."
                 )
             pairs = [word.split(":") for word in given] if name == "interactions" else given
-            parameters[name] = pairs if name in kind._structure else parsed_values(given)
+            parameters[name] = pairs if names_columns(kind, name) else parsed_values(given)
     return kind(**parameters)
 
 

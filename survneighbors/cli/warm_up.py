@@ -11,10 +11,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, SurvivalWarning
-from survneighbors.methods.auto import Auto
-from survneighbors.methods.base import METHODS, Method
-from survneighbors.methods.boosted_cox import BoostedCox
-from survneighbors.methods.cox import Cox
+from survneighbors.methods.base import METHODS, Method, printed_parameters
 from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.knn import KNN
 from survneighbors.model.fit import fit
@@ -24,8 +21,11 @@ from survneighbors.neighborhoods.metrics import NORMS
 from survneighbors.runtime.code_cache import writable_folder
 from survneighbors.runtime.progress import tracked
 from survneighbors.scores.recalibration import CALIBRATIONS
+from survneighbors.storage.rowless.forms import FORMS
 
 _ROWS, _TIME = 120, 5.0
+_JUDGED = KNN(21)
+"""Explanations, validations and bounds use the same loops for every method."""
 
 
 def compile(_: Namespace) -> None:
@@ -42,7 +42,7 @@ def compile(_: Namespace) -> None:
             options: dict[str, Any] = {"time": "time", "event": "event", "folds": 2, **columns}
             fit(table, method, progress=False, **options).save(path := Path(scratch, "model"))
             _ask(model := load(path), table)
-            if isinstance(method, Auto | Cox | BoostedCox | Forest):
+            if type(method) in FORMS:
                 model.without_rows().save(path)
                 _predict(load(path), table, None)
     print(f"The compiled code is in {folder}")
@@ -66,15 +66,16 @@ def _tables() -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
 
 def _methods(columns: dict[str, Any]) -> Iterator[Method]:
     kinds: Any = METHODS.values()
-    methods = [kind(trees=8) if "trees" in kind._checks else kind() for kind in kinds]
+    methods = [kind(trees=8) if "trees" in printed_parameters(kind) else kind() for kind in kinds]
     methods += [
+        _JUDGED,
         KNN(20, [*KERNEL_NAMES, Gaussian(1)], list(NORMS)),
         KNN(20, metric="learned", adjust="cox"),
         Forest([4, 8], thresholds="all"),
         ForestKernel(8, weighting="proximity", adjust="boosted"),
     ]
     return (
-        each for each in methods if "causes" not in columns or "competing risks" in each._answers
+        each for each in methods if "causes" not in columns or "competing risks" in each.answers
     )
 
 
@@ -90,7 +91,7 @@ def _predict(model: Model, table: pl.DataFrame, level: float | None) -> None:
 
 
 def _ask(model: Model, table: pl.DataFrame) -> None:
-    able, few, cause = model.method._answers, table.head(3), 1 if model.columns.causes else None
+    able, few, cause = model.method.answers, table.head(3), 1 if model.columns.causes else None
     _predict(model, table, 0.95)
     model.expected_events(few.drop("id", strict=False), 20, 1.0, cause)
     if "coefficients" in able:
@@ -99,7 +100,7 @@ def _ask(model: Model, table: pl.DataFrame) -> None:
         model.score(table, censoring="conditional")
     for name in able & {"neighbors", "risk_sets", "leaves"}:
         getattr(model, name)(few)
-    if model.columns.entry is None and isinstance(model.method, KNN):
+    if model.columns.entry is None and model.method == _JUDGED:
         model.explain(few, _TIME, cause=cause)
         for calibration in CALIBRATIONS:
             model.validate(table, _TIME, cause=cause, calibration=calibration)

@@ -8,15 +8,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import polars as pl
 
-from survneighbors.curves.batches import Task, measure_queries
-from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.errors import InputError, Notices, counted, warn
+from survneighbors.fitting.fitted import Fitted, fit_method
 from survneighbors.fitting.training import Training
-from survneighbors.methods.base import Fitted, Method
+from survneighbors.methods.base import Method
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
-from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.selection.plan import Plan
 from survneighbors.table.causes import Cause, cause_column, cause_number
 from survneighbors.table.columns import Columns
@@ -24,8 +22,6 @@ from survneighbors.table.features import encode
 from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample, rows_needed
 from survneighbors.table.times import ROUND_OFF, as_written, time_in, time_list
-from survneighbors.tails.shape import fit_tail, rows_to_fit
-from survneighbors.tails.tail import Tail
 
 Result = TypeVar("Result")
 
@@ -53,25 +49,6 @@ class Request(NamedTuple):
         return Request(self.queries.take(rows), self.incomplete[rows], None, given)
 
 
-def fit_with_tail(method: Method, rows: Sample, plan: Plan) -> Fitted:
-    with one_blas_thread():
-        fitted = method._fit(rows, plan)
-        if plan.tail != "flat":
-            fitted.estimator.tail = _tail_of(fitted.estimator, plan)
-    return fitted
-
-
-def _tail_of(estimator: Estimator, plan: Plan) -> Tail:
-    constant = Tail.constant(estimator.sample, estimator.risks)
-    rows = rows_to_fit(constant, plan.seed)
-    task = Task(
-        estimator.alone(), np.arange(len(rows)), lambda found, _: found.late_rates(constant).T
-    )
-    queries, causes = estimator.own_queries().take(rows), estimator.sample.causes
-    rates = measure_queries([task], queries, causes, plan.workers, "Fitting the tail").values[0]
-    return fit_tail(constant, rows, rates.T)
-
-
 class Predictor:
     saved_format: int | None = None
     """That of the file which it was loaded from."""
@@ -80,7 +57,7 @@ class Predictor:
         self.training, self.fitted, self.estimator = training, fitted, fitted.estimator
         self.sample = fitted.estimator.sample
         self.plan = replace(plan, validation=None, workers=replace(plan.workers, executor=None))
-        self.label_rule = fitted.method._label_rule(training.columns.missing)
+        self.label_rule = fitted.method.needs.label_rule(training.columns.missing)
         self._kept: dict[str, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -105,15 +82,12 @@ class Predictor:
         """The whole fit again, tuning included, on rows that chance has made."""
         recipe = self.fitted.recipe if rows.clusters > 1 else self.method
         folds = max(min(self.plan.folds, rows.clusters), 2)
-        plan, rows = (
-            replace(self.plan.within_task(), folds=folds, resampled=True),
-            recipe._rows(rows),
-        )
-        return fit_with_tail(recipe._within(rows), rows, plan)
+        plan = replace(self.plan.within_task(), folds=folds, resampled=True)
+        return fit_method(recipe.limited_to(recipe.needs.rows(rows)), rows, plan)
 
     def imputing_labels(self) -> "Predictor":
         lenient = copy(self)
-        lenient.label_rule = self.method._label_rule("impute")
+        lenient.label_rule = self.method.needs.label_rule("impute")
         return lenient
 
     @property

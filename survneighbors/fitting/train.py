@@ -6,10 +6,11 @@ from typing import Any
 import polars as pl
 
 from survneighbors.errors import InputError, counted, warn
-from survneighbors.fitting.predictor import Predictor, fit_with_tail
+from survneighbors.fitting.fitted import fit_method
+from survneighbors.fitting.predictor import Predictor
 from survneighbors.fitting.training import Training
 from survneighbors.groups.blanks import telling_blanks
-from survneighbors.methods.base import Method
+from survneighbors.methods.base import Method, parameters_by_row, require
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.holdout import censoring_and_horizon
 from survneighbors.selection.plan import Plan
@@ -78,7 +79,7 @@ def plan_for(
 
 
 def _validation_rows(training: Training, method: Method, table: Table) -> Sample:
-    rule = method._label_rule("impute")
+    rule = method.needs.label_rule("impute")
     rows, unseen = training.scored_rows(table, rule)
     if unseen:
         warn(unseen_warning(unseen, rule))
@@ -87,17 +88,17 @@ def _validation_rows(training: Training, method: Method, table: Table) -> Sample
 
 def train(method: Method, training: Training, plan: Plan) -> Predictor:
     if plan.floor is not None:
-        method._require("conditional censoring")
+        require(method, "conditional censoring")
     if training.sample.causes > 1:
-        method._require("competing risks")
-    inbag, rows = getattr(method, "inbag", None), len(training.frame)
-    if inbag is not None and len(inbag) != rows:
-        raise InputError(
-            f"inbag has {len(inbag):,} rows; give it one for each of the table's {rows:,}."
-        )
-    plan = method._adapt(plan)
-    fitted = fit_with_tail(method, method._rows(training.sample), plan)
-    doubted = () if plan.resampled else fitted.method._doubts(fitted.estimator.sample)
+        require(method, "competing risks")
+    for name, given in parameters_by_row(method).items():
+        if len(given) != (rows := len(training.frame)):
+            raise InputError(
+                f"{name} has {len(given):,} rows; give it one for each of the table's {rows:,}."
+            )
+    plan = method.needs.plan(plan)
+    fitted = fit_method(method, training.sample, plan)
+    doubted = () if plan.resampled else fitted.method.warnings(fitted.estimator.sample)
     of_tail = () if plan.resampled else tail_doubts(fitted.estimator.tail, training.columns.causes)
     for message in (*doubted, *fitted.warnings, *of_tail):
         warn(message)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,7 @@ import polars as pl
 from survneighbors.curves.blend import stored_shares
 from survneighbors.curves.estimator import Estimator
 from survneighbors.methods import forest
-from survneighbors.methods.base import Fitted, Method
+from survneighbors.methods.base import Method, OwnChoices
 from survneighbors.methods.knn import neighbor_grid
 from survneighbors.risks.blend import (
     ADJUSTED,
@@ -38,7 +38,6 @@ from survneighbors.runtime.state import State, stored
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.stacking import Stacking
-from survneighbors.storage.former_auto import holds_former_blend, restore_former_blend
 from survneighbors.table.frames import nullable
 from survneighbors.table.ranks import Ranks
 from survneighbors.table.sample import Sample
@@ -80,22 +79,21 @@ class Auto(Method):
     hazards.
     """
 
-    _answers: ClassVar = frozenset(
+    answers: ClassVar = frozenset(
         {"neighbors", "leaves", "conditional censoring", "competing risks"}
     )
-
     _draws_subjects: ClassVar = True
 
-    def _fit(self, sample: Sample, plan: Plan) -> Fitted:
-        blend, penalties, scores = _learn(sample, plan)
+    def own_choices(self, trained: Estimator, plan: Plan) -> OwnChoices:
+        blend = cast(_ScoredBlend, trained)
         (*leaves, k), shares = blend.choices.sizes.tolist(), blend.choices.shares
-        table = {
+        columns = {
             "member": MEMBERS,
             "k": [None, None, k, None, None],
             "min_leaf": [*leaves, None, None, None],
-            "penalty": [None, None, None, min(penalties), None],
+            "penalty": [None, None, None, blend.penalty, None],
             "share": shares,
-            plan.criterion: nullable("", scores),
+            plan.criterion: nullable("", blend.scores),
             "selected": [True] * len(MEMBERS),
         }
         judged = "held-out" if plan.validation is None else "validation"
@@ -104,14 +102,14 @@ class Auto(Method):
             f"from {listed(PARTS, blend.stacked.start.weights.mean(axis=1))}. "
             "The Cox share has no neighbors"
         )
-        return Fitted(self, blend, pl.DataFrame(table).filter(pl.col("share") > 0), account, self)
+        table = pl.DataFrame(columns).filter(pl.col("share") > 0)
+        settings = {name: round(share, 3) for name, share in table["member", "share"].rows()}
+        return OwnChoices(account, table, settings)
 
-    def _train(self, sample: Sample, plan: Plan) -> Estimator:
-        return _learn(sample, plan)[0]
+    def train(self, sample: Sample, plan: Plan) -> Estimator:
+        return _learn(sample, plan)
 
-    def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
-        if holds_former_blend(state):
-            return restore_former_blend(sample, plan, state)
+    def restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         choices = Choices(
             stored(state, "sizes", np.int64, (3,)),
             stored(state, "smallest_splits", np.int64, (2,)),
@@ -126,6 +124,14 @@ class Auto(Method):
         )
         smoothing = Smoothing.restore(sample, state)
         return AutoBlend(Members(stacked, trees, ranks, plan, smoothing), choices)
+
+
+class _ScoredBlend(AutoBlend):
+    """With what only the table of the selection shows."""
+
+    def __init__(self, parts: Members, choices: Choices, penalty: float, scores: Floats) -> None:
+        super().__init__(parts, choices)
+        self.penalty, self.scores = penalty, scores
 
 
 def _least_leaf(sample: Sample) -> int:
@@ -145,16 +151,15 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
         min(trees, forest.default_trees(1) // 2),
         min_leaf=max(round(share * _least_leaf(sample)), 1),
     )
-    return method._completed(sample, plan).candidates[0]._grow(sample, plan, share)
+    return method.grid(sample, plan).candidates[0]._grow(sample, plan, share)
 
 
-def _learn(given: Sample, plan: Plan) -> tuple[AutoBlend, list[float], Floats]:
-    sample = given.imputed(given)
+def _learn(sample: Sample, plan: Plan) -> AutoBlend:
     folds, ranks = folds_for(sample, plan.seed), Ranks.learn(sample)
     stacked, penalties = stack_risks(folds, ranks, plan.seed, plan.workers)
     folds.release()
     parts = Members(stacked, _grow(sample, plan), ranks, plan, Smoothing.learn(sample))
-    holdout = out_of_bag_holdout(given, sample, plan)
+    holdout = out_of_bag_holdout(sample, plan)
     if plan.validation is None:
         holdout = holdout.within(sample, folds.of_row)
     widest = parts.kernel(PLAIN, _splits(sample, leaf_sizes(sample, _least_leaf(sample)))[-1])
@@ -162,7 +167,7 @@ def _learn(given: Sample, plan: Plan) -> tuple[AutoBlend, list[float], Floats]:
     sizes, predictions = _try_members(parts, stacking, plan)
     shares, scores = _choose_shares(parts, stacking, predictions, plan)
     choices = Choices(sizes, np.array(_splits(sample, sizes[:NEAREST]), np.int64), shares)
-    return AutoBlend(parts, choices), penalties, scores
+    return _ScoredBlend(parts, choices, min(penalties), scores)
 
 
 def _try_members(

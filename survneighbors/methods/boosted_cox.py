@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.ties import coarse_cause_doubts
 from survneighbors.errors import InputError, positive_number, whole_number
-from survneighbors.methods.base import Choice, Fitted, Method, optional
+from survneighbors.methods.base import Choice, Method, OwnChoices, optional
 from survneighbors.risks.boosting.ensemble import BoostedRisks
 from survneighbors.risks.boosting.rounds import boost
 from survneighbors.risks.stack import BOOSTING, folds_for, restore_folds
@@ -58,17 +58,15 @@ class BoostedCox(Method):
         "max_depth": _checked_depth,
         "min_leaf": partial(whole_number, "min_leaf"),
     }
-    _answers: ClassVar = frozenset({"competing risks"})
+    answers: ClassVar = frozenset({"competing risks"})
     _draws_subjects: ClassVar = True
 
-    def _fit(self, sample: Sample, plan: Plan) -> Fitted:
-        fitted: Any = super()._fit(sample, plan)
-        if fitted.method.rounds is not None:
-            return fitted
-        stopped = f"{fitted.estimator.risks.rounds} rounds, by early stopping"
-        return fitted._replace(account="; ".join(filter(None, [fitted.account, stopped])))
+    def own_choices(self, trained: Estimator, plan: Plan) -> OwnChoices:
+        if self.rounds is not None:
+            return OwnChoices()
+        return OwnChoices(f"{cast(BoostedRisks, trained.risks).rounds} rounds, by early stopping")
 
-    def _train(self: Any, sample: Sample, plan: Plan) -> Estimator:
+    def train(self: Any, sample: Sample, plan: Plan) -> Estimator:
         settings = BOOSTING._replace(
             max_depth=self.max_depth,
             learning_rate=self.learning_rate,
@@ -81,10 +79,10 @@ class BoostedCox(Method):
         folds.release()
         return CrossFittedHazards(risks)
 
-    def _doubts(self, sample: Sample) -> Iterator[str]:
+    def warnings(self, sample: Sample) -> Iterator[str]:
         return coarse_cause_doubts(sample)
 
-    def _restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+    def restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         return CrossFittedHazards(
             BoostedRisks.restore(restore_folds(sample, plan.seed, state), state)
         )

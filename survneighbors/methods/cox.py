@@ -19,6 +19,7 @@ from survneighbors.regression.terms import Terms
 from survneighbors.regression.timeline import Timeline
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
+from survneighbors.selection.tunable import Needs
 from survneighbors.table.clusters import few_clusters_doubt
 from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import Sample
@@ -55,15 +56,15 @@ class Cox(Method):
         "splines": partial(cox_structure.names, "splines"),
         "interactions": cox_structure.pairs,
     }
-    _answers: ClassVar = frozenset({"coefficients", "tests", "residuals", "competing risks"})
+    answers: ClassVar = frozenset({"coefficients", "tests", "residuals", "competing risks"})
 
     def __repr__(self) -> str:
         given = (f", {name}={each!r}" for name in self._structure if (each := getattr(self, name)))
         return f"Cox(penalty={self.penalty!r}{''.join(given)})"
 
     @property
-    def _strata(self) -> tuple[str, ...]:
-        return tuple(self.strata)
+    def needs(self) -> Needs:
+        return Needs(strata=tuple(self.strata))
 
     def _problem(self, sample: Sample, plan: Plan) -> CoxProblem:
         # In a random part of the table, percentiles can coincide by accident.
@@ -72,20 +73,20 @@ class Cox(Method):
         terms = Terms.learn(sample, penalized=bool(self.penalty), knots=knots, pairs=pairs)
         return CoxProblem(sample, terms, cast(float, self.penalty))
 
-    def _train(self, sample: Sample, plan: Plan) -> CoxHazards:
+    def train(self, sample: Sample, plan: Plan) -> CoxHazards:
         problem = self._problem(sample, plan)
         # And a rare level can be collinear by accident.
         if not self.penalty and not plan.resampled:
             _refuse_collinear(problem)
         return CoxHazards(problem, problem.solution())
 
-    def _restore(self, sample: Sample, plan: Plan, state: State) -> CoxHazards:
+    def restore(self, sample: Sample, plan: Plan, state: State) -> CoxHazards:
         terms = Terms.restore(sample.features, state)
         problem = CoxProblem(sample, terms, cast(float, self.penalty))
         beta = stored(state, "beta", np.float64, (sample.causes * len(problem.terms),))
         return CoxHazards(problem, beta.reshape(sample.causes, len(problem.terms)))
 
-    def _doubts(self, sample: Sample) -> Iterator[str]:
+    def warnings(self, sample: Sample) -> Iterator[str]:
         cox_structure.knots(sample, self.splines)
         yield from outlier_doubts(sample, "One row can then decide the feature's coefficient.")
         yield from coarse_cause_doubts(sample)

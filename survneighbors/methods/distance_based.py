@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
@@ -17,7 +17,7 @@ from survneighbors.neighborhoods.search import DistanceFunction, Search
 from survneighbors.risks.learned_distance import LearnedMetric
 from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
-from survneighbors.table.missing import KEEP
+from survneighbors.selection.tunable import Needs
 from survneighbors.table.outliers import outlier_doubts
 from survneighbors.table.sample import Queries, Sample
 
@@ -47,7 +47,7 @@ SPACE_CHECKS: dict[str, Check] = {"metric": _checked_metric, "scale": partial(fl
 
 @dataclass(frozen=True)
 class _DistanceBased(_Adjustable):
-    _answers: ClassVar = frozenset(
+    answers: ClassVar = frozenset(
         {"neighbors", "feature weights", "risk_sets", "conditional censoring", "competing risks"}
     )
 
@@ -107,22 +107,21 @@ class _DistanceBased(_Adjustable):
             search = candidates[numbers[0]]._search(sample, plan)
             yield _family(candidates, numbers, sample, search)
 
-    def _doubts(self, sample: Sample) -> Iterator[str]:
+    def warnings(self, sample: Sample) -> Iterator[str]:
         if self._space()[1]:
             rest = "only through the risk" if self._learns_distance else "for little"
             yield from outlier_doubts(
                 sample, f"Scaling then shrinks the feature, so that it counts {rest}."
             )
 
-    def _label_rule(self, usual: str) -> str:
-        return KEEP if all(metric.is_function for metric in self._metrics) else usual
-
-    def _adapt(self, plan: Plan) -> Plan:
+    @property
+    def needs(self) -> Needs:
+        functions = [metric.is_function for metric in self._metrics]
         # A user's function gets polars frames. Built on our threads while polars' own wait for
         # them inside an expression, these could deadlock.
-        if any(metric.is_function for metric in self._metrics):
-            return replace(plan, workers=replace(plan.workers, threads=1))
-        return plan
+        return Needs(
+            few_folds=self._learns_distance, one_thread=any(functions), any_label=all(functions)
+        )
 
 
 class Searcher(Estimator):

@@ -11,21 +11,13 @@ import numpy as np
 from survneighbors.curves.estimator import Estimator, Family
 from survneighbors.errors import InputError, counted, flag, one_of, whole_number
 from survneighbors.methods.adjustable import ADJUST_CHECK, _Adjustable, adjusting
-from survneighbors.methods.base import (
-    Choice,
-    Fitted,
-    Grid,
-    Method,
-    best_candidate,
-    groups,
-    optional,
-    options,
-)
+from survneighbors.methods.base import BY_ROW, Choice, Method, groups, optional, options
 from survneighbors.risks.adjustment import fit_adjustment
-from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State
 from survneighbors.selection.holdout import Trained, out_of_bag_holdout
 from survneighbors.selection.plan import Plan
+from survneighbors.selection.tunable import Grid, Screening
+from survneighbors.selection.tuning import best_candidate
 from survneighbors.table.sample import Sample
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.forecasts import LEAF_MEANS, GrownForest
@@ -64,7 +56,7 @@ class _ForestMethod(Method):
     max_features: Choice[int] | None = None
     thresholds: Choice[int | str] = 8
     bootstrap: Choice[bool] = True
-    inbag: Any = field(default=None, kw_only=True, repr=False, compare=False)
+    inbag: Any = field(default=None, kw_only=True, repr=False, compare=False, metadata=BY_ROW)
 
     _checks: ClassVar = {
         "trees": optional(partial(whole_number, "trees")),
@@ -122,7 +114,7 @@ class _ForestMethod(Method):
     def _reading(self) -> Any:
         return LEAF_MEANS
 
-    def _doubts(self: Any, sample: Sample) -> Iterator[str]:
+    def warnings(self: Any, sample: Sample) -> Iterator[str]:
         needed, given = leaf_against_bias(sample), isinstance(self.min_leaf, int)
         shallow = self.max_depth is not None
         if given and not shallow and needed > max(default_min_leaf(sample), 2 * self.min_leaf):
@@ -184,13 +176,13 @@ class Forest(_ForestMethod):
         inbag: Counts of shape (table rows, trees), to use in place of bootstrap samples.
     """
 
-    _train, _restore = _ForestMethod._train_neighbors, _ForestMethod._restore_neighbors
+    train, restore = _ForestMethod._train_neighbors, _ForestMethod._restore_neighbors
 
     @classmethod
-    def _families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+    def families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
         return cls._neighbor_families(candidates, sample, plan)
 
-    _answers: ClassVar = frozenset({"leaves", "conditional censoring", "competing risks"})
+    answers: ClassVar = frozenset({"leaves", "conditional censoring", "competing risks"})
 
 
 @dataclass(frozen=True)
@@ -216,7 +208,7 @@ class ForestKernel(_ForestMethod, _Adjustable):
         "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
         **ADJUST_CHECK,
     }
-    _answers: ClassVar = frozenset(
+    answers: ClassVar = frozenset(
         {"leaves", "neighbors", "risk_sets", "conditional censoring", "competing risks"}
     )
 
@@ -225,37 +217,22 @@ class ForestKernel(_ForestMethod, _Adjustable):
         """The 28 candidates of Chen (2019), with that paper's proximity weights."""
         return replace(super().paper_grid(), weighting="proximity")
 
-    def _fit(self, sample: Sample, plan: Plan) -> Fitted:
+    def screen(self, sample: Sample, plan: Plan) -> Screening | None:
+        """Larger leaves are tried while they do better, with the first of the other candidates."""
         out_of_bag = self.inbag is None and all(options(self.bootstrap))
         if self.min_leaf is not None or not out_of_bag or sample.clusters < _FEWEST_TO_CHOOSE:
-            return super()._fit(sample, plan)
-        sizes, scores = self._leaf_scores(sample, plan)
-        best = best_candidate(scores, plan)
-        fitted = replace(self, min_leaf=sizes[best])._fit(sample, plan)
-        judged = "out-of-bag" if plan.validation is None else "validation"
-        account = f"min_leaf among {len(sizes)} sizes, by {judged} {plan.criterion}"
-        if len(fitted.selection) == 1:
-            candidates = [replace(fitted.method, min_leaf=size) for size in sizes]  # type: ignore[call-arg]
-            fitted = fitted._replace(selection=self._selection(candidates, scores, best, plan))
-        return fitted._replace(
-            account="; then ".join(filter(None, [account, fitted.account])),
-            recipe=self if plan.validation is None else fitted.recipe,
-        )
-
-    def _leaf_scores(self, given: Sample, plan: Plan) -> tuple[list[int], Floats]:
-        """With the first of the other candidates. Larger leaves are tried while they do better."""
-        sample = given.imputed(given)
-        first = self._grid(sample, plan).candidates[0]
+            return None
+        first = self.grid(sample, plan).candidates[0]
         # Large tables have large neighborhoods, whose scores few trees already settle.
         first = replace(first, trees=min(first.trees, max(50, 10**6 // sample.subjects)))
-        ensemble, holdout = first._grow(sample, plan), out_of_bag_holdout(given, sample, plan)
+        ensemble, holdout = first._grow(sample, plan), out_of_bag_holdout(sample, plan)
         sizes = leaf_sizes(sample, first.min_leaf)
         # Leaves that tied rows keep from being split are larger than any size to choose from.
         if (
             GrownForest(sample, ensemble, "leaf").width
             > 6 * sizes[-1] * first.trees * len(sample) / sample.headcount
         ):
-            return sizes[:1], np.full(1, np.nan)
+            return Screening("min_leaf", sizes[:1], np.full(1, np.nan))
         risks = fit_adjustment(first.adjust, sample, plan) if first.adjust else None
         scores = []
         for size in sizes:
@@ -271,7 +248,7 @@ class ForestKernel(_ForestMethod, _Adjustable):
             )
             if best_candidate(np.array(scores), plan) < len(scores) - 2:
                 break
-        return sizes[: len(scores)], np.array(scores)
+        return Screening("min_leaf", sizes[: len(scores)], np.array(scores))
 
     def _reading(self) -> Any:
         return self.weighting

@@ -11,13 +11,14 @@ from survneighbors.curves.forecast import Forecast, NeighborForecast, overall_cu
 from survneighbors.curves.steps import Steps
 from survneighbors.errors import one_of, positive_number
 from survneighbors.methods.adjustable import ADJUST_CHECK
-from survneighbors.methods.base import Choice, Grid, optional
+from survneighbors.methods.base import Choice, optional
 from survneighbors.methods.distance_based import SPACE_CHECKS, MetricChoice, _DistanceBased
 from survneighbors.neighborhoods.extent import diameter, radius_holding, rows_within
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_within
 from survneighbors.neighborhoods.search import Search
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.selection.plan import Plan
+from survneighbors.selection.tunable import Grid
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.table.sampling import MOST_WIDENING, widening
 
@@ -61,8 +62,8 @@ class _Bandwidth(_DistanceBased):
         grid = [replace(self, h=float(h)) for h in bandwidths]
         return Grid(grid, {len(grid) - 1: "h"} if top < widest else {})
 
-    def _doubts(self, sample: Sample) -> Iterator[str]:
-        yield from super()._doubts(sample)
+    def warnings(self, sample: Sample) -> Iterator[str]:
+        yield from super().warnings(sample)
         if widening(sample) == MOST_WIDENING:
             yield (
                 "The weights differ widely between the subjects with and without an event. In a "

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, cast
 from survneighbors.curves.forecast import Forecast, NeighborForecast
 from survneighbors.errors import InputError, counted, whole_number
 from survneighbors.methods.adjustable import ADJUST_CHECK
-from survneighbors.methods.base import Choice, Grid, optional, options
+from survneighbors.methods.base import Choice, optional, options
 from survneighbors.methods.distance_based import SPACE_CHECKS, MetricChoice, _DistanceBased
 from survneighbors.neighborhoods.kernels import KernelShape, Matches, checked_kernel, weigh_nearest
 from survneighbors.neighborhoods.search import Search
 from survneighbors.selection.candidate_scores import fewest_training_rows
 from survneighbors.selection.plan import Plan
+from survneighbors.selection.tunable import Grid
 from survneighbors.table.sample import Queries, Sample
 from survneighbors.table.sampling import sampled_by_outcome, widening
 
@@ -76,7 +77,7 @@ class KNN(_DistanceBased):
             )
         return Grid([self])
 
-    def _within(self, sample: Sample) -> "KNN":
+    def limited_to(self, sample: Sample) -> "KNN":
         ks: Any = [k and min(k, len(sample)) for k in options(self.k)]
         return replace(self, k=ks)
 

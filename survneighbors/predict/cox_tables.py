@@ -10,6 +10,7 @@ from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.curves.uncertainty import normal_margin, two_sided_p_values
 from survneighbors.errors import InputError, one_of, warn
 from survneighbors.fitting.predictor import Predictor
+from survneighbors.methods.base import require
 from survneighbors.predict.requests import row_labels
 from survneighbors.regression import diagnostics
 from survneighbors.regression.chi_square import ChiSquare
@@ -24,7 +25,7 @@ _TESTS = {"test": pl.String, "feature": pl.String, "statistic": pl.Float64, "df"
 
 
 def _cox(predictor: Predictor, question: str) -> CoxHazards:
-    predictor.method._require(question)
+    require(predictor.method, question)
     if question != "coefficients":
         predictor.require_rows(f"A table of {question}")
     return cast(CoxHazards, predictor.estimator)

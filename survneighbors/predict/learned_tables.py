@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.fitting.predictor import Predictor
+from survneighbors.methods.base import require
 from survneighbors.neighborhoods.metrics import no_feature_weights
 from survneighbors.predict.requests import by_row
 from survneighbors.table.features import source_columns
@@ -11,7 +12,7 @@ from survneighbors.table.frames import Table, gather
 
 
 def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
-    predictor.method._require("leaves")
+    require(predictor.method, "leaves")
     predictor.require_rows("A table of leaves")
     request, labels = by_row(predictor, data)
     leaves, inbag = predictor.estimator.leaves(request.queries)
@@ -33,7 +34,7 @@ def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
 
 
 def feature_weights(predictor: Predictor) -> pl.DataFrame:
-    if "feature weights" not in predictor.method._answers:
+    if "feature weights" not in predictor.method.answers:
         raise no_feature_weights(type(predictor.method).__name__)
     by_feature, log_risk = predictor.estimator.feature_weights()
     of_risk = [] if log_risk is None else [log_risk]

@@ -8,6 +8,7 @@ from survneighbors.curves.paths import clip_cohorts
 from survneighbors.curves.risk_sets import censorings, risk_sets
 from survneighbors.errors import flag, whole_number
 from survneighbors.fitting.predictor import Predictor, Request
+from survneighbors.methods.base import require
 from survneighbors.predict.requests import by_row, by_subject
 from survneighbors.runtime.arrays import Floats, owners
 from survneighbors.runtime.memory import require_memory
@@ -18,7 +19,7 @@ from survneighbors.table.frames import Table, gather
 def neighbors(
     predictor: Predictor, data: Table | None, top: int | None, with_rows: bool
 ) -> pl.DataFrame:
-    predictor.method._require("neighbors")
+    require(predictor.method, "neighbors")
     predictor.require_rows("A list of neighbors")
     most = len(predictor.sample) if top is None else whole_number("top", top)
     shown = predictor.training.frame.width * flag("with_rows", with_rows)
@@ -32,7 +33,7 @@ def neighbors(
         numbers = [*([] if found.distances is None else [found.distances])]
         numbers += [] if risks is None else list(risks)
         offsets, rows = found.offsets, table_rows[found.rows]
-        if predictor.sample.frequencies and predictor.method._draws_subjects:
+        if predictor.sample.frequencies and predictor.method.needs.subjects:
             # The subjects of a counted row are one neighbor, with the mean of their risks.
             pools = pool(offsets, rows)
             numbers = [pools.sum(shares * each) / pools.sum(shares) for each in numbers]
@@ -79,7 +80,7 @@ def _rows_as_given(predictor: Predictor, rows: pl.Series, taken: list[str]) -> l
 
 
 def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
-    predictor.method._require("risk_sets")
+    require(predictor.method, "risk_sets")
     request, labels = by_subject(predictor, data)
     _require_room(predictor, request, "risk sets", len(predictor.sample))
 

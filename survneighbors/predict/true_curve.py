@@ -17,7 +17,8 @@ from survneighbors.curves.uncertainty import (
     log_log_slope,
     normal_margin,
 )
-from survneighbors.fitting.predictor import Predictor, fit_with_tail
+from survneighbors.fitting.fitted import fit_method
+from survneighbors.fitting.predictor import Predictor
 from survneighbors.fitting.refits import refitted
 from survneighbors.methods.auto import Auto
 from survneighbors.predict.curve_tables import curves
@@ -28,6 +29,7 @@ from survneighbors.table.frames import Table, floats
 from survneighbors.table.sampling import event_scale
 from survneighbors.table.times import last_at_or_before
 
+_PILOT = Auto()
 _PILOT_REFITS = 4
 """Eight gave the same coverage in simulations, at twice the cost."""
 _RELATIVE_RISKS = (0.25, 10.0)
@@ -48,9 +50,9 @@ class _Pilot(NamedTuple):
     @classmethod
     def _fitted(cls, predictor: Predictor) -> "_Pilot":
         fit = predictor
-        if not isinstance(predictor.fitted.recipe, Auto):
+        if predictor.fitted.recipe != _PILOT:
             plan = replace(predictor.plan, criterion="ibs", censoring="marginal", cause=None)
-            fitted = fit_with_tail(Auto(), Auto._rows(predictor.training.sample), plan)
+            fitted = fit_method(_PILOT, predictor.training.sample, plan)
             fit = Predictor(predictor.training, fitted, plan)
         return cls(fit, list(refitted(fit, _PILOT_REFITS)))
 

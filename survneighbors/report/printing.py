@@ -88,7 +88,7 @@ def _strata(predictor: Predictor) -> str:
 
 
 def _knots(predictor: Predictor) -> str:
-    if "coefficients" not in predictor.method._answers:
+    if "coefficients" not in predictor.method.answers:
         return ""
     cox = cast(CoxHazards, predictor.estimator)
     return "; ".join(
@@ -104,7 +104,7 @@ def coefficient_cells(
 
     A `hidden` term is left out with its products.
     """
-    if "coefficients" not in predictor.method._answers:
+    if "coefficients" not in predictor.method.answers:
         return [], ""
     table = coefficients(predictor, 0.95)
     keys = table.columns[: table.columns.index("term") + 1]

@@ -1,17 +1,18 @@
 """Scoring every candidate on a validation table, or by cross-validation."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from survneighbors.curves.estimator import Family
 from survneighbors.errors import InputError, counted
 from survneighbors.runtime.arrays import Flags, Floats, Indices, ratio
 from survneighbors.scores.censoring import Censoring
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
 from survneighbors.selection.plan import Plan
+from survneighbors.selection.tunable import Tunable
 from survneighbors.table.counts import separated
 from survneighbors.table.folds import (
     MOST_SCORED,
@@ -21,10 +22,6 @@ from survneighbors.table.folds import (
     row_folds,
 )
 from survneighbors.table.sample import Sample
-
-Families = Callable[[Sample, Plan], Iterable[Family]]
-Rows = Callable[[Sample], Sample]
-"""From some subjects, to the rows that the method trains on."""
 
 
 def fewest_training_rows(sample: Sample, plan: Plan) -> int:
@@ -39,20 +36,14 @@ def fewest_training_rows(sample: Sample, plan: Plan) -> int:
 
 
 def score_candidates(
-    families: Families,
-    rows_for: Rows,
-    count: int,
-    sample: Sample,
-    plan: Plan,
-    criteria: Sequence[str],
-    fewest_folds: bool = False,
+    method: Tunable, candidates: list[Any], sample: Sample, plan: Plan, criteria: Sequence[str]
 ) -> Floats:
     """The scores as (criteria, candidates); NaN where no fold could give one."""
     sample = separated(sample)
     complete = sample.imputed(sample)
     # G and the horizon are the whole table's, so that all folds measure the same thing.
     scoring = censoring_and_horizon(plan.validation or complete, complete, plan)
-    judge = partial(_score_on, families, rows_for, count, criteria, *scoring)
+    judge = partial(_score_on, method, candidates, criteria, *scoring)
     if plan.validation is not None:
         return judge(sample, plan.validation, plan)[0]
     if sample.clusters < plan.folds:
@@ -65,7 +56,9 @@ def score_candidates(
         )
     places = cluster_places(sample, plan.seed)
     fold = row_folds(sample, places, plan.folds)
-    scored = (in_fewest_folds if fewest_folds else first_subjects)(sample, places, plan.folds)
+    scored = (in_fewest_folds if method.needs.few_folds else first_subjects)(
+        sample, places, plan.folds
+    )
     part = replace(plan.within_task(), resampled=True)
     work, folds = (
         partial(_score_fold, judge, sample, fold, scored, part),
@@ -88,9 +81,8 @@ def _score_fold(
 
 
 def _score_on(
-    families: Families,
-    rows_for: Rows,
-    count: int,
+    method: Tunable,
+    candidates: list[Any],
     criteria: Sequence[str],
     censoring: Censoring,
     horizon: float,
@@ -99,10 +91,10 @@ def _score_on(
     plan: Plan,
 ) -> Floats:
     """Scores and their weights, as (2, criteria, candidates)."""
-    complete = rows_for(training.imputed(training))
+    complete = method.needs.rows(training.imputed(training))
     holdout = Holdout.of(rows.imputed(training), censoring, horizon, plan)
-    results = np.empty((2, len(criteria), count))
-    for family in families(complete, plan):
+    results = np.empty((2, len(criteria), len(candidates)))
+    for family in method.families(candidates, complete, plan):
         results[..., family.candidates] = holdout.scores(Trained(family, complete), criteria)
     return results
 

@@ -149,14 +149,11 @@ class Holdout:
         return np.nan if np.isnan(found).all() else float(np.nanmean(found))
 
 
-def out_of_bag_holdout(given: Sample, sample: Sample, plan: Plan) -> Holdout:
-    """The validation table, or else training rows that are each left out of their own prediction.
-
-    `sample` is `given` with its missing values filled.
-    """
+def out_of_bag_holdout(sample: Sample, plan: Plan) -> Holdout:
+    """The validation table, or else training rows, each left out of its own prediction."""
     scoring = *censoring_and_horizon(plan.validation or sample, sample, plan), plan
     if plan.validation is not None:
-        return Holdout.of(plan.validation.imputed(given), *scoring)
+        return Holdout.of(plan.validation, *scoring)
     scored = sample.take(first_subjects(sample, cluster_places(sample, plan.seed), 5))
     return Holdout.of(scored, *scoring).leaving_out(sample)
 

@@ -51,7 +51,7 @@ def correction_notice(
         changes.append(_HORIZON)
     if changes:
         sentences.append(f"does not predict what it did when it was saved: {'; '.join(changes)}.")
-    learns = method._draws_subjects or getattr(method, "adjust", None)
+    learns = method.needs.subjects or getattr(method, "adjust", None)
     if learns and (with_frequencies(sample).frequencies or sampled_by_outcome(sample)):
         sentences.append("was fitted when such case weights could bias the curves.")
     if not sentences:

@@ -15,10 +15,10 @@ import polars as pl
 
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, warn
+from survneighbors.fitting.fitted import Fitted
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.fitting.training import Training
-from survneighbors.methods.base import METHODS, Fitted
-from survneighbors.neighborhoods.kernels import Gaussian
+from survneighbors.methods.base import METHODS
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.jit import NO_COMPILER
@@ -28,20 +28,24 @@ from survneighbors.selection.plan import SETTINGS, Plan
 from survneighbors.storage import format_3
 from survneighbors.storage.archive import Archive, write_archive
 from survneighbors.storage.corrections import correction_notice
-from survneighbors.storage.former_auto import former_recipe, holds_former_blend
+from survneighbors.storage.former_auto import (
+    former_recipe,
+    holds_former_blend,
+    restore_former_blend,
+)
 from survneighbors.storage.migration import migrated, migrated_state
+from survneighbors.storage.parameters import needs_function, restore_method, to_arrays, to_manifest
 from survneighbors.storage.without_rows import Kept, RowlessPredictor
 from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
-from survneighbors.table.counts import Separation, separated, separation_state
+from survneighbors.table.counts import Separation, separation_state
 from survneighbors.table.features import blank_positions
 from survneighbors.tails.tail import Tail
 from survneighbors.version import __version__
 
 FORMAT = 4
 _KIND = "survneighbors model"
-_GIVEN_INBAG, _WITHOUT_ROWS = "given_inbag", "without_rows"
-_FUNCTION = {"function": True}
+_WITHOUT_ROWS = "without_rows"
 
 
 def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
@@ -52,15 +56,16 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
     else:
         arrays = fitted.estimator.state() | fitted.estimator.tail_state()
         arrays |= Ranking.of(predictor.sample).state() | separation_state(predictor.sample)
-    if (inbag := getattr(method, "inbag", None)) is not None:
-        arrays[_GIVEN_INBAG] = inbag
+    arrays = arrays | to_arrays(method)
+    # The recipe of format 1's default is no public method, and is made again from the arrays.
+    recipe = fitted.recipe if type(fitted.recipe) is type(method) else method
     manifest = {
         "kind": _KIND,
         "format": FORMAT,
         "written_by": __version__,
         "method": type(method).__name__,
-        "parameters": {name: _to_json(getattr(method, name)) for name in method._parameters()},
-        "recipe": {name: _to_json(getattr(fitted.recipe, name)) for name in method._parameters()},
+        "parameters": to_manifest(method),
+        "recipe": to_manifest(recipe),
         "account": fitted.account,
         "columns": asdict(training.columns),
         "frequencies": training.sample.frequencies,
@@ -96,9 +101,7 @@ def _read(
         archive = Archive(content)
         manifest = archive.manifest()
         known = manifest["kind"] == _KIND and manifest["format"] >= 1
-        needs_function = (
-            manifest["format"] <= FORMAT and _FUNCTION in manifest["parameters"].values()
-        )
+        has_function = manifest["format"] <= FORMAT and needs_function(manifest["parameters"])
     except (TooLarge, MemoryError):
         raise
     except Exception:
@@ -113,12 +116,12 @@ def _read(
             f"{name} has format {manifest['format']}, from a newer release than this one, which "
             f"reads up to {FORMAT}. Upgrade survneighbors."
         )
-    if needs_function and not callable(metric):
+    if has_function and not callable(metric):
         raise InputError(
             f"{name} was fitted with a distance function, which a file cannot hold. "
             "It opens only from Python. In Python, pass it again: sn.load(path, metric=function)."
         )
-    if metric is not None and not needs_function:
+    if metric is not None and not has_function:
         raise InputError(f"{name} was not fitted with a distance function. Leave out metric=.")
     try:
         predictor = _rebuild(archive, manifest, metric, workers)
@@ -150,16 +153,13 @@ def _rebuild(
         causes=checked_causes(columns.causes),
         strata=tuple(columns.strata),
     )
-    inbag = {"inbag": state[_GIVEN_INBAG]} if _GIVEN_INBAG in state else {}
     method, recipe = (
-        METHODS[manifest["method"]](
-            **{name: _from_json(value, metric) for name, value in manifest[part].items()}, **inbag
-        )
+        restore_method(METHODS[manifest["method"]], manifest[part], state, metric)
         for part in ("parameters", "recipe")
     )
-    if not method._strata == recipe._strata == columns.strata:
+    if not method.needs.strata == recipe.needs.strata == columns.strata:
         raise ValueError("the strata are not the method's")
-    plan = method._adapt(
+    plan = method.needs.plan(
         Plan(
             workers=workers,
             cause=manifest["cause"],
@@ -183,14 +183,14 @@ def _rebuild(
     training = Training.read(frame, columns, bool(manifest["frequencies"]), blanks)
     sample = training.sample.imputed(training.sample)
     state = migrated_state(state, method, sample, version)
-    if method._draws_subjects:
-        sample = separated(sample, Separation.restore(state))
+    sample = method.needs.rows(sample, Separation.restore(state))
     if plan.cause not in (None, *range(sample.causes)):
         raise ValueError("the cause of selection is not among the causes")
-    if method._grid(sample, plan).candidates != [method]:
+    if method.grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
     with one_blas_thread():
-        estimator = method._restore(sample, plan, state)
+        restore = restore_former_blend if holds_former_blend(state) else method.restore
+        estimator = restore(sample, plan, state)
         if plan.tail != "flat":
             estimator.tail = Tail.restore(estimator.sample, estimator.risks, state)
     Ranking.restore(estimator.sample, state)
@@ -199,20 +199,3 @@ def _rebuild(
     notice = correction_notice(method, sample, plan, version, holds_former_blend(state))
     fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)
     return Predictor(training, fitted._replace(warnings=(notice,) if notice else ()), plan)
-
-
-def _to_json(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(map(_to_json, value))
-    if isinstance(value, Gaussian):
-        return {"gaussian": value.sigma}
-    return _FUNCTION if callable(value) else value
-
-
-def _from_json(value: Any, metric: DistanceFunction | None) -> Any:
-    if isinstance(value, list):
-        # A distance function that lost the selection is not asked for again.
-        return [_from_json(each, metric) for each in value if each != _FUNCTION or metric]
-    if not isinstance(value, dict):
-        return value
-    return metric if value == _FUNCTION else Gaussian(value["gaussian"])

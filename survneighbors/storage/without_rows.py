@@ -8,11 +8,12 @@ import polars as pl
 
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, Notices, counted, listing, warn, whole_number
-from survneighbors.fitting.predictor import Predictor, Request, fit_with_tail
+from survneighbors.fitting.fitted import Fitted, fit_method
+from survneighbors.fitting.predictor import Predictor, Request
 from survneighbors.fitting.training import Training
 from survneighbors.groups.cohort import Cohort
 from survneighbors.methods.auto import Auto
-from survneighbors.methods.base import Fitted, Method
+from survneighbors.methods.base import Method, parameters_by_row
 from survneighbors.predict.row_values import chances_free
 from survneighbors.risks.blend import MEMBERS, AutoBlend, listed
 from survneighbors.runtime.blas import one_blas_thread
@@ -109,12 +110,12 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
     schema = {
         each.name: pl.String if is_text(each) else each.dtype for each in predictor.training.frame
     }
-    method: Any = predictor.method
+    method = predictor.method
     return RowlessPredictor(
         Kept(
             pl.DataFrame(schema=schema),
             predictor.columns,
-            replace(method, inbag=None) if hasattr(method, "inbag") else method,
+            replace(method, **dict.fromkeys(parameters_by_row(method))),
             *_choices(predictor, fitted),
             _with_marginal_censoring(predictor.plan),
             description,
@@ -149,7 +150,7 @@ def _without_rare_values(predictor: Predictor, fewest: int) -> tuple[Sample, Fit
         "model was fitted again for that, and its predictions differ. Validate it anew."
     )
     method, plan = predictor.method, replace(predictor.plan, resampled=True)
-    return pooled.sample, fit_with_tail(method, method._rows(pooled.sample), plan)
+    return pooled.sample, fit_method(method, pooled.sample, plan)
 
 
 def _check_strata(source: Source) -> None:

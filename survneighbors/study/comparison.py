@@ -17,11 +17,12 @@ from survneighbors.errors import InputError, counted, warn, whole_number
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.fitting.train import checked_method, checked_training, plan_for, train
 from survneighbors.fitting.training import Training
-from survneighbors.methods.base import Fitted, Method, plain
+from survneighbors.methods.base import Method
 from survneighbors.model.fit import fit
 from survneighbors.runtime.arrays import Indices
 from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import Plan
+from survneighbors.selection.tuning import best_by_each
 from survneighbors.table.columns import Columns
 from survneighbors.table.counts import divisible
 from survneighbors.table.frames import Table
@@ -100,12 +101,12 @@ def on_splits(
     tables = _tables(data, Columns(**roles), features, named.values())
     if len(tables) > 1 and settings.get("validation") is not None:
         raise InputError("Methods with different strata cannot share validation=. Leave it out.")
-    table = tables[first._strata]
+    table = tables[first.needs.strata]
     plan = plan_for(table, first, Workers(threads), **settings)
     # The paper's study applies each method to each table, whether or not it suits.
     for method in () if criteria else named.values():
-        sample = tables[method._strata].sample
-        for doubt in method._doubts(method._rows(sample.imputed(sample))):
+        sample = tables[method.needs.strata].sample
+        for doubt in method.warnings(method.needs.rows(sample.imputed(sample))):
             warn(doubt)
     units = split_units(table.frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
@@ -148,7 +149,7 @@ def _tables(data: Table, columns: Columns, features: Any, methods: Iterable[Meth
     """What is one method's stratum may be a feature to the others."""
     several = isinstance(features, Iterable) and not isinstance(features, str | pl.Expr)
     features, tables = list(features) if several else features, {}
-    for strata in dict.fromkeys(method._strata for method in methods):
+    for strata in dict.fromkeys(method.needs.strata for method in methods):
         own = [name for name in features if name not in strata] if several else features
         tables[strata] = checked_training(data, replace(columns, strata=strata), own)
     first, *others = (table.sample.position for table in tables.values())
@@ -165,7 +166,7 @@ def _parts(
 ) -> tuple[Training, Sample, int]:
     """The training table, the test rows, and how many more some method has no stratum for."""
     parts = {strata: _split(table, units, test, seed) for strata, table in tables.items()}
-    training, rows = parts[method._strata]
+    training, rows = parts[method.needs.strata]
     known = np.ones(len(rows), bool)
     for trained, tested in parts.values():
         if tested.strata is not None and trained.sample.strata is not None:
@@ -190,10 +191,10 @@ def _score_split(
     task: tuple[int, str, Method],
 ) -> tuple[pl.DataFrame, Unseen, int]:
     repeat, name, method = task
-    plan, rule = replace(plan, seed=plan.seed + repeat), method._label_rule("impute")
+    plan, rule = replace(plan, seed=plan.seed + repeat), method.needs.label_rule("impute")
     training, rows, left_out = parts(method, plan.seed)
     filled = complete(rows.features, rows.values, training.sample, "impute", rule)
-    choices = method._best_by_each(criteria, training.sample, plan) if criteria else [method]
+    choices = best_by_each(method, criteria, training.sample, plan) if criteria else [method]
     scores = {
         each: _score(train(each, training, plan), replace(rows, values=filled.values))
         for each in set(choices)
@@ -223,13 +224,4 @@ def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:
         None if causes is None or cause is None else causes[cause],
         lambda number: score_table(scoring.for_cause(number), times),
     )
-    return scores.with_columns(parameters=pl.lit(_chosen(predictor.fitted)))
-
-
-def _chosen(fitted: Fitted) -> str:
-    selection, method = fitted.selection, fitted.method
-    if "share" in selection.columns:
-        pairs = [(name, round(share, 3)) for name, share in selection["member", "share"].rows()]
-    else:
-        pairs = [(name, plain(getattr(method, name))) for name in method._checks]
-    return ", ".join(f"{name}={value}" for name, value in pairs)
+    return scores.with_columns(parameters=pl.lit(predictor.fitted.settings))

@@ -50,7 +50,7 @@ def _stored_forest(outline: Outline, state: State) -> Estimator:
     return stored_kernel(StoredRiskHazards(outline, part_of("baseline", state), 1, equal), state)
 
 
-_FORMS: dict[type[Method], Form] = {
+FORMS: dict[type[Method], Form] = {
     Auto: Form(default_state, stored_default),
     Cox: Form(cox_state, StoredCox),
     BoostedCox: Form(_boosted_cox_state, _stored_boosted_cox),
@@ -59,10 +59,10 @@ _FORMS: dict[type[Method], Form] = {
 
 
 def form_of(method: Method) -> Form:
-    if type(method) not in _FORMS:
-        able = ", ".join(each.__name__ for each in _FORMS)
+    if type(method) not in FORMS:
+        able = ", ".join(each.__name__ for each in FORMS)
         raise InputError(
             f"{type(method).__name__} makes each curve from its training rows, so it cannot do "
             f"without them. These methods can: {able}."
         )
-    return _FORMS[type(method)]
+    return FORMS[type(method)]
