@@ -15,6 +15,7 @@ import polars as pl
 import survneighbors as sn
 from survneighbors.errors import listing
 from survneighbors.methods.base import METHODS, printed_parameters
+from survneighbors.model.model import predictor_of
 from survneighbors.predict.neighbor_tables import without_structs
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import floats, nullable, unnamed
@@ -91,7 +92,7 @@ def _describe(model: sn.Model) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         model.save(path := Path(folder, "model"))
         content = bytearray(path.read_bytes())
-    columns = model._predictor.columns
+    columns = predictor_of(model).columns
     return {
         "file": content,
         "text": repr(model),

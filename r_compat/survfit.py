@@ -9,8 +9,8 @@ import polars as pl
 import survneighbors as sn
 from r_compat.frames import doubles, from_r, to_r
 from r_compat.session import call, package_version, robjects
-from survneighbors.fitting.predictor import Request
-from survneighbors.predict.requests import by_row, by_subject
+from survneighbors.model.model import predictor_of
+from survneighbors.predict.requests import Request, by_row, by_subject
 
 
 def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
@@ -57,7 +57,7 @@ def to_survfit(model: sn.Model, data: Any, level: float = 0.95) -> Any:
 
 def _counts_in_strata(model: sn.Model, data: Any) -> pl.DataFrame:
     """The risk sets of neighborhoods that hold a whole stratum, or else every training row."""
-    predictor = model._predictor
+    predictor = predictor_of(model)
     roles: dict[str, Any] = {**vars(model.columns), "features": None, "missing": "error"}
     outcomes = [model.training.get_column(name) for name in set(model.columns.roles().values())]
     with warnings.catch_warnings():
@@ -74,7 +74,7 @@ def _counts_in_strata(model: sn.Model, data: Any) -> pl.DataFrame:
 
 def _stratum_numbers(model: sn.Model, request: Request) -> pl.Series:
     """The rows without a prediction lie apart from all others."""
-    position = model._predictor.sample.stratum_position
+    position = predictor_of(model).sample.stratum_position
     codes = 0 if position is None else request.queries.values[:, position]
     return pl.Series("\0", np.where(request.incomplete, -1, codes))
 

@@ -22,6 +22,8 @@ if not TYPE_CHECKING:
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from survneighbors.model.model import predictor_of
+
 __all__ = ["StepFunction", "SurvivalEstimator"]
 
 _TIME, _EVENT, _WEIGHT, _CLUSTER = "__time__", "__event__", "__weight__", "__cluster__"
@@ -121,7 +123,7 @@ class SurvivalEstimator(BaseEstimator):
         method = options.pop("method") or Auto()
         self.model_ = fit(table, method, time=_TIME, event=_EVENT, **options)
         # Here a new label comes from a random split, which must not end a search.
-        self._model = Model(self.model_._predictor.imputing_labels())
+        self._model = Model(predictor_of(self.model_).imputing_labels())
         self.unique_times_ = np.unique(time_values(table[_TIME]))
         self._numbered = not any(isinstance(name, str) for name in getattr(X, "columns", ()))
         self.n_features_in_, self._columns = features.width, tuple(features.columns)

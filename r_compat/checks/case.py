@@ -9,6 +9,9 @@ import polars as pl
 import survneighbors as sn
 from r_compat.checks.report import Skipped
 from survneighbors.errors import Notices
+from survneighbors.fitting.predictor import WholePredictor
+from survneighbors.model.model import predictor_of
+from survneighbors.predict.requests import request_for
 from survneighbors.table.columns import feature_columns
 from survneighbors.table.frames import category_numbers
 
@@ -21,24 +24,28 @@ class Case:
     data: pl.DataFrame
 
     @property
+    def predictor(self) -> WholePredictor:
+        return predictor_of(self.model).whole("A check against R")
+
+    @property
     def columns(self) -> dict[str, Any]:
         return vars(self.model.columns)
 
     @property
     def columns_for_r(self) -> dict[str, Any]:
-        predictor = self.model._predictor
+        predictor = self.predictor
         return vars(predictor.columns) | {"frequencies": predictor.sample.frequencies}
 
     @property
     def separated(self) -> bool:
         """Whether the model drew the subjects of counted rows one by one."""
-        return self.model._predictor.sample.frequencies and self.model.method.needs.subjects
+        return self.predictor.sample.frequencies and self.model.method.needs.subjects
 
     def subject_rows(self) -> tuple[pl.DataFrame, np.ndarray]:
         """The training table as R gets it, and the row of the model's own that each row is."""
         table, sample, columns = (
             self.model.training,
-            self.model._predictor.sample,
+            self.predictor.sample,
             self.model.columns,
         )
         if not self.separated:
@@ -65,9 +72,9 @@ class Case:
 
     def usable(self, table: pl.DataFrame) -> pl.DataFrame:
         """The model's columns, in the rows that count."""
-        columns, keep = self.model._predictor.columns, np.ones(len(table), bool)
+        columns, keep = self.predictor.columns, np.ones(len(table), bool)
         if columns.missing == "drop" or columns.strata:
-            request = self.model._predictor.request(feature_columns(table, columns), Notices())
+            request = request_for(self.predictor, feature_columns(table, columns), Notices())
             keep = ~request.incomplete
         if columns.weights and columns.weights in table.schema:
             keep &= table.get_column(columns.weights).to_numpy() > 0
@@ -79,7 +86,7 @@ class Case:
     def features(self, table: pl.DataFrame) -> pl.DataFrame:
         """Without an id, each row gets its own curve, under the label `row`."""
         return pl.DataFrame(
-            {name: table.get_column(name) for name in self.model._predictor.columns.inputs()}
+            {name: table.get_column(name) for name in self.predictor.columns.inputs()}
         )
 
     def outcomes(self, table: pl.DataFrame) -> pl.DataFrame:

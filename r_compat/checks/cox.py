@@ -18,7 +18,7 @@ def formula_packages(case: Case) -> list[str]:
     """Those that R needs to fit the model by a formula, if it can."""
     if getattr(case.model.method, "penalty", 0):
         raise NotInR("Strata, splines, interactions and tests are checked without a penalty.")
-    features = case.model._predictor.sample.features
+    features = case.predictor.sample.features
     if any((each.flag_of, each.blank_code) != (None, None) for each in features):
         raise NotInR("Strata, splines, interactions and tests are checked without learned blanks.")
     return ["Hmisc"] if getattr(case.model.method, "splines", ()) else []

@@ -18,6 +18,7 @@ from r_compat.checks.members import (
 )
 from r_compat.checks.report import VARIANCE, NotInR, Report, Skipped, ties_tolerance
 from r_compat.checks.scored import MOST_ROWS
+from survneighbors.model.model import predictor_of
 
 _TIMES = 12
 _R_FUNCTIONS = {
@@ -140,7 +141,7 @@ def check_path(case: Case, report: Report) -> None:
 
 
 def _has_offset(model: sn.Model) -> bool:
-    return model._predictor.estimator.risks is not None
+    return predictor_of(model).estimator.risks is not None
 
 
 def _compare_curves(report: Report, ours: pl.DataFrame, theirs: Answers, suffix: str = "") -> None:
@@ -177,8 +178,10 @@ def _question(case: Case, queries: pl.DataFrame, times: np.ndarray) -> dict[str,
     if isinstance(model.method, sn.KNN | sn.Auto):
         hints["drawn"] = case.neighbor_matrix(model, queries)
     if isinstance(model.method, sn.Forest | sn.ForestKernel | sn.Auto):
-        hints |= leaves(case, model._predictor.estimator, queries)
-    hints |= log_risks(case, model._predictor.estimator, queries) | learned_distance(case, queries)
+        hints |= leaves(case, predictor_of(model).estimator, queries)
+    hints |= log_risks(case, predictor_of(model).estimator, queries) | learned_distance(
+        case, queries
+    )
     if isinstance(model.method, sn.Auto):
         method |= blend_for_r(case, queries)
     tables = {"training": case.subject_rows()[0], "data": queries, "columns": case.columns_for_r}

@@ -9,6 +9,7 @@ import survneighbors as sn
 from r_compat.checks.case import Case
 from survneighbors.curves.estimator import Estimator
 from survneighbors.curves.proportional import coarse_places
+from survneighbors.model.model import predictor_of
 from survneighbors.neighborhoods.learned import LearnedSearch
 from survneighbors.predict.requests import by_row
 from survneighbors.runtime.arrays import owners
@@ -19,15 +20,15 @@ from survneighbors.trees.intervals import IntervalKernel
 
 
 def is_former_blend(model: sn.Model) -> bool:
-    return holds_former_blend(model._predictor.estimator.state())
+    return holds_former_blend(predictor_of(model).estimator.state())
 
 
 def blend_for_r(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
-    table, sample = case.model.selection, case.model._predictor.sample
+    table, sample = case.model.selection, case.predictor.sample
     shared = {"shares": table["share"].to_numpy(), "jumps": sample.grid[coarse_places(sample)]}
     if is_former_blend(case.model):
         return shared | {name: table[name].drop_nulls().to_numpy() for name in ("k", "penalty")}
-    blend: Any = case.model._predictor.estimator
+    blend: Any = case.predictor.estimator
     members = [
         {"k": k, **_member(case, member, k, queries), **log_risks(case, member, queries)}
         for k, member in zip(table["k"], blend.members, strict=True)
@@ -42,13 +43,13 @@ def _member(case: Case, member: Estimator, k: int | None, queries: pl.DataFrame)
     drawn = np.zeros((len(queries), len(case.subject_rows()[1])))
     if k is not None:
         found = member.forecast(_asked(case, queries)).neighborhoods
-        rows = found.rows if case.separated else member.sample.position[found.rows]
+        rows = found.rows if case.separated else case.predictor.sample.position[found.rows]
         drawn[owners(found.offsets), rows] = 1
     return {"leaves": None, "interval_ends": np.empty(0), "drawn": drawn}
 
 
 def leaves(case: Case, forest: Estimator, queries: pl.DataFrame) -> dict[str, Any]:
-    own = forest.sample.queries(left_out=True) if case.separated else _asked(case, None)
+    own = case.predictor.sample.queries(left_out=True) if case.separated else _asked(case, None)
     found, inbag = forest.leaves(own)
     return {
         "leaves": found,
@@ -68,7 +69,7 @@ def log_risks(case: Case, estimator: Estimator, queries: pl.DataFrame) -> dict[s
 
 def learned_distance(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
     """The features' weights are those that `feature_weights` shows."""
-    predictor = case.model._predictor
+    predictor = case.predictor
     if not isinstance(search := predictor.estimator.neighbor_search, LearnedSearch):
         return {}
     distance = search.distance
@@ -91,4 +92,4 @@ def learned_distance(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
 
 
 def _asked(case: Case, rows: pl.DataFrame | None) -> Queries:
-    return by_row(case.model._predictor, rows).request.queries
+    return by_row(case.predictor, rows).request.queries

@@ -16,6 +16,7 @@ from r_compat.checks.report import Report
 from r_compat.checks.scores import check_brier, check_ranking, check_selection
 from r_compat.checks.validation import check_validation
 from r_compat.session import robjects
+from survneighbors.model.model import predictor_of
 
 
 def crosscheck(model: sn.Model, data: Any, *, rows: int = 50) -> pl.DataFrame:
@@ -41,7 +42,7 @@ def crosscheck(model: sn.Model, data: Any, *, rows: int = 50) -> pl.DataFrame:
 def run_checks(model: sn.Model, data: Any, report: Report, rows: int) -> pl.DataFrame:
     if not isinstance(rows, int) or rows < 1:
         raise sn.InputError(f"rows must be a whole number of at least 1, not {rows!r}.")
-    model._predictor.require_rows("A check against R")
+    predictor_of(model).whole("A check against R")
     frame = data.collect() if isinstance(data, pl.LazyFrame) else pl.DataFrame(data)
     case = Case(model, frame)
     with warnings.catch_warnings():

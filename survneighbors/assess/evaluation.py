@@ -11,20 +11,19 @@ import numpy as np
 
 from survneighbors.curves.batches import Measure
 from survneighbors.errors import Notices, counted, one_of, warn
-from survneighbors.fitting.cross_validation import CrossValidation
-from survneighbors.fitting.predictor import Predictor, fallback_warning
+from survneighbors.fitting.cross_validation import CrossValidation, to_cross_validate
+from survneighbors.fitting.predictor import Predictor
 from survneighbors.methods.base import require
-from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
+from survneighbors.predict.blocks import fallback_warning
+from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.runtime.memory import require_memory
 from survneighbors.scores.ipcw import CENSORING_MODELS, Ipcw
 from survneighbors.selection.holdout import Holdout, Trained, censoring_and_horizon
-from survneighbors.table.counts import merged, separated
+from survneighbors.table.counts import separated
 from survneighbors.table.frames import Table
 from survneighbors.table.missing import unseen_warning
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 from survneighbors.table.times import Time
-
-_COMPARED_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class Evaluation:
         return replace(self, holdout=self.holdout.for_cause(cause))
 
     def per_row(
-        self, measure_for: Callable[[Sample], Measure], columns: int = 1, *, quiet: bool = False
+        self, measure_for: Callable[[Outline], Measure], columns: int = 1, *, quiet: bool = False
     ) -> tuple[Floats, Flags]:
         """Each row's values, and whether it has a prediction to be scored."""
         rows = len(self.holdout.rows)
@@ -100,15 +99,12 @@ def evaluation_of(
     predictor: Predictor, rows: Sample | None, horizon: Time | None, censoring: str | None
 ) -> Evaluation:
     plan, sample = predictor.plan, predictor.sample
-    if rows is None:
-        predictor.require_rows("Cross-validation", "Pass a table of other rows")
-    if censoring in ("training", "conditional"):
-        predictor.require_rows(f"censoring={censoring!r}", "Leave that out")
+    judged = to_cross_validate(predictor).sample if rows is None else rows
     if censoring is not None:
         plan = replace(plan, censoring=one_of("censoring", censoring, CENSORING_MODELS))
+    weights, last = censoring_and_horizon(judged, sample, plan)
     if plan.floor is not None:
         require(predictor.method, "conditional censoring")
-    weights, last = censoring_and_horizon(sample if rows is None else rows, sample, plan)
     if horizon is not None:
         last = predictor.time("horizon", horizon)
     elif plan.horizon is not None and last < plan.horizon:
@@ -116,30 +112,13 @@ def evaluation_of(
     if rows is not None:
         fit = Trained(predictor.estimator.alone(), sample)
         return Evaluation(Holdout.of(rows, weights, last, plan), [fit])
-    folds = CrossValidation.of(predictor)
+    folds = CrossValidation.of(to_cross_validate(predictor))
     holdout = Holdout.of(folds.scored_rows, weights, last, plan).within(folds.rows, folds.fold)
     return Evaluation(holdout, [Trained(fit.estimator.alone(), fit.sample) for fit in folds.fits])
 
 
-def _are_training_rows(rows: Sample, training: Sample) -> bool:
-    alike = np.flatnonzero(np.isin(training.time, rows.time[:_COMPARED_ROWS]))
-    # Two tables of counts list the same features and times, but with other counts.
-    ours, theirs = (
-        np.column_stack(
-            [each.values[at, :20], each.time[at], each.weight[at] * training.frequencies]
-        )
-        for each, at in ((training, alike), (rows, np.arange(len(rows))[:_COMPARED_ROWS]))
-    )
-    kinds = distinct_rows(np.vstack([ours, theirs]))[1]
-    known, asked = kinds[: len(ours)], kinds[len(ours) :]
-    share = np.average(np.isin(asked, known), weights=rows.weight[:_COMPARED_ROWS])
-    return len(np.unique(known)) > 0.8 * len(known) and bool(
-        share > (0.9 if training.frequencies else 0.5)
-    )
-
-
 def warn_if_trained_on(predictor: Predictor, rows: Sample) -> None:
-    if predictor.sample.has_rows and _are_training_rows(rows, merged(predictor.sample)):
+    if predictor.training.holds_most_of(rows):
         warn(
             "Most of these rows are the model's training rows, which flatters it. Pass other rows, "
             "or none for a cross-validation."

@@ -10,15 +10,16 @@ from survneighbors.assess.evaluation import Evaluation, evaluation
 from survneighbors.assess.validation import require_follow_up_from_zero
 from survneighbors.curves.forecast import Forecast
 from survneighbors.errors import Notices, fraction
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import Predictor, WholePredictor
 from survneighbors.predict.expressions import expression
 from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.selection.holdout import Trained
-from survneighbors.storage.corrections import BOUND_ON_HEAP, warn_if_older
 from survneighbors.table.times import last_at_or_before
 
 
-def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
+def lower_bound(model: Predictor, level: float) -> pl.Expr:
+    require_follow_up_from_zero(model, "A lower bound")
+    predictor = model.whole("Calibrating a lower bound")
     bound, notices = _calibrated_bound(predictor, fraction("level", level)), Notices()
 
     def times(forecast: Forecast, *_: Any) -> Floats:
@@ -42,9 +43,7 @@ def lower_bound(predictor: Predictor, level: float) -> pl.Expr:
     return expression(predictor, "lower_bound", times)
 
 
-def _calibrated_bound(predictor: Predictor, level: float) -> LowerBound:
-    require_follow_up_from_zero(predictor, "A lower bound")
-    predictor.require_rows("Calibrating a lower bound")
+def _calibrated_bound(predictor: WholePredictor, level: float) -> LowerBound:
     scoring = evaluation(predictor, None, None, "marginal")
     rows = scoring.holdout.rows
 
@@ -57,7 +56,7 @@ def _calibrated_bound(predictor: Predictor, level: float) -> LowerBound:
 
     if not len(tied := heaps(predictor.sample)):
         return calibrated(scoring)
-    warn_if_older(predictor.saved_format, BOUND_ON_HEAP)
+    predictor.warn_if_corrected("bound on a heap")
     # The folds' curves may part a heap that the model's own curves take or leave as a whole.
     own = replace(scoring, fits=[Trained(predictor.estimator.alone(), predictor.sample)])
     return min(map(calibrated, (scoring, own)), key=lambda bound: bound.threshold)

@@ -1,5 +1,6 @@
 """Validating a model, on other rows or by cross-validation."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,9 +10,9 @@ import polars as pl
 
 from survneighbors.assess.evaluation import unscored_warning, warn_if_trained_on
 from survneighbors.errors import InputError, Notices, fraction, listing, one_of, warn
-from survneighbors.fitting.cross_validation import CrossValidation
-from survneighbors.fitting.predictor import Predictor, Request
-from survneighbors.predict.requests import Given, times_reached
+from survneighbors.fitting.cross_validation import CrossValidation, to_cross_validate
+from survneighbors.fitting.predictor import Predictor
+from survneighbors.predict.requests import Given, Request, times_reached
 from survneighbors.predict.row_values import chances_free
 from survneighbors.predict.spans import Asked
 from survneighbors.runtime.arrays import Floats, Indices, members
@@ -92,11 +93,11 @@ def predictions(
     frame = _frame(predictor, data, given, by)
     span, reached = _span(predictor, asked, given), times_reached(predictor, frame, given)
     groups, causes, notices = Subgroups.of(frame, by), predictor.causes(cause), Notices()
+    fits: Sequence[Predictor]
     if data is None:
         by_cluster = by is not None and by == predictor.columns.cluster
-        folds = (
-            CrossValidation.by_cluster(predictor) if by_cluster else CrossValidation.of(predictor)
-        )
+        whole = to_cross_validate(predictor)
+        folds = CrossValidation.by_cluster(whole) if by_cluster else CrossValidation.of(whole)
         rows = _from_then_on(folds.rows.take(folds.fold < len(folds.fits)), reached, span, given)
         fits, fold = folds.fits, folds.folds_of(rows)
     else:
@@ -119,7 +120,7 @@ def predictions(
 def _frame(predictor: Predictor, data: Table | None, given: Given, by: str | None) -> pl.DataFrame:
     if data is not None:
         return predictor.training.frame_of(data, given, by)
-    frame = predictor.own_frame()
+    frame = predictor.for_own_rows().training.frame
     if predictor.training.sample.clusters < 2:
         raise InputError("One subject or cluster cannot be cross-validated. Pass other rows.")
     for role, name in (("by", by), ("given", given)):

@@ -7,18 +7,19 @@ from typing import Any
 
 import polars as pl
 
-from survneighbors.cli.inputs import dates_in, labels_of, model_and_table, outcome_columns, read
+from survneighbors.cli.inputs import dates_in, model_and_table, outcome_columns, read
 from survneighbors.cli.output import check_csv_name, check_destination, write_csv
 from survneighbors.cli.reached import given_in, subjects_at_risk
 from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_values
 from survneighbors.errors import InputError
 from survneighbors.methods.base import METHODS, Method, names_columns, printed_parameters
 from survneighbors.model.fit import fit as fit_model
-from survneighbors.model.model import Model, load
+from survneighbors.model.model import Model, load, predictor_of
 from survneighbors.predict.neighbor_tables import without_structs
 from survneighbors.storage.rowless.forms import form_of
 from survneighbors.study.paper import run_study
 from survneighbors.study.report import summarize, write_plots
+from survneighbors.table.features import labels_of
 from survneighbors.table.frames import column, spellings
 
 _ROLES = ("entry", "id", "weights", "cluster")
@@ -234,4 +235,4 @@ def _model_alone(options: Namespace) -> Model:
 
 
 def _cause_of(model: Model, options: Namespace) -> Any:
-    return parsed_cause(options, model._predictor.training.frame.get_column(model.columns.event))
+    return parsed_cause(options, predictor_of(model).training.frame.get_column(model.columns.event))

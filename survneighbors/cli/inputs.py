@@ -8,11 +8,10 @@ import polars as pl
 
 from survneighbors.cli.output import check_destination
 from survneighbors.errors import InputError
-from survneighbors.model.model import Model, load
+from survneighbors.model.model import Model, load, predictor_of
 from survneighbors.reading.tables import read_table
 from survneighbors.table.dates import follow_up
-from survneighbors.table.features import is_text
-from survneighbors.table.frames import spellings, unnamed
+from survneighbors.table.frames import spellings
 
 _READING = ("null_values", "separator", "decimal", "encoding", "header_line", "sheet")
 _DATES = ("start", "end", "until")
@@ -71,20 +70,6 @@ def read(
     return follow_up(table, **dates) if dates else table
 
 
-def labels_of(table: pl.DataFrame) -> dict[str, list[str]]:
-    return {s.name: unnamed(s).drop_nulls().unique().to_list() for s in table if is_text(s)}
-
-
-def _training_labels(model: Model) -> dict[str, list[str]]:
-    training = model._predictor.training
-    labels, columns = labels_of(training.frame), training.columns
-    if training.sample.has_rows:
-        return labels
-    named = {each.name: list(each.levels) for each in training.sample.features}
-    named[columns.event] = list(columns.causes or columns.event_value or ())
-    return {name: named.get(name, []) for name in labels}
-
-
 def model_and_table(
     options: Namespace,
     *,
@@ -99,7 +84,7 @@ def model_and_table(
     """
     check_destination(options.out, options.file, options.model)
     model, dated = load(options.model, threads=options.threads), bool(dates_in(options))
-    columns, roles = model._predictor.columns, model.columns.roles()
+    columns, roles = predictor_of(model).columns, model.columns.roles()
     if dated and (columns.causes or columns.event_value) and not options.reason:
         raise InputError("The model has reasons for its events. Name their column in --reason.")
     if dated and (columns.time, columns.event) != ("time", "event"):
@@ -113,7 +98,7 @@ def model_and_table(
             useful = (*useful, "weights", "time", "event")
         roles = {role: name for role, name in roles.items() if role in useful}
     # What was a label in training is one here, even if these rows' labels look like numbers.
-    labels = _training_labels(model)
+    labels = predictor_of(model).training.labels()
     if "id" in roles:
         labels.setdefault(roles["id"], [])
 

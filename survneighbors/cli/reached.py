@@ -8,7 +8,7 @@ import polars as pl
 from survneighbors.cli.inputs import model_and_table
 from survneighbors.cli.values import parsed_value
 from survneighbors.errors import InputError, counted, listing, warn
-from survneighbors.model.model import Model
+from survneighbors.model.model import Model, predictor_of
 from survneighbors.table.dates import follow_up
 from survneighbors.table.frames import spellings
 
@@ -69,7 +69,7 @@ def subjects_at_risk(options: Namespace, *also: str) -> Subjects:
 
 def _warn_of_unit(model: Model) -> None:
     columns = model.columns
-    in_days = model._predictor.training.durations
+    in_days = predictor_of(model).training.durations
     if not in_days and (columns.time, columns.event, columns.entry) != ("time", "event", None):
         warn(
             f"Dates give a time in days since --start, and the model's times come from "

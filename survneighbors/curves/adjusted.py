@@ -68,8 +68,8 @@ class AdjustedForecast(Forecast):
 
     def cohorts(self) -> Cohorts:
         found = self.behind_curves()
-        return cohorts_of(found, self.sample)._replace(
-            relative_risk=self.relative_risks(found), copies=self.sample.copies[found.rows]
+        return cohorts_of(found, self.rows)._replace(
+            relative_risk=self.relative_risks(found), copies=self.rows.copies[found.rows]
         )
 
     def build_steps(self) -> Steps:

@@ -14,24 +14,24 @@ from survneighbors.curves.steps import Steps, concatenate
 from survneighbors.neighborhoods.weights import Neighborhoods, united
 from survneighbors.runtime.arrays import Floats, Indices, ratio
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Outline, Queries
 from survneighbors.tails.tail import Tail
 
 
 class Blend(Estimator):
     """The members must be trained on the same outcomes, so that they share one grid of times."""
 
-    doubts_members = False
-    """Whether the errors also allow for how far the members disagree."""
-
-    def __init__(self, sample: Sample, members: list[Estimator], shares: Floats) -> None:
+    def __init__(self, sample: Outline, members: list[Estimator], shares: Floats) -> None:
         self.sample, self.members, self.shares = sample, members, shares
         self.width = sum(member.width for member in members)
         self._kind = _HazardBlend if sample.replaces else BlendForecast
 
     def forecast(self, queries: Queries) -> Forecast:
         return self._kind(
-            self.sample, self.member_forecasts(queries), self.shares, self.doubts_members
+            self.sample,
+            self.member_forecasts(queries),
+            self.shares,
+            self.errors_include_disagreement,
         )
 
     def member_forecasts(self, queries: Queries) -> list[Forecast]:
@@ -50,10 +50,14 @@ def stored_shares(state: State, members: int) -> Floats:
 
 class BlendForecast(Forecast):
     def __init__(
-        self, sample: Sample, parts: list[Forecast], shares: Floats, doubts_members: bool = False
+        self,
+        sample: Outline,
+        parts: list[Forecast],
+        shares: Floats,
+        with_disagreement: bool = False,
     ) -> None:
         super().__init__(sample, len(parts[0].undefined))
-        self._parts, self._shares, self._doubts_members = parts, shares, doubts_members
+        self._parts, self._shares, self._with_disagreement = parts, shares, with_disagreement
         self.undefined = np.logical_or.reduce([part.undefined for part in parts])
 
     def _mean(self, values: Iterable[Floats]) -> Floats:
@@ -103,7 +107,7 @@ class BlendForecast(Forecast):
     def std_error(self, times: Indices, paths: Paths | None, cause: int | None = None) -> Floats:
         # The mean of the members' errors bounds the blend's, whatever their correlation.
         error = self._mean(part.std_error(times, paths, cause) for part in self._parts)
-        if not self._doubts_members:
+        if not self._with_disagreement:
             return error
         views = self._parts if cause is None else [part.of_cause(cause) for part in self._parts]
         curves = [view.values(times[None], paths)[0] for view in views]
@@ -154,6 +158,6 @@ class _HazardBlend(BlendForecast):
             for part, survival in zip(self._parts, survivals, strict=True)
         )
         mean = self._mean(hazards)
-        if self._doubts_members:
+        if self._with_disagreement:
             error = np.sqrt(error**2 + self._variance(hazards))
         return np.exp(-mean) * error

@@ -8,7 +8,7 @@ from survneighbors.regression.linear import LinearCox
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State
-from survneighbors.table.sample import NEW_SUBJECT, Queries
+from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
 from survneighbors.table.sampling import event_scale
 
 _EVENTS_A_TERM = 10
@@ -16,6 +16,8 @@ _EVENTS_A_TERM = 10
 
 
 class CoxHazards(ProportionalHazards):
+    sample: Sample
+
     def __init__(self, problem: CoxProblem, beta: Floats) -> None:
         """`beta` is (causes, terms), for the standardized terms."""
         self.terms, self.penalty, self.beta = problem.terms, problem.penalty, beta

@@ -8,7 +8,7 @@ from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.regression.partial_likelihood import PartialLikelihood, relative_risk
 from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.runtime.state import State
-from survneighbors.table.sample import Queries
+from survneighbors.table.sample import Queries, Sample
 
 
 class RiskHazards(ProportionalHazards):
@@ -27,6 +27,8 @@ class RiskHazards(ProportionalHazards):
 
 
 class CrossFittedHazards(RiskHazards):
+    sample: Sample
+
     def __init__(self, risks: CrossFitted, without_fold: int | None = None) -> None:
         """With `without_fold`, not even the baseline has seen that fold's rows."""
         folds, self.risks = risks.folds, risks

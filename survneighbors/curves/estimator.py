@@ -10,12 +10,12 @@ from survneighbors.neighborhoods.search import Search
 from survneighbors.regression.cross_fitting import CrossFitted
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.state import State
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Outline, Queries
 from survneighbors.tails.tail import Tail
 
 
 class Estimator(ABC):
-    sample: Sample
+    sample: Outline
     width: float
     """About how many neighbors a query has. It sets the size of a block."""
     width_at_times: float | None = None
@@ -32,6 +32,8 @@ class Estimator(ABC):
     """The cross-fitted relative risks, if it has any."""
     neighbor_search: Search | None = None
     tail: Tail | None = None
+    errors_include_disagreement = False
+    """Whether its standard errors allow for how far the members of a blend disagree."""
     leaves_out = True
     """Whether it can predict for a training row without that row's cluster."""
 
@@ -50,8 +52,9 @@ class Estimator(ABC):
 
         A counted row would take along all who share its time and its features.
         """
-        merged = self.sample.frequencies and self.sample.weight.max() > 1
-        return self.sample.queries(left_out=self.leaves_out and not merged)
+        rows = self.sample.require_rows()
+        merged = rows.frequencies and rows.weight.max() > 1
+        return rows.queries(left_out=self.leaves_out and not merged)
 
     def state(self) -> State:
         """What was learned, beyond the training rows themselves."""

@@ -12,7 +12,7 @@ from survneighbors.curves.steps import Steps, summed_hazard, values_at
 from survneighbors.neighborhoods.weights import Neighborhoods
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets
 from survneighbors.runtime.lazy import lazy
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 from survneighbors.tails.extrapolation import Extrapolation
 from survneighbors.tails.tail import Tail
 
@@ -27,9 +27,9 @@ class Forecast(ABC):
     shared_jumps: Indices | None = None
     """The times at which all its curves jump, if those are the same."""
     tail: Tail | None = None
-    """How its curves go on past follow-up, if they do. `outlook` reads them there."""
+    """How its curves go on past follow-up, if they do. `conditional` reads them there."""
 
-    def __init__(self, sample: Sample, queries: int) -> None:
+    def __init__(self, sample: Outline, queries: int) -> None:
         self.sample = sample
         self.undefined: Flags = np.zeros(queries, bool)
         """The queries whose predictions are null."""
@@ -41,6 +41,11 @@ class Forecast(ABC):
 
     @abstractmethod
     def build_neighborhoods(self) -> Neighborhoods: ...
+
+    @property
+    def rows(self) -> Sample:
+        """The training rows, for what is made of neighbors."""
+        return self.sample.require_rows()
 
     @lazy
     def steps(self) -> Steps:
@@ -87,16 +92,16 @@ class Forecast(ABC):
         return Extrapolation.of(self.tail, self.late_rates(self.tail), given, path)
 
     def n_effective(self) -> Floats:
-        if not self.sample.has_rows:
+        if not isinstance(self.sample, Sample):
             return np.full(len(self.undefined), np.nan)
         return self.neighborhoods.n_effective()
 
     def behind_curves(self) -> Neighborhoods:
         """The neighborhoods, with all rows for the queries that fell back on the overall curve."""
-        return self.neighborhoods.with_everyone(self.fell_back, self.sample.weight)
+        return self.neighborhoods.with_everyone(self.fell_back, self.rows.weight)
 
     def cohorts(self) -> Cohorts:
-        return cohorts_of(self.behind_curves(), self.sample)
+        return cohorts_of(self.behind_curves(), self.rows)
 
     def relative_risks(self, found: Neighborhoods) -> Floats | None:
         """If the neighbors are adjusted, each one's risk over its query's, as (causes, entries)."""
@@ -108,15 +113,15 @@ class Forecast(ABC):
         if paths is not None:
             cohorts, kept = clip_cohorts(cohorts, paths)
             rows = rows[kept]
-        cluster, copies = self.sample.independent[rows], self.sample.copies[rows]
+        cluster, copies = self.rows.independent[rows], self.rows.copies[rows]
         return jackknife_errors(cohorts, cluster, copies, times, cause)
 
     def censoring(self) -> Steps:
         """The neighborhood's reverse Kaplan-Meier curve."""
-        curves = kaplan_meier(reverse_risk_sets(cohorts_of(self.neighborhoods, self.sample)))
+        curves = kaplan_meier(reverse_risk_sets(cohorts_of(self.neighborhoods, self.rows)))
         if not self.fell_back.any():
             return curves
-        overall = kaplan_meier(reverse_risk_sets(Cohorts.of_all(self.sample)))
+        overall = kaplan_meier(reverse_risk_sets(Cohorts.of_all(self.rows)))
         return curves.replaced(self.fell_back, overall)
 
 
@@ -161,7 +166,7 @@ class NeighborForecast(Forecast):
         return self._given
 
     def build_steps(self) -> Steps:
-        return kaplan_meier(risk_sets(cohorts_of(self._given, self.sample)))
+        return kaplan_meier(risk_sets(cohorts_of(self._given, self.rows)))
 
 
 def cohorts_of(neighborhoods: Neighborhoods, sample: Sample) -> Cohorts:

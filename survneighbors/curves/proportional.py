@@ -19,7 +19,7 @@ from survneighbors.runtime.arrays import Floats, Indices, Offsets, ratio, sums_b
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import check_block
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Outline, Queries, Sample
 from survneighbors.tails.tail import Tail
 
 MOST_JUMPS = 1024
@@ -61,7 +61,7 @@ class ProportionalHazards(Estimator):
 
     width, searches = 1.0, False
 
-    def __init__(self, sample: Sample, timeline: Timeline, baselines: list[Baseline]) -> None:
+    def __init__(self, sample: Outline, timeline: Timeline, baselines: list[Baseline]) -> None:
         self.sample, self.timeline, self.baselines = sample, timeline, baselines
         self.event_places: Indices = sample.event_places
 
@@ -78,7 +78,7 @@ class ProportionalHazards(Estimator):
         """The variance that the parameters give to sums of `terms_of` less the baseline's means."""
 
     def coarsen(self, places: Indices | None = None) -> None:
-        places = coarse_places(self.sample) if places is None else places
+        places = coarse_places(self.sample.require_rows()) if places is None else places
         if len(places) < len(self.event_places):
             self.event_places = places
             self.timeline = self.timeline.coarsened(self.event_places)
@@ -88,7 +88,8 @@ class ProportionalHazards(Estimator):
     def n_effective(self) -> Floats:
         """By stratum."""
         strata, count = self.timeline.stratum[self.timeline.exits], len(self.timeline.starts)
-        total, squares = (sums_by(strata, self.sample.weight**power, count) for power in (1, 2))
+        weight = self.sample.require_rows().weight
+        total, squares = (sums_by(strata, weight**power, count) for power in (1, 2))
         return ratio(total**2, squares, 0.0)
 
     @lazy
@@ -114,11 +115,12 @@ class ProportionalHazards(Estimator):
 
     def late_rates_by_stratum(self, tail: Tail) -> Floats:
         """Each baseline's late hazard over its late exposure, as (causes, strata)."""
-        timeline, weight, strata = self.timeline, self.sample.weight, self.sample.strata
+        timeline, rows = self.timeline, self.sample.require_rows()
+        weight, strata = rows.weight, rows.strata
         assert strata is not None
         starts = timeline.starts[strata] if timeline.entries is None else timeline.entries
         since = np.maximum(starts, timeline.find(np.full_like(strata, tail.late.first), strata))
-        until = np.maximum(timeline.find(self.sample.stop, strata), since)
+        until = np.maximum(timeline.find(rows.stop, strata), since)
         by_row = np.array(
             [
                 [each.hazard[until] - each.hazard[since] for each in self.baselines],

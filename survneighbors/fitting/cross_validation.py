@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import Predictor, WholePredictor
 from survneighbors.runtime.arrays import Flags, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.progress import tracked
@@ -28,15 +28,15 @@ class CrossValidation:
     fold: Indices
     scored: Flags
     """The rows that the scores use, of which a large table has enough in its first fold."""
-    fits: list[Predictor]
+    fits: list[WholePredictor]
     """Only for the folds that hold such rows."""
 
     @classmethod
-    def of(cls, predictor: Predictor) -> "CrossValidation":
+    def of(cls, predictor: WholePredictor) -> "CrossValidation":
         return predictor.kept("folds", lambda: cls._in_random_folds(predictor))
 
     @classmethod
-    def by_cluster(cls, predictor: Predictor) -> "CrossValidation":
+    def by_cluster(cls, predictor: WholePredictor) -> "CrossValidation":
         """With each of at least two clusters left out in turn."""
         sample = predictor.training.sample
         everyone = np.ones(len(sample), bool)
@@ -45,7 +45,7 @@ class CrossValidation:
         )
 
     @classmethod
-    def _in_random_folds(cls, predictor: Predictor) -> "CrossValidation":
+    def _in_random_folds(cls, predictor: WholePredictor) -> "CrossValidation":
         sample = separated(predictor.training.sample)
         # The same folds whatever the seed, so that any two models of these rows can be paired.
         places = cluster_places(sample, 0, Purpose.OWN_SCORE)
@@ -56,7 +56,7 @@ class CrossValidation:
 
     @classmethod
     def _fitted(
-        cls, predictor: Predictor, sample: Sample, fold: Indices, scored: Flags
+        cls, predictor: WholePredictor, sample: Sample, fold: Indices, scored: Flags
     ) -> "CrossValidation":
         count, values, fits = int(fold[scored].max()) + 1, sample.values.copy(), []
         labels, plan = predictor.method.needs.label_rule("impute"), predictor.plan
@@ -64,7 +64,7 @@ class CrossValidation:
             training, held_out = sample.take(fold != number), fold == number
             fitted = predictor.refit(training)
             fitted.estimator.coarsen()
-            fits.append(Predictor(predictor.training, fitted, plan))
+            fits.append(WholePredictor(predictor.training, fitted, plan))
             values[held_out] = complete(
                 sample.features, values[held_out], training, "impute", labels
             ).values
@@ -77,3 +77,7 @@ class CrossValidation:
     def folds_of(self, rows: Sample) -> Indices:
         """For some of its own rows."""
         return self.fold[np.searchsorted(self.rows.serial, rows.serial)]
+
+
+def to_cross_validate(predictor: Predictor) -> WholePredictor:
+    return predictor.whole("Cross-validation", "Pass a table of other rows")

@@ -13,7 +13,7 @@ from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.steps import Steps
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import WholePredictor
 from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.runtime.jit import jit
 from survneighbors.runtime.progress import tracked
@@ -23,7 +23,7 @@ from survneighbors.table.counts import separated
 from survneighbors.table.sample import Sample
 
 
-def refitted(predictor: Predictor, count: int) -> Iterator[Predictor]:
+def refitted(predictor: WholePredictor, count: int) -> Iterator[WholePredictor]:
     # Each subject of a count draws its own outcome, and is then a row like any other.
     given = replace(separated(predictor.training.sample), frequencies=False)
     sample, plan = given.imputed(predictor.training.sample), predictor.plan
@@ -34,10 +34,10 @@ def refitted(predictor: Predictor, count: int) -> Iterator[Predictor]:
             sample.event, censoring.draw_after(sample.time, chances[:, 2, number]), sample.time
         )
         rows = _followed(given, drawn[:, 0, number], drawn[:, 1, number], end)
-        yield Predictor(predictor.training._replace(sample=rows), predictor.refit(rows), plan)
+        yield WholePredictor(replace(predictor.training, sample=rows), predictor.refit(rows), plan)
 
 
-def _draw_events(predictor: Predictor, sample: Sample, chances: Floats) -> Floats:
+def _draw_events(predictor: WholePredictor, sample: Sample, chances: Floats) -> Floats:
     """Each row's event time after its entry, and its cause, as (rows, 2, draws)."""
     estimator = copy(predictor.estimator)
     estimator.coarsen()

@@ -7,7 +7,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, warn
 from survneighbors.fitting.fitted import fit_method
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import WholePredictor
 from survneighbors.fitting.training import Training
 from survneighbors.groups.blanks import telling_blanks
 from survneighbors.methods.base import Method, parameters_by_row, require
@@ -86,7 +86,7 @@ def _validation_rows(training: Training, method: Method, table: Table) -> Sample
     return rows
 
 
-def train(method: Method, training: Training, plan: Plan) -> Predictor:
+def train(method: Method, training: Training, plan: Plan) -> WholePredictor:
     if plan.floor is not None:
         require(method, "conditional censoring")
     if training.sample.causes > 1:
@@ -98,13 +98,14 @@ def train(method: Method, training: Training, plan: Plan) -> Predictor:
             )
     plan = method.needs.plan(plan)
     fitted = fit_method(method, training.sample, plan)
-    doubted = () if plan.resampled else fitted.method.warnings(fitted.estimator.sample)
+    predictor = WholePredictor(training, fitted, plan)
+    sample = predictor.sample
+    doubted = () if plan.resampled else fitted.method.warnings(sample)
     of_tail = () if plan.resampled else tail_doubts(fitted.estimator.tail, training.columns.causes)
     for message in (*doubted, *fitted.warnings, *of_tail):
         warn(message)
     if fitted.account and plan.horizon is not None and plan.criterion == "ibs":
-        sample = fitted.estimator.sample
         reached = censoring_and_horizon(plan.validation or sample, sample, plan)[1]
         if reached < plan.horizon:
             warn(plan.shortened_horizon(reached))
-    return Predictor(training, fitted, plan)
+    return predictor

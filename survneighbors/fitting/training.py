@@ -1,47 +1,46 @@
 """A training table, checked: what both fitting and loading start from."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
 
-from survneighbors.errors import counted, warn
-from survneighbors.runtime.arrays import Flags, Floats
-from survneighbors.table.causes import censoring_doubt
-from survneighbors.table.clusters import cluster_doubt
+from survneighbors.errors import counted
+from survneighbors.fitting.training_outline import TrainingOutline
+from survneighbors.groups.cohort import FEWEST_SHOWN, Cohort
+from survneighbors.runtime.arrays import Flags, Floats, distinct_rows
 from survneighbors.table.columns import (
     Columns,
     describe_features,
     feature_columns,
-    for_scoring,
     read_sample,
     usable_rows,
 )
 from survneighbors.table.counts import with_frequencies
 from survneighbors.table.features import (
-    Feature,
     blanks_needed,
     encode,
-    extend,
+    labels_of,
     refuse_missing,
     with_blanks,
 )
-from survneighbors.table.frames import Table, as_frame
-from survneighbors.table.missing import Unseen, complete, often_blank
-from survneighbors.table.outcomes import case_weights
+from survneighbors.table.inspection import doubts
+from survneighbors.table.missing import often_blank
 from survneighbors.table.sample import Sample
-from survneighbors.table.summary_rows import naming_summary_rows
+from survneighbors.tails.tail import Tail
+from survneighbors.tails.warnings import tail_doubts
+
+_COMPARED_ROWS = 1000
 
 
-class Training(NamedTuple):
-    frame: pl.DataFrame
-    """The columns in use, as they were given."""
-    columns: Columns
+@dataclass(frozen=True, eq=False)
+class Training(TrainingOutline):
     sample: Sample
     """The rows that count, with their missing values still missing."""
     dropped: int
+
+    follow_up_ends: ClassVar = "The training rows end"
 
     @classmethod
     def read(
@@ -71,63 +70,76 @@ class Training(NamedTuple):
         """Some of the frame's rows."""
         sample = usable_rows(self.sample, np.isin(self.sample.position, np.flatnonzero(~rows)))
         sample = replace(sample, position=(np.cumsum(rows) - 1)[sample.position])
-        return self._replace(frame=self.frame.filter(pl.Series(rows)), sample=sample)
+        return replace(self, frame=self.frame.filter(pl.Series(rows)), sample=sample)
 
     def with_counts(self, counts: Floats) -> "Training":
         """With only so many of each usable row's subjects."""
-        return self._replace(sample=usable_rows(replace(self.sample, weight=counts), counts == 0))
+        return replace(self, sample=usable_rows(replace(self.sample, weight=counts), counts == 0))
 
-    def frame_of(self, data: Table, *also: Any) -> pl.DataFrame:
-        return as_frame(data, [*self.columns.names(), *also])
-
-    def weights_in(self, frame: pl.DataFrame) -> Floats:
-        """Of rows to predict for, which need not have the column."""
-        name = self.columns.weights
-        return (
-            case_weights(frame.get_column(name))
-            if name and name in frame.schema
-            else np.ones(len(frame))
-        )
-
-    def features_for(self, columns: Sequence[pl.Series]) -> tuple[Feature, ...]:
-        return extend(self.sample.features, columns)
-
-    def scored_rows(self, data: Table, labels: str) -> tuple[Sample, Unseen]:
-        """The rows of a validation or test table that count, under a rule for unseen labels."""
-        frame = self.frame_of(data)
-        return self.completed(frame, self.rows_with_outcomes(frame), labels)
-
-    def rows_with_outcomes(self, frame: pl.DataFrame) -> Sample:
-        """Every row, with its missing values still missing."""
-        columns = for_scoring(frame, self.columns)
-        with naming_summary_rows(frame, self.sample.features):
-            features = self.features_for(feature_columns(frame, columns))
-            rows = read_sample(frame, columns, features, durations=self.durations)
-        if doubt := censoring_doubt(frame.get_column(columns.event), columns.causes):
-            warn(doubt)
-        if columns.cluster and (
-            doubt := cluster_doubt(frame.get_column(columns.cluster), rows.subject, rows.cluster)
-        ):
-            warn(doubt)
+    def account(self) -> str:
+        sample, columns = self.sample, self.columns
+        rows = counted(len(sample), "row")
+        if sample.headcount > sample.subjects:
+            rows += f" that count {counted(sample.headcount, 'subject')}"
+        elif sample.subjects < len(sample):
+            rows += f" of {counted(sample.subjects, 'subject')}"
+        if columns.cluster is not None:
+            rows += f" in {counted(sample.clusters, 'cluster')}"
+        copies = sample.headcounts.astype(np.int64)
+        rows += f", {counted(int(copies @ sample.event), 'event')}"
+        if columns.causes:
+            counts = zip(sample.cause_events @ copies, columns.causes, strict=True)
+            rows += f" ({', '.join(f'{count:,} of cause {cause!r}' for count, cause in counts)})"
+        weightless = len(self.frame) - len(sample) - self.dropped
+        for count, why in ((self.dropped, "a missing value"), (weightless, "weight 0")):
+            rows += f"; {count:,} more left out for {why}" if count else ""
+        marked = [
+            each for each in sample.features if (each.flag_of, each.blank_code) != (None, None)
+        ]
+        if marked:
+            rows += f"; being missing counts in {counted(len(marked), 'feature')}"
+        flagged = [each.flag_of for each in marked if each.flag_of is not None]
+        if imputed := int(np.isnan(np.delete(sample.values, flagged, axis=1)).sum()):
+            rows += f"; {counted(imputed, 'value')} imputed"
         return rows
 
-    def completed(self, frame: pl.DataFrame, rows: Sample, labels: str) -> tuple[Sample, Unseen]:
-        with naming_summary_rows(frame, self.sample.features):
-            filled = complete(rows.features, rows.values, self.sample, self.columns.missing, labels)
-        usable = usable_rows(replace(rows, values=filled.values), filled.incomplete)
-        if dropped := int(filled.incomplete.sum()):
-            warn(f"Left out of the score: {counted(dropped, 'row')} with {self.gap}.")
-        return with_frequencies(usable), filled.unseen
+    def cohort(self) -> Cohort:
+        return Cohort.of(self.sample, self.columns.causes)
 
-    @property
-    def gap(self) -> str:
-        """What a row is left out for."""
-        return f"a missing feature{' or stratum' if self.columns.strata else ''}"
+    def warnings(self, tail: Tail | None) -> list[str]:
+        of_table = doubts(self.frame, self.columns, self.sample, named=False)
+        return [*of_table, *tail_doubts(tail, self.columns.causes)]
 
-    @property
-    def time_type(self) -> pl.DataType:
-        return self.frame.get_column(self.columns.time).dtype
+    def labels(self) -> dict[str, list[str]]:
+        return labels_of(self.frame)
 
-    @property
-    def durations(self) -> bool:
-        return self.time_type == pl.Duration
+    def rare_levels(self) -> dict[str, list[str]]:
+        sample = self.sample
+        rare, copies = {}, sample.headcounts
+        for feature, codes in zip(sample.features, sample.values.T, strict=True):
+            if feature.levels:
+                counts = np.bincount(codes[known := codes >= 0].astype(np.int64), copies[known])
+                rare[feature.name] = [
+                    feature.levels[at] for at in np.flatnonzero(counts < FEWEST_SHOWN)
+                ]
+        return rare
+
+    def holds_most_of(self, rows: Sample) -> bool:
+        return _are_training_rows(rows, self.sample.imputed(self.sample))
+
+
+def _are_training_rows(rows: Sample, training: Sample) -> bool:
+    alike = np.flatnonzero(np.isin(training.time, rows.time[:_COMPARED_ROWS]))
+    # Two tables of counts list the same features and times, but with other counts.
+    ours, theirs = (
+        np.column_stack(
+            [each.values[at, :20], each.time[at], each.weight[at] * training.frequencies]
+        )
+        for each, at in ((training, alike), (rows, np.arange(len(rows))[:_COMPARED_ROWS]))
+    )
+    kinds = distinct_rows(np.vstack([ours, theirs]))[1]
+    known, asked = kinds[: len(ours)], kinds[len(ours) :]
+    share = np.average(np.isin(asked, known), weights=rows.weight[:_COMPARED_ROWS])
+    return len(np.unique(known)) > 0.8 * len(known) and bool(
+        share > (0.9 if training.frequencies else 0.5)
+    )

@@ -23,7 +23,7 @@ def _tail(sets: RiskSets) -> Floats:
 
 class _TailForecast(NeighborForecast):
     def build_steps(self) -> Steps:
-        sets = risk_sets(cohorts_of(self.neighborhoods, self.sample))
+        sets = risk_sets(cohorts_of(self.neighborhoods, self.rows))
         # Σ d / tail is a Nelson-Aalen sum in which the tail stands for the weight at risk.
         steps = kaplan_meier(sets._replace(n_beyond=_tail(sets), n_censor=-sets.n_event))
         return steps._replace(survival=np.exp(-steps.hazard))

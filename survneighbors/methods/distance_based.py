@@ -125,6 +125,7 @@ class _DistanceBased(_Adjustable):
 
 
 class Searcher(Estimator):
+    sample: Sample
     neighbor_search: Search
 
     def __init__(self, method: _DistanceBased, sample: Sample, search: Search) -> None:

@@ -40,7 +40,7 @@ class _BandwidthForecast(NeighborForecast):
         steps = super().build_steps()
         if not self.fell_back.any():
             return steps
-        return steps.replaced(self.fell_back, overall_curve(self.sample))
+        return steps.replaced(self.fell_back, overall_curve(self.rows))
 
 
 @dataclass(frozen=True)

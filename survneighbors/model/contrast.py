@@ -9,11 +9,12 @@ from survneighbors.assess.evaluation import Evaluation, evaluation, shared_censo
 from survneighbors.assess.model_scores import risks_and_losses
 from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import InputError
-from survneighbors.model.model import Model
+from survneighbors.model.model import Model, predictor_of
 from survneighbors.scores.concordance import PairsWithinFolds
 from survneighbors.scores.differences import concordance_gap_error, mean_with_error
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, nullable
+from survneighbors.table.sample import Sample
 from survneighbors.table.times import Time
 
 
@@ -45,14 +46,13 @@ def contrast(
         `difference`, and its `std_error`, `conf_low` and `conf_high`.
     """
     margin = normal_margin(level)
-    censoring = shared_censoring(first._predictor, censoring)
-    one = evaluation(first._predictor, data, horizon, censoring)
-    other = evaluation(second._predictor, data, one.holdout.horizon, censoring)
-    holdout, samples = (
-        one.holdout,
-        (first._predictor.training.sample, second._predictor.training.sample),
-    )
-    compared = [(holdout.rows, other.holdout.rows), samples][: 1 + all(s.has_rows for s in samples)]
+    censoring = shared_censoring(predictor_of(first), censoring)
+    one = evaluation(predictor_of(first), data, horizon, censoring)
+    other = evaluation(predictor_of(second), data, one.holdout.horizon, censoring)
+    holdout, compared = one.holdout, [(one.holdout.rows, other.holdout.rows)]
+    ours, theirs = (predictor_of(each).training.sample for each in (first, second))
+    if isinstance(ours, Sample) and isinstance(theirs, Sample):
+        compared.append((ours, theirs))
     if not np.array_equal(holdout.fold, other.holdout.fold) or not all(
         np.array_equal(getattr(a, field), getattr(b, field))
         for a, b in compared
@@ -63,7 +63,7 @@ def contrast(
             "paired. Fit both on the same rows and clusters, and drop incomplete rows beforehand."
         )
     other = replace(other, notices=one.notices)
-    return first._predictor.by_cause(
+    return predictor_of(first).by_cause(
         cause, lambda number: _differences(one.for_cause(number), other.for_cause(number), margin)
     )
 

@@ -58,8 +58,7 @@ class Model:
     @property
     def training(self) -> pl.DataFrame:
         """The training table's columns that the model uses, as they were given."""
-        self._predictor.require_rows("This table")
-        return self._predictor.training.frame.clone()
+        return self._predictor.whole("This table").training.frame.clone()
 
     @property
     def columns(self) -> ColumnArguments:
@@ -260,9 +259,10 @@ class Model:
             value: A column of amounts, such as revenue. The total is then that of the values lost.
             level: The interval's.
         """
-        return expected_events.expected_events(
-            self._predictor, data, within, given, cause, value, level
+        whole = self._predictor.whole(
+            "The interval of a total", "Add up the predicted risks instead"
         )
+        return expected_events.expected_events(whole, data, within, given, cause, value, level)
 
     def neighbors(
         self, data: Table | None = None, *, top: int | None = None, with_rows: bool = False
@@ -572,3 +572,8 @@ def load(
         threads: The threads that predictions use; by default all cores.
     """
     return Model(read_model(path, metric, threads))
+
+
+def predictor_of(model: Model) -> Predictor:
+    """For the programs that come with the package. It is no part of the public API."""
+    return model._predictor

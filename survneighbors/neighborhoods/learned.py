@@ -31,7 +31,7 @@ class LearnedDistance(NamedTuple):
 
     def weights(self) -> FeatureWeights:
         """Those of the standardized features, and of the standardized log risks together."""
-        features, risks = np.split(self.emphasis[0], [len(self.risks.folds.sample.features)])
+        features, risks = np.split(self.emphasis[0], [len(self.risks.folds.outline.features)])
         return FeatureWeights(features, float(np.sqrt(risks**2 @ risk_variances(self.risks))))
 
     def places(self, sample: Sample) -> np.ndarray:

@@ -27,7 +27,7 @@ _TESTS = {"test": pl.String, "feature": pl.String, "statistic": pl.Float64, "df"
 def _cox(predictor: Predictor, question: str) -> CoxHazards:
     require(predictor.method, question)
     if question != "coefficients":
-        predictor.require_rows(f"A table of {question}")
+        predictor.whole(f"A table of {question}")
     return cast(CoxHazards, predictor.estimator)
 
 

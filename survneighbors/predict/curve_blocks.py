@@ -6,7 +6,7 @@ from survneighbors.curves.extinction import extinctions, nobody_reaches
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval
-from survneighbors.fitting.predictor import Request
+from survneighbors.predict.requests import Request
 from survneighbors.runtime.arrays import Floats, Indices, offsets_of
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.times import last_at_or_before

@@ -12,18 +12,15 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.repeats import repeated_queries
 from survneighbors.curves.steps import FOREVER
 from survneighbors.errors import InputError, Notices, fraction, warn
-from survneighbors.fitting.predictor import Predictor, Request
-from survneighbors.methods.auto import Auto
-from survneighbors.methods.boosted_cox import BoostedCox
-from survneighbors.methods.cox import Cox
+from survneighbors.fitting.predictor import Predictor
+from survneighbors.predict.blocks import in_blocks
 from survneighbors.predict.curve_blocks import CurveBlock
-from survneighbors.predict.requests import Given, Labeled, by_row, by_subject
+from survneighbors.predict.requests import Given, Labeled, Request, by_row, by_subject
 from survneighbors.predict.row_values import chances_free
 from survneighbors.predict.spans import Asked
 from survneighbors.runtime.arrays import Flags, Floats, Offsets
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.parallel import BLOCK_ENTRIES
-from survneighbors.storage.corrections import CONDITIONAL_ERRORS, warn_if_older
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, gather, is_pandas, nullable, spellings
 from survneighbors.table.times import last_at_or_before
@@ -58,8 +55,8 @@ def incidences(
     if predictor.columns.causes is None:
         raise InputError("The model has one kind of event. Fit with causes=, or use its curves.")
     causes = predictor.causes(None)
-    if isinstance(predictor.method, Auto | BoostedCox | Cox) and None not in (level, given):
-        warn_if_older(predictor.saved_format, CONDITIONAL_ERRORS)
+    if None not in (level, given):
+        predictor.warn_if_corrected("errors of conditional incidences")
 
     def columns(block: CurveBlock) -> list[Floats]:
         found = {cause: block.incidence(cause) for cause in causes}
@@ -119,18 +116,18 @@ def _evaluate(
     times = asked.checked(predictor, request, Notices())
     plain = request.paths is None and request.given is None
     if not plain or (repeats := repeated_queries(request.queries)) is None:
-        return _in_blocks(predictor, request, times, columns, count)
+        return _of_distinct(predictor, request, times, columns, count)
     first, kind = repeats
     copies = np.bincount(kind[~request.incomplete], minlength=len(first))
     distinct = Request(request.queries.take(first), np.zeros(len(first), bool))
-    values, fell_back = _in_blocks(predictor, distinct, times, columns, count, copies)
+    values, fell_back = _of_distinct(predictor, distinct, times, columns, count, copies)
     values = [each[kind] for each in values]
     for each in values:
         each[request.incomplete] = np.nan
     return values, fell_back[kind]
 
 
-def _in_blocks(
+def _of_distinct(
     predictor: Predictor,
     request: Request,
     times: Floats,
@@ -153,7 +150,7 @@ def _in_blocks(
             )
 
     width = times.shape[1] * (1 if len(times) == 1 else BLOCK_ENTRIES // _MOST_SHARED_TIMES)
-    list(predictor.blocks(request, work, width, copies))
+    list(in_blocks(predictor, request, work, width, copies))
     last = last_at_or_before(predictor.sample.grid, times.max(axis=1, initial=-1))
     if len(passed := extinct[extinct <= last]):
         warn(extinction_warning(predictor.sample.grid[passed.min()]))

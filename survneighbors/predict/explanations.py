@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from survneighbors.curves.batches import Task, measure_queries
+from survneighbors.curves.conditional import chance_free
 from survneighbors.curves.forecast import Forecast, NeighborForecast
-from survneighbors.curves.outlook import chance_free
 from survneighbors.errors import InputError, Notices, listing
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.neighborhoods.weights import Neighborhoods
@@ -85,7 +85,7 @@ class _Quantity:
 
     @lazy
     def _overall(self) -> Forecast:
-        sample = self._predictor.sample
+        sample = self._predictor.sample.require_rows()
         rows = np.arange(len(sample), dtype=np.int32)
         forecast = NeighborForecast(
             sample, Neighborhoods(np.array([0, len(rows)]), rows, sample.weight)
@@ -171,7 +171,9 @@ def effects(
         raise InputError(
             f"{feature!r} is no feature of the model. Choose among {listing(names, 20)}."
         )
-    frame = training.frame_of(predictor.own_frame() if data is None else data, given)
+    frame = training.frame_of(
+        predictor.for_own_rows().training.frame if data is None else data, given
+    )
     request, weight = by_row(predictor, frame, given).request, training.weights_in(frame)
     if not (counts := ~request.incomplete & (weight > 0)).any():
         raise InputError("There is no complete row to average over. Pass other rows.")

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from survneighbors.curves import outlook
+from survneighbors.curves import conditional
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.ranking import risk_times
 from survneighbors.curves.steps import times_from
 from survneighbors.errors import Notices, fraction
 from survneighbors.fitting.predictor import Predictor
+from survneighbors.predict.requests import request_for
 from survneighbors.predict.row_values import Compute, row_values
-from survneighbors.predict.spans import Asked, either
+from survneighbors.predict.spans import Asked, check_reach, either
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import literal_column, nullable, refuse_rows
@@ -24,7 +25,7 @@ MaybeTime = TimeInput | None
 
 
 def survival(predictor: Predictor, t: MaybeTime, given: MaybeTime, within: MaybeTime) -> pl.Expr:
-    return expression(predictor, "survival", outlook.chance_free, either("t", t, within), given)
+    return expression(predictor, "survival", conditional.chance_free, either("t", t, within), given)
 
 
 def incidence(
@@ -33,7 +34,7 @@ def incidence(
     number = predictor.cause(cause)
 
     def compute(forecast: Forecast, times: Floats, reached: Floats | None) -> Floats:
-        return 1 - outlook.chance_free(forecast, times, reached, number)
+        return 1 - conditional.chance_free(forecast, times, reached, number)
 
     return expression(predictor, "incidence", compute, either("t", t, within), given)
 
@@ -42,7 +43,7 @@ def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -
     number = predictor.cause_or_any(cause)
 
     def compute(forecast: Forecast, times: Floats, _: Any) -> Floats:
-        return outlook.cumulative_hazard(forecast, times, number)
+        return conditional.cumulative_hazard(forecast, times, number)
 
     return expression(predictor, "cumulative_hazard", compute, ("t", t))
 
@@ -50,14 +51,18 @@ def cumulative_hazard(predictor: Predictor, t: TimeInput, cause: Cause | None) -
 def quantile(predictor: Predictor, p: float, given: MaybeTime) -> pl.Expr:
     p = 1.0 if p == 1 else fraction("p", p)
     return expression(
-        predictor, "quantile", lambda of, _, reached: outlook.quantile(of, p, reached), None, given
+        predictor,
+        "quantile",
+        lambda of, _, reached: conditional.quantile(of, p, reached),
+        None,
+        given,
     )
 
 
 def rmst(predictor: Predictor, horizon: MaybeTime, given: MaybeTime, within: MaybeTime) -> pl.Expr:
     def area(forecast: Forecast, times: Floats, reached: Floats | None) -> Floats:
         horizons = np.broadcast_to(times[:, 0], len(forecast.undefined)).copy()
-        whole = outlook.restricted_mean(forecast, horizons, reached)
+        whole = conditional.restricted_mean(forecast, horizons, reached)
         return whole if within is None or reached is None else np.maximum(whole - reached, 0)
 
     return expression(predictor, "rmst", area, either("horizon", horizon, within), given)
@@ -75,8 +80,8 @@ def risk(predictor: Predictor, times: Times | None, cause: Cause | None) -> pl.E
         if not forecast.extrapolates(asked):
             return view.risk(counts)
         if view is forecast:
-            return outlook.cumulative_hazard(forecast, asked[None], None).sum(axis=1)
-        return (1 - outlook.chance_free(forecast, asked[None], None, number)).sum(axis=1)
+            return conditional.cumulative_hazard(forecast, asked[None], None).sum(axis=1)
+        return (1 - conditional.chance_free(forecast, asked[None], None, number)).sum(axis=1)
 
     return expression(predictor, "risk", compute)
 
@@ -114,10 +119,10 @@ def expression(
         found |= {role: np.full(len(packed), each) for role, each in fixed.items()}
         columns = [field(str(at)).alias(f) for at, f in enumerate(names)]
         features = with_stratum(columns[:count], columns[count:])
-        request = predictor.request(features, notices)._replace(given=found.get("given"))
+        request = request_for(predictor, features, notices)._replace(given=found.get("given"))
         asked = Asked(found[role][:, None], role == "within", time is None)
         if time is None and request.given is not None:
-            predictor.check_reach(request.given, notices)
+            check_reach(predictor, request.given, notices)
         until = asked.checked(predictor, request, notices)
         return nullable(name, row_values(predictor, request, name, until, compute, notices))
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from survneighbors.curves.uncertainty import MOST_ERROR, log_log_interval
 from survneighbors.errors import InputError, SurvivalWarning, flag, warn, whole_number
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import Predictor, WholePredictor
 from survneighbors.fitting.refits import refitted
 from survneighbors.predict.curve_tables import INTERVAL_COLUMNS, curves
 from survneighbors.predict.requests import Given
@@ -16,6 +16,7 @@ from survneighbors.predict.spans import Asked
 from survneighbors.predict.true_curve import Reading, for_true_curve, hazard_of_one_event
 from survneighbors.runtime.arrays import Floats
 from survneighbors.table.frames import Table, floats, noted, nullable
+from survneighbors.table.sample import rows_needed
 
 
 def with_intervals(
@@ -30,20 +31,19 @@ def with_intervals(
 ) -> pl.DataFrame:
     """`curves` or `incidences`, with the kind of interval that is asked for."""
     kind = _kind(level, refits, flag("bias", bias))
-    if kind != "sampling":
-        predictor.require_rows("bias=True" if bias else "refits=")
+    whole = None if kind == "sampling" else predictor.whole("bias=True" if bias else "refits=")
     if level is not None and (refusal := predictor.estimator.interval_refusal):
-        predictor.require_rows(refusal, "Leave out level=")
+        raise rows_needed(refusal, "Leave out level=")
     if level is not None and not bias and predictor.estimator.interval_warning:
         warn(predictor.estimator.interval_warning)
     tail = predictor.estimator.tail
-    blended = kind == "sampling" and getattr(predictor.estimator, "doubts_members", False)
+    blended = kind == "sampling" and predictor.estimator.errors_include_disagreement
     notes = {
         "level": level,
         "interval": "blend" if blended else kind,
         "follow_up": tail and tail.end,
     }
-    if level is None or kind == "sampling":
+    if level is None or whole is None:
         return noted(table_of(predictor, data, asked, level, given), **notes)
     data = None if data is None else predictor.training.frame_of(data, given)
     table = table_of(predictor, data, asked, level, given)
@@ -58,11 +58,11 @@ def with_intervals(
         # The model itself has said what there is to say about these rows.
         warnings.simplefilter("ignore", SurvivalWarning)
         if refits is None:
-            step = hazard_of_one_event(predictor, data, given, floats(table["time"]))
-            columns = for_true_curve(predictor, read, own, level)
+            step = hazard_of_one_event(whole, data, given, floats(table["time"]))
+            columns = for_true_curve(whole, read, own, level)
             columns = _with_room_for_events(columns, step, level, names[0])
         else:
-            columns = _widened(predictor, read, own, level, refits)
+            columns = _widened(whole, read, own, level, refits)
     columns = [np.where(np.isnan(own[1]), np.nan, each) for each in columns]
     table = table.with_columns(*map(nullable, INTERVAL_COLUMNS, columns))
     return noted(table, **notes)
@@ -91,7 +91,7 @@ def _with_room_for_events(
 
 
 def _widened(
-    predictor: Predictor, read: Reading, own: list[Floats], level: float, refits: int
+    predictor: WholePredictor, read: Reading, own: list[Floats], level: float, refits: int
 ) -> list[Floats]:
     """With errors that are at least the refits' distance from the model."""
     (chance, error, low, high), count = own, whole_number("refits", refits, 2)

@@ -11,9 +11,9 @@ from survneighbors.table.features import source_columns
 from survneighbors.table.frames import Table, gather
 
 
-def leaves(predictor: Predictor, data: Table | None) -> pl.DataFrame:
-    require(predictor.method, "leaves")
-    predictor.require_rows("A table of leaves")
+def leaves(model: Predictor, data: Table | None) -> pl.DataFrame:
+    require(model.method, "leaves")
+    predictor = model.whole("A table of leaves")
     request, labels = by_row(predictor, data)
     leaves, inbag = predictor.estimator.leaves(request.queries)
     rows, trees = leaves.shape

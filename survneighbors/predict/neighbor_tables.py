@@ -7,9 +7,10 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import clip_cohorts
 from survneighbors.curves.risk_sets import censorings, risk_sets
 from survneighbors.errors import flag, whole_number
-from survneighbors.fitting.predictor import Predictor, Request
+from survneighbors.fitting.predictor import Predictor
 from survneighbors.methods.base import require
-from survneighbors.predict.requests import by_row, by_subject
+from survneighbors.predict.blocks import in_blocks
+from survneighbors.predict.requests import Request, by_row, by_subject
 from survneighbors.runtime.arrays import Floats, owners
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.pooling import pool
@@ -17,10 +18,10 @@ from survneighbors.table.frames import Table, gather
 
 
 def neighbors(
-    predictor: Predictor, data: Table | None, top: int | None, with_rows: bool
+    model: Predictor, data: Table | None, top: int | None, with_rows: bool
 ) -> pl.DataFrame:
-    require(predictor.method, "neighbors")
-    predictor.require_rows("A list of neighbors")
+    require(model.method, "neighbors")
+    predictor = model.whole("A list of neighbors")
     most = len(predictor.sample) if top is None else whole_number("top", top)
     shown = predictor.training.frame.width * flag("with_rows", with_rows)
     request, labels = by_row(predictor, data)
@@ -44,7 +45,9 @@ def neighbors(
         fields = (query + block.start, rows, shares, *numbers)
         return [field[order] for field in fields]
 
-    query, rows, *numbers = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    query, rows, *numbers = map(
+        np.concatenate, zip(*in_blocks(predictor, request, work), strict=True)
+    )
     causes = predictor.sample.causes * (predictor.estimator.risks is not None)
     numbers, risks = numbers[: len(numbers) - causes], numbers[len(numbers) - causes :]
     position = pl.Series("neighbor", rows, pl.Int64)
@@ -86,7 +89,7 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
 
     def work(forecast: Forecast, block: slice) -> list[np.ndarray]:
         cohorts, undefined = forecast.cohorts(), forecast.undefined
-        subject = predictor.sample.subject[forecast.behind_curves().rows]
+        subject = forecast.rows.subject[forecast.behind_curves().rows]
         if request.paths is not None:
             paths = request.paths.take(block)
             cohorts, within = clip_cohorts(cohorts, paths)
@@ -104,7 +107,9 @@ def risk_set_table(predictor: Predictor, data: Table | None) -> pl.DataFrame:
         counts += (sets.n_adjusted[cause, slot],) if len(sets.n_adjusted) else ()
         return [curve[slot] + block.start, cause, predictor.sample.grid[sets.time[slot]], *counts]
 
-    curve, cause, *fields = map(np.concatenate, zip(*predictor.blocks(request, work), strict=True))
+    curve, cause, *fields = map(
+        np.concatenate, zip(*in_blocks(predictor, request, work), strict=True)
+    )
     names = ("time", "n_risk", "n_event", "n_censor", "n_adjusted")
     table = pl.DataFrame([gather(labels, curve), *map(pl.Series, names, fields)])
     return predictor.with_causes(table, cause, 1)

@@ -1,22 +1,45 @@
 """From a table to the rows or paths that are asked about, with their labels."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from survneighbors.curves.paths import Paths
 from survneighbors.errors import InputError, Notices
-from survneighbors.fitting.predictor import Predictor, Request
-from survneighbors.runtime.arrays import Floats, Indices, Offsets, offsets_of
+from survneighbors.fitting.predictor import Predictor
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, offsets_of
 from survneighbors.table.columns import feature_columns
+from survneighbors.table.features import encode
 from survneighbors.table.frames import Table, column, gather, refuse_rows, subject_codes
+from survneighbors.table.missing import complete, unseen_warning
 from survneighbors.table.outcomes import checked_times
-from survneighbors.table.sample import NEW_SUBJECT
+from survneighbors.table.sample import NEW_SUBJECT, Queries
 from survneighbors.table.summary_rows import naming_summary_rows
 from survneighbors.table.times import ROUND_OFF, Time, last_at_or_before, time_values
 
 Given = Time | str | None
+
+
+class Request(NamedTuple):
+    queries: Queries
+    incomplete: Flags
+    """The rows whose predictions are null under `missing="drop"`."""
+    paths: Paths | None = None
+    given: Floats | None = None
+    """For each curve, the time that its subject is known to have reached."""
+    entries: Floats | None = None
+    """Along paths, when each query enters."""
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        """The curves asked for."""
+        return len(self.incomplete) if self.paths is None else len(self.paths.offsets) - 1
+
+    def take(self, rows: Any) -> "Request":
+        given = None if self.given is None else self.given[rows]
+        return Request(self.queries.take(rows), self.incomplete[rows], None, given)
 
 
 class Labeled(NamedTuple):
@@ -25,8 +48,25 @@ class Labeled(NamedTuple):
     """The first column's value for each curve."""
 
 
+def request_for(predictor: Predictor, columns: Sequence[pl.Series], notices: Notices) -> Request:
+    features, rule = predictor.training.features_for(columns), predictor.label_rule
+    values, incomplete, unseen = complete(
+        features,
+        encode(features, columns),
+        predictor.training.sample,
+        predictor.columns.missing,
+        rule,
+    )
+    if unseen:
+        notices.once(repr(unseen), unseen_warning(unseen, rule))
+    left_out = np.full(len(values), NEW_SUBJECT, np.int32)
+    return Request(Queries(features, values, left_out), incomplete)
+
+
 def _frame(predictor: Predictor, data: Table | None, given: Given) -> pl.DataFrame:
-    return predictor.training.frame_of(predictor.own_frame() if data is None else data, given)
+    return predictor.training.frame_of(
+        predictor.for_own_rows().training.frame if data is None else data, given
+    )
 
 
 def times_reached(predictor: Predictor, frame: pl.DataFrame, given: Given) -> Floats | None:
@@ -47,12 +87,12 @@ def row_labels(predictor: Predictor, frame: pl.DataFrame) -> pl.Series:
 def by_row(predictor: Predictor, data: Table | None, given: Given = None) -> Labeled:
     frame = _frame(predictor, data, given)
     with naming_summary_rows(frame, predictor.sample.features):
-        request = predictor.request(feature_columns(frame, predictor.columns), Notices())
+        request = request_for(predictor, feature_columns(frame, predictor.columns), Notices())
     request = request._replace(given=times_reached(predictor, frame, given))
     labels = row_labels(predictor, frame)
     if data is None:
         # A row that was dropped from training may belong to a cluster that was not.
-        sample, cluster_name = predictor.sample, predictor.columns.cluster
+        sample, cluster_name = predictor.for_own_rows().sample, predictor.columns.cluster
         codes = subject_codes(labels if cluster_name is None else frame.get_column(cluster_name))
         cluster_of_code = np.full(len(frame), NEW_SUBJECT, np.int32)
         cluster_of_code[codes[sample.position]] = sample.cluster

@@ -5,13 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from survneighbors.curves import outlook
+from survneighbors.curves import conditional
 from survneighbors.curves.batches import Task, measure_queries
 from survneighbors.curves.extinction import extinction_warning, extinctions
 from survneighbors.curves.forecast import Forecast
 from survneighbors.curves.paths import Paths
 from survneighbors.errors import Notices
-from survneighbors.fitting.predictor import Predictor, Request, fallback_warning
+from survneighbors.fitting.predictor import Predictor
+from survneighbors.predict.blocks import fallback_warning
+from survneighbors.predict.requests import Request
 from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.table.times import last_at_or_before
 
@@ -26,7 +28,7 @@ def chances_free(
     predictor: Predictor, request: Request, times: Floats, cause: int | None, notices: Notices
 ) -> Floats:
     """Survival, or 1 − a cause's incidence, as (rows, times)."""
-    compute = partial(outlook.chance_free, cause=cause)
+    compute = partial(conditional.chance_free, cause=cause)
     return row_values(predictor, request, "survival", times, compute, notices)
 
 

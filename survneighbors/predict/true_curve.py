@@ -18,7 +18,7 @@ from survneighbors.curves.uncertainty import (
     normal_margin,
 )
 from survneighbors.fitting.fitted import fit_method
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import Predictor, WholePredictor
 from survneighbors.fitting.refits import refitted
 from survneighbors.methods.auto import Auto
 from survneighbors.predict.curve_tables import curves
@@ -40,25 +40,25 @@ Reading = Callable[[Predictor, float | None], list[Floats]]
 
 
 class _Pilot(NamedTuple):
-    fit: Predictor
-    refits: list[Predictor]
+    fit: WholePredictor
+    refits: list[WholePredictor]
 
     @classmethod
-    def of(cls, predictor: Predictor) -> "_Pilot":
+    def of(cls, predictor: WholePredictor) -> "_Pilot":
         return predictor.kept("pilot", lambda: cls._fitted(predictor))
 
     @classmethod
-    def _fitted(cls, predictor: Predictor) -> "_Pilot":
+    def _fitted(cls, predictor: WholePredictor) -> "_Pilot":
         fit = predictor
         if predictor.fitted.recipe != _PILOT:
             plan = replace(predictor.plan, criterion="ibs", censoring="marginal", cause=None)
             fitted = fit_method(_PILOT, predictor.training.sample, plan)
-            fit = Predictor(predictor.training, fitted, plan)
+            fit = WholePredictor(predictor.training, fitted, plan)
         return cls(fit, list(refitted(fit, _PILOT_REFITS)))
 
 
 def for_true_curve(
-    predictor: Predictor, read: Reading, own: list[Floats], level: float
+    predictor: WholePredictor, read: Reading, own: list[Floats], level: float
 ) -> list[Floats]:
     """The columns of the intervals, which are stretched to hold the model's `own` estimates."""
     pilot = _Pilot.of(predictor)
@@ -82,18 +82,18 @@ def for_true_curve(
 
 
 def hazard_of_one_event(
-    predictor: Predictor, data: Table | None, given: Given, times: Floats
+    predictor: WholePredictor, data: Table | None, given: Given, times: Floats
 ) -> Floats:
     """What one more event would add to each subject's hazard by the `times` of its table.
 
     That bounds the risk over a span in which no training row had an event.
     """
-    pilot, reached = (
-        _Pilot.of(predictor).fit.imputing_labels(),
-        by_subject(predictor, data, given).request.given,
-    )
+    pilot = _Pilot.of(predictor).fit
+    reached = by_subject(predictor, data, given).request.given
     sample, horizon = pilot.sample, np.array([[pilot.horizon]])
-    own = floats(curves(pilot, data, Asked(horizon), None, None)["cumulative_hazard"])
+    own = floats(
+        curves(pilot.imputing_labels(), data, Asked(horizon), None, None)["cumulative_hazard"]
+    )
     overall = values_at(overall_curve(sample), last_at_or_before(sample.grid, horizon))[1].ravel()
     relative = np.nan_to_num(ratio(own, overall, 1.0), nan=1.0).clip(*_RELATIVE_RISKS)
     entry = 0 * sample.time if sample.entry is None else sample.entry

@@ -10,7 +10,7 @@ from survneighbors.runtime.arrays import Flags, Floats, Indices, stable_order
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
 from survneighbors.table.folds import cluster_places
-from survneighbors.table.sample import NEW_SUBJECT, Queries, Sample
+from survneighbors.table.sample import NEW_SUBJECT, Outline, Queries, Sample
 from survneighbors.table.sampling import event_scale
 
 _ROWS_FOR_THREADS = 5000
@@ -19,8 +19,12 @@ _ROWS_FOR_THREADS = 5000
 class Folds:
     """The training rows in time order, which keeps the likelihood's passes within the cache."""
 
-    def __init__(self, sample: Sample, seed: int, count: int = 5) -> None:
-        self.sample, self.count, self._seed = sample, min(count, sample.clusters), seed
+    def __init__(self, outline: Outline, seed: int, count: int = 5) -> None:
+        self.outline, self.count, self._seed = outline, min(count, outline.clusters), seed
+
+    @lazy
+    def sample(self) -> Sample:
+        return self.outline.require_rows()
 
     @lazy
     def of_cluster(self) -> Indices:
@@ -109,7 +113,7 @@ class CrossFitted(ABC):
 
     def disagreement(self, values: Floats) -> Floats:
         """Further `deviations`, for a mean of models: how far each lies from it."""
-        return np.empty((self.folds.sample.causes, len(values), 0))
+        return np.empty((self.folds.outline.causes, len(values), 0))
 
     def log_risk(self, queries: Queries) -> Floats:
         each, known = self.by_fold(queries.values), queries.left_out != NEW_SUBJECT
@@ -151,7 +155,7 @@ class EqualRisks(CrossFitted):
     """r = 1."""
 
     def by_fold(self, values: Floats) -> Floats:
-        return np.zeros((self.folds.sample.causes, len(values), self.folds.count))
+        return np.zeros((self.folds.outline.causes, len(values), self.folds.count))
 
     def state(self) -> dict[str, np.ndarray]:
         return {}

@@ -4,7 +4,7 @@ import os
 import platform
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -18,8 +18,9 @@ from survneighbors import plot
 from survneighbors.assess.importance import importance
 from survneighbors.assess.validation import Risks, predictions, require_follow_up_from_zero
 from survneighbors.errors import InputError, SurvivalWarning, counted, import_extra, warn
+from survneighbors.fitting.cross_validation import to_cross_validate
 from survneighbors.fitting.predictor import Predictor
-from survneighbors.groups.cohort import FEWEST_SHOWN, Cohort
+from survneighbors.groups.cohort import FEWEST_SHOWN
 from survneighbors.predict.explanations import effects
 from survneighbors.predict.spans import Asked
 from survneighbors.report import html, measures
@@ -27,14 +28,11 @@ from survneighbors.report.printing import coefficient_cells, facts
 from survneighbors.runtime.files import replacing
 from survneighbors.scores.predictions import Predictions
 from survneighbors.scores.subgroups import Subgroup
-from survneighbors.storage.without_rows import RowlessPredictor
 from survneighbors.table.causes import Cause
 from survneighbors.table.counts import with_frequencies
 from survneighbors.table.frames import Table, noted, notes_of
-from survneighbors.table.inspection import doubts
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 from survneighbors.table.times import Time
-from survneighbors.tails.warnings import tail_doubts
 from survneighbors.version import __version__
 
 DEFAULT_TITLE = "Validation of a survival model"
@@ -65,9 +63,7 @@ def write_report(
     if training.durations and scope.unit not in (None, "days"):
         raise InputError("Durations count in days, so leave out unit=.")
     scope = scope._replace(unit="days") if training.durations else scope
-    if scope.data is None:
-        predictor.require_rows("Cross-validation", "Pass a table of other rows")
-    else:
+    if scope.data is not None:
         scope = scope._replace(data=training.frame_of(scope.data, scope.by))
     with replacing(path) as file:
         with warnings.catch_warnings(record=True) as given:
@@ -78,7 +74,7 @@ def write_report(
         new = list(
             dict.fromkeys(str(each.message) for each in given if each.category is SurvivalWarning)
         )
-        at_fit = [*_doubts_of_table(predictor), *predictor.estimator.warnings]
+        at_fit = [*training.warnings(predictor.estimator.tail), *predictor.estimator.warnings]
         parts += [
             html.tag("h2", "Warnings"),
             *(
@@ -94,15 +90,6 @@ def write_report(
         warn(text)
 
 
-def _doubts_of_table(predictor: Predictor) -> Iterable[str]:
-    if not (training := predictor.training).sample.has_rows:
-        return ["The model holds no training row, and so none of the warnings about that table."]
-    return [
-        *doubts(training.frame, training.columns, training.sample, named=False),
-        *tail_doubts(predictor.estimator.tail, training.columns.causes),
-    ]
-
-
 def _without_values(warning: str) -> str:
     """A warning may list labels, and a rare one may belong to one person."""
     quoted = r"""(?:'[^']*'|"[^"]*")"""
@@ -113,15 +100,12 @@ def _without_values(warning: str) -> str:
     )
 
 
-def _cohort(predictor: Predictor) -> Cohort:
-    if isinstance(predictor, RowlessPredictor):
-        return predictor.cohort
-    return Cohort.of(predictor.training.sample, predictor.columns.causes)
-
-
 def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
     frame, causes, training = scope.data, predictor.columns.causes, predictor.training
-    given = training.sample if frame is None else training.rows_with_outcomes(frame)
+    if frame is None:
+        given = to_cross_validate(predictor).training.sample
+    else:
+        given = training.rows_with_outcomes(frame)
     last = float(given.time.max(initial=0, where=given.weight > 0))
     time = min(predictor.horizon, last) if scope.t is None else predictor.time("t", scope.t)
     asked = Asked(np.array([[time]]))
@@ -140,7 +124,7 @@ def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
     )
     judged = _with_rare_labels_pooled(judged, training.sample)
     header = ["", "Training", "Validation"][: 2 if frame is None else 3]
-    lines = _cohort(predictor).rows(judged, causes)
+    lines = training.cohort().rows(judged, causes)
     yield html.table(header, (line[: len(header)] for line in lines))
     yield from _method(predictor)
     some = (
@@ -157,7 +141,7 @@ def _sections(predictor: Predictor, scope: Scope) -> Iterator[str]:
         yield from _features(predictor, some, asked, named, of)
 
 
-def _with_rare_labels_pooled(rows: Sample, training: Sample) -> Sample:
+def _with_rare_labels_pooled(rows: Sample, training: Outline) -> Sample:
     values = rows.values.copy()
     for feature, codes in zip(training.features, values.T, strict=True):
         if feature.rare_code is not None:
@@ -180,27 +164,13 @@ def _design(predictor: Predictor, scope: Scope, found: Risks) -> str:
 def _method(predictor: Predictor) -> Iterator[str]:
     yield html.tag("h2", "Method")
     yield html.table([], ((name.capitalize(), text) for name, text in facts(predictor).items()))
-    rare = _rare_levels(predictor)
+    rare = predictor.training.rare_levels()
     hidden = [f"{name}={level}" for name, levels in rare.items() for level in levels]
     cells, more = coefficient_cells(predictor, hidden)
     if cells:
         yield html.tag("h2", "Coefficients")
         yield html.table(cells[0], cells[1:])
         yield html.tag("p", more)
-
-
-def _rare_levels(predictor: Predictor) -> dict[str, list[str]]:
-    """By feature, those that the report may not name. A model without rows has pooled them."""
-    if not (sample := predictor.training.sample).has_rows:
-        return {}
-    rare, copies = {}, sample.headcounts
-    for feature, codes in zip(sample.features, sample.values.T, strict=True):
-        if feature.levels:
-            counts = np.bincount(codes[known := codes >= 0].astype(np.int64), copies[known])
-            rare[feature.name] = [
-                feature.levels[at] for at in np.flatnonzero(counts < FEWEST_SHOWN)
-            ]
-    return rare
 
 
 def _outcomes(
@@ -241,7 +211,7 @@ def _features(
         "p",
         "Partial dependence on the top features. It describes the model, and is not causal.",
     )
-    rare = _rare_levels(predictor)
+    rare = predictor.training.rare_levels()
     for name in ranked["feature"].head(_SHOWN_EFFECTS):
         table = effects(predictor, frame, name, asked, None, cause)
         if rare.get(name):

@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Collection
 from typing import cast
 
-import numpy as np
 import polars as pl
 
 from survneighbors.curves.cox_hazards import CoxHazards
@@ -13,41 +12,8 @@ from survneighbors.errors import counted, listing
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.plot.figures import figure, p_text, ratio_text
 from survneighbors.predict.cox_tables import coefficients
-from survneighbors.storage.without_rows import RowlessPredictor
 
 _MOST_TERMS = 40
-
-
-def _fitted_on(predictor: Predictor) -> str:
-    sample, columns = predictor.training.sample, predictor.columns
-    if isinstance(predictor, RowlessPredictor):
-        events = counted(round(sample.tied_events.sum()), "event")
-        return (
-            f"{counted(sample.headcount, 'subject')}, {events}; it holds none of their rows, and "
-            f"no sum over fewer than {predictor.min_subjects} of them"
-        )
-    rows = counted(len(sample), "row")
-    if sample.headcount > sample.subjects:
-        rows += f" that count {counted(sample.headcount, 'subject')}"
-    elif sample.subjects < len(sample):
-        rows += f" of {counted(sample.subjects, 'subject')}"
-    if columns.cluster is not None:
-        rows += f" in {counted(sample.clusters, 'cluster')}"
-    copies = sample.headcounts.astype(np.int64)
-    rows += f", {counted(int(copies @ sample.event), 'event')}"
-    if columns.causes:
-        counts = zip(sample.cause_events @ copies, columns.causes, strict=True)
-        rows += f" ({', '.join(f'{count:,} of cause {cause!r}' for count, cause in counts)})"
-    weightless = len(predictor.training.frame) - len(sample) - predictor.training.dropped
-    for count, why in ((predictor.training.dropped, "a missing value"), (weightless, "weight 0")):
-        rows += f"; {count:,} more left out for {why}" if count else ""
-    marked = [each for each in sample.features if (each.flag_of, each.blank_code) != (None, None)]
-    if marked:
-        rows += f"; being missing counts in {counted(len(marked), 'feature')}"
-    flagged = [each.flag_of for each in marked if each.flag_of is not None]
-    if imputed := int(np.isnan(np.delete(sample.values, flagged, axis=1)).sum()):
-        rows += f"; {counted(imputed, 'value')} imputed"
-    return rows
 
 
 def facts(predictor: Predictor) -> dict[str, str]:
@@ -59,7 +25,7 @@ def facts(predictor: Predictor) -> dict[str, str]:
         "method": repr(predictor.method),
         "chosen": predictor.fitted.account,
         "tail": _tail(predictor),
-        "fitted on": _fitted_on(predictor),
+        "fitted on": predictor.training.account(),
         "columns": ", ".join(outcome)
         + (" (times in days)" if predictor.training.durations else ""),
         "features": listing(columns.features, 30),

@@ -157,7 +157,7 @@ class RiskBlend(Blend):
 
 
 class AutoBlend(RiskBlend):
-    doubts_members = True
+    errors_include_disagreement = True
 
     def __init__(self, parts: Members, choices: Choices) -> None:
         self.stacked, self.choices, self._ensemble = parts.stacked, choices, parts.ensemble

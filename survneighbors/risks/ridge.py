@@ -15,7 +15,7 @@ from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline
 
 _MOST_AXES = 1500
 """Finding the axes costs the cube of this. Beyond it the solver does without them."""
@@ -32,7 +32,7 @@ class Design:
     """
 
     def __init__(
-        self, sample: Sample, ranks: Ranks, limits: Limits, state: State | None = None
+        self, sample: Outline, ranks: Ranks, limits: Limits, state: State | None = None
     ) -> None:
         self.ranks, self.limits = ranks, limits
         counts = np.array([len(feature.levels) for feature in sample.features])
@@ -42,7 +42,7 @@ class Design:
         numbers = len(self._numbers) + len(ranks.positions)
         known = Scaling.stored_in(state or {}, "ridge_scaling", numbers)
         self.scaling, self.size = (
-            known or Scaling.learn(self._raw(sample.values)),
+            known or Scaling.learn(self._raw(sample.require_rows().values)),
             numbers + self.levels,
         )
 
@@ -68,8 +68,8 @@ class RidgeCox(CrossFitted):
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "RidgeCox":
-        design = Design(folds.sample, ranks, Limits.restore(state, folds.sample), state)
-        shape = (design.size + 1, folds.sample.causes, folds.count)
+        design = Design(folds.outline, ranks, Limits.restore(state, folds.outline), state)
+        shape = (design.size + 1, folds.outline.causes, folds.count)
         return cls(folds, design, stored(state, "ridge", np.float64, shape))
 
     def state(self) -> State:

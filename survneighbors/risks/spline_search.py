@@ -43,7 +43,7 @@ def fit_splines(folds: Folds, ranks: Ranks, limits: Limits, workers: Workers) ->
     order_of = cache(lambda column: np.argsort(columns[column], kind="stable"))
     work = partial(_fit_fold, layout, columns, order_of)
     fits = list(folds.workers(workers).threaded(work, tasks, ""))
-    shape = (folds.sample.causes, folds.count, MOST_TERMS + 1)
+    shape = (folds.outline.causes, folds.count, MOST_TERMS + 1)
     terms, beta = (
         SplineTerms(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, np.int64)),
         np.zeros(shape),

@@ -16,7 +16,7 @@ from survneighbors.runtime.jit import helper, jit
 from survneighbors.runtime.state import State, stored
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline
 
 MOST_TERMS = 40
 _NORMAL_SCORES, _FARTHEST_SCORE = 121, 3
@@ -27,14 +27,14 @@ class SplineColumns:
     """A column of ones, then the standardized numbers and flags, then their normal scores."""
 
     def __init__(
-        self, sample: Sample, ranks: Ranks, limits: Limits, state: State | None = None
+        self, sample: Outline, ranks: Ranks, limits: Limits, state: State | None = None
     ) -> None:
         self._ranks, self._rows = ranks, len(sample)
         self._numbers = np.flatnonzero([len(feature.levels) <= 2 for feature in sample.features])
         self._limits = limits
         known = Scaling.stored_in(state or {}, "spline_scaling", len(self._numbers))
         self.scaling = known or Scaling.learn(
-            (limits.applied(sample.values) - limits.low)[:, self._numbers]
+            (limits.applied(sample.require_rows().values) - limits.low)[:, self._numbers]
         )
         if state is None:
             self.normal_scores = np.linspace(-_FARTHEST_SCORE, _FARTHEST_SCORE, _NORMAL_SCORES)
@@ -104,8 +104,8 @@ class SplineCox(CrossFitted):
 
     @classmethod
     def restore(cls, folds: Folds, ranks: Ranks, state: State) -> "SplineCox":
-        columns = SplineColumns(folds.sample, ranks, Limits.restore(state, folds.sample), state)
-        shape = folds.sample.causes, folds.count, state["spline_factors"].shape[-1]
+        columns = SplineColumns(folds.outline, ranks, Limits.restore(state, folds.outline), state)
+        shape = folds.outline.causes, folds.count, state["spline_factors"].shape[-1]
         factors = stored(state, "spline_factors", np.int64, (2, *shape))
         if ((factors < STEP) | (factors >= columns.count)).any():
             raise ValueError("a spline term has an unknown feature")

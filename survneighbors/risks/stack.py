@@ -19,7 +19,7 @@ from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.selection.stacking import shares_in_tenths
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 
 PARTS = ("ridge Cox", "splines", "boosted trees")
 BOOSTING = Settings(max_depth=4, learning_rate=0.1, min_leaf=20, least_gain=4.0)
@@ -36,7 +36,7 @@ def folds_for(sample: Sample, seed: int) -> Folds:
     return Folds(sample, seed, 5 if rows <= 20_000 else 4 if rows <= 60_000 else 2)
 
 
-def restore_folds(sample: Sample, seed: int, state: State) -> Folds:
+def restore_folds(sample: Outline, seed: int, state: State) -> Folds:
     """As many as the saved ridge or boosting has fits."""
     fits = state["ridge" if "ridge" in state else "intercepts"]
     return Folds(sample, seed, max(fits.shape[-1], 1))
@@ -119,7 +119,7 @@ def stack_risks(
     ridge, penalties = fit_ridge(folds, Design(folds.sample, ranks, limits), workers)
     splines = fit_splines(folds, ranks, limits, workers)
     parts = [ridge, splines, boost(folds, _CLEAR_SPLITS, seed, workers)]
-    weights = [_best_weights(folds, parts, cause) for cause in range(folds.sample.causes)]
+    weights = [_best_weights(folds, parts, cause) for cause in range(folds.outline.causes)]
     start = WeightedRisks(parts, np.column_stack(weights))
     last = last or folds
     risks = boost(last, BOOSTING, seed, workers, _start_for(last, start))
@@ -128,7 +128,7 @@ def stack_risks(
 
 def restore_start(folds: Folds, ranks: Ranks, trees: CrossFitted, state: State) -> WeightedRisks:
     parts = [RidgeCox.restore(folds, ranks, state), SplineCox.restore(folds, ranks, state), trees]
-    weights = stored(state, "weights", np.float64, (len(parts), folds.sample.causes))
+    weights = stored(state, "weights", np.float64, (len(parts), folds.outline.causes))
     if not np.allclose(weights.sum(axis=0), 1):
         raise ValueError("the weights of the relative risks do not sum to 1")
     return WeightedRisks(parts, weights)

@@ -6,7 +6,7 @@ import numpy as np
 
 from survneighbors.curves.risk_sets import Cohorts, reverse_risk_sets
 from survneighbors.errors import InputError
-from survneighbors.runtime.arrays import Flags, Floats, quantiles, ratio
+from survneighbors.runtime.arrays import Flags, Floats, ratio
 from survneighbors.table.sample import CENSORED, REPLACED, Sample
 from survneighbors.table.times import ROUND_OFF, last_at_or_before, last_before
 
@@ -86,25 +86,3 @@ def _hazards(sample: Sample, ending: int) -> Floats:
     hazards, ended = np.zeros(len(sample.grid)), sets.n_event > 0
     hazards[sets.time[ended]] = sets.n_event[ended] / sets.n_risk[ended]
     return hazards
-
-
-def default_horizon(sample: Sample) -> float:
-    """The 75th percentile of the subjects' last times.
-
-    No curve can err before the first event. If that comes no sooner, only the later times count.
-    """
-    if sample.stored_horizon is not None:
-        return sample.stored_horizon
-    horizon = upper_quartile(sample)
-    first_event = sample.event_times[0] if sample.event.any() else np.inf
-    if horizon > first_event or sample.time.max() <= first_event:
-        return horizon
-    return upper_quartile(sample, first_event)
-
-
-def upper_quartile(sample: Sample, after: float = -np.inf) -> float:
-    """Of the subjects' last times."""
-    last = (sample.ending <= CENSORED) & (sample.time > after)
-    if sample.frequencies:
-        return float(quantiles(sample.time[last], sample.weight[last], np.array(0.75)))
-    return float(np.quantile(sample.time[last], 0.75))

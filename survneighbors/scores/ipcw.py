@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survneighbors.curves.conditional import carried_on
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.outlook import carried_on
 from survneighbors.curves.paths import Paths, along
 from survneighbors.curves.steps import Steps, values_at
 from survneighbors.runtime.arrays import Flags, Floats, Indices, Rows, ratio

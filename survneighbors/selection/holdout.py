@@ -18,21 +18,22 @@ from survneighbors.scores.ibs import Integrator
 from survneighbors.scores.ipcw import Ipcw
 from survneighbors.selection.plan import Plan
 from survneighbors.table.folds import cluster_places, first_subjects
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Outline, Queries, Sample
 
 
 class Trained(NamedTuple):
     """Candidates, with the rows that they were trained on."""
 
     family: Family
-    sample: Sample
+    sample: Outline
 
 
-def censoring_and_horizon(table: Sample, training: Sample, plan: Plan) -> tuple[Censoring, float]:
+def censoring_and_horizon(table: Sample, training: Outline, plan: Plan) -> tuple[Censoring, float]:
     """G for scoring the rows of `table`, and the plan's horizon as far as G reaches."""
     horizon = plan.horizon_for(training)
     if plan.censoring != "marginal":
-        return Censoring(training), horizon
+        rows = training.require_rows(f"censoring={plan.censoring!r}", "Leave that out")
+        return Censoring(rows), horizon
     censoring = Censoring(table.episodes())
     return censoring, min(horizon, censoring.follow_up)
 
@@ -93,7 +94,7 @@ class Holdout:
     def measure(
         self,
         fits: Sequence[Trained],
-        measure_for: Callable[[Sample], Measure],
+        measure_for: Callable[[Outline], Measure],
         columns: int = 1,
         label: str = "Scoring",
     ) -> Measured:
@@ -105,7 +106,7 @@ class Holdout:
         )
         return measure_queries(tasks, self.queries, columns, self.plan.workers, label)
 
-    def risks(self, training: Sample, over: Floats | None = None) -> Measure:
+    def risks(self, training: Outline, over: Floats | None = None) -> Measure:
         """The hazard summed over some times, by default the training rows' event times."""
         if over is None:
             counts = risk_times(training, by_events=self.plan.risk_by_events)
@@ -113,7 +114,7 @@ class Holdout:
             counts = times_from(training.grid, over)
         return lambda forecast, _: forecast.of_cause(self.ipcw.cause).risk(counts)[:, None]
 
-    def losses(self, training: Sample) -> Measure:
+    def losses(self, training: Outline) -> Measure:
         if self.plan.censoring == "training":
             self.ipcw.censoring.require(self.horizon)
         integrator = Integrator(self.ipcw, training.grid, self.horizon)

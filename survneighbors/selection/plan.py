@@ -4,9 +4,8 @@ from dataclasses import dataclass, field, replace
 
 from survneighbors.errors import fraction, one_of, positive_number, whole_number
 from survneighbors.runtime.parallel import Workers
-from survneighbors.scores.censoring import default_horizon
 from survneighbors.scores.ipcw import CENSORING_MODELS
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 from survneighbors.tails.tail import TAILS
 
 CRITERIA = ("ibs", "concordance")
@@ -50,11 +49,11 @@ class Plan:
         """θ_LB under conditional censoring, and else None."""
         return self.censoring_floor if self.censoring == "conditional" else None
 
-    def scored_causes(self, sample: Sample) -> list[int]:
+    def scored_causes(self, sample: Outline) -> list[int]:
         return list(range(sample.causes)) if self.cause is None else [self.cause]
 
-    def horizon_for(self, sample: Sample) -> float:
-        return default_horizon(sample) if self.horizon is None else self.horizon
+    def horizon_for(self, sample: Outline) -> float:
+        return sample.default_horizon if self.horizon is None else self.horizon
 
     def shortened_horizon(self, follow_up: float) -> str:
         return (

@@ -11,7 +11,7 @@ from survneighbors.curves.forecast import Forecast
 from survneighbors.runtime.arrays import Floats, Offsets, Rows
 from survneighbors.scores.ipcw import StatusWeights
 from survneighbors.selection.holdout import Holdout, Trained, side_by_side
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline
 from survneighbors.table.times import ROUND_OFF
 
 _TIMES = 50
@@ -51,7 +51,7 @@ class Stacking:
         def curves(forecast: Forecast, rows: Offsets) -> Floats:
             return np.hstack([each.ipcw.survival(forecast, rows, self._times) for each in by_cause])
 
-        def risks(training: Sample) -> Measure:
+        def risks(training: Outline) -> Measure:
             return side_by_side(*(each.risks(training) for each in by_cause))
 
         if self._holdout.plan.criterion == "concordance":

@@ -5,12 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from survneighbors.curves.proportional import MOST_JUMPS, coarse_places
-from survneighbors.errors import warn
 from survneighbors.methods.auto import Auto
-from survneighbors.methods.base import Method
+from survneighbors.methods.base import Method, parameters
 from survneighbors.methods.boosted_cox import BoostedCox
 from survneighbors.methods.cox import Cox
-from survneighbors.scores.censoring import default_horizon, upper_quartile
 from survneighbors.selection.plan import Plan
 from survneighbors.table.counts import with_frequencies
 from survneighbors.table.sample import Sample
@@ -24,20 +22,24 @@ _PATHS = "its standard errors and intervals are now bounded where features chang
 _WEIGHTS = "its standard errors and intervals now take sampling weights at the scale of the events"
 _HORIZON = "its default horizon now lies after the first event"
 
-# Most models with ties or causes are never asked for these, so they are told at the call.
-BOUND_ON_HEAP = (
-    "a bound could fall on a time with many tied events, which too few subjects outlived. It now "
-    "lies before that time"
-)
-CONDITIONAL_ERRORS = (
-    "the errors of incidences with given= also took in the steps before that time. They are "
-    "narrower now"
-)
 
-
-def warn_if_older(version: int | None, fault: str) -> None:
-    if version is not None and version < 3:
-        warn(f"When this model was saved, {fault}. Save the model again.")
+def corrections_at_calls(method: Method, version: int) -> dict[str, str]:
+    """Most models are never asked these questions, so they are told of them at the call."""
+    if version >= 3:
+        return {}
+    faults = {
+        "bound on a heap": "a bound could fall on a time with many tied events, which too few "
+        "subjects outlived. It now lies before that time"
+    }
+    if isinstance(method, Auto | BoostedCox | Cox):
+        faults["errors of conditional incidences"] = (
+            "the errors of incidences with given= also took in the steps before that time. They "
+            "are narrower now"
+        )
+    return {
+        question: f"When this model was saved, {fault}. Save the model again."
+        for question, fault in faults.items()
+    }
 
 
 def correction_notice(
@@ -47,11 +49,11 @@ def correction_notice(
     if version >= 3:
         return None
     sentences, changes = [], list(_changes(method, sample, former_blend))
-    if plan.horizon is None and default_horizon(sample) != upper_quartile(sample):
+    if plan.horizon is None and sample.default_horizon != sample.upper_quartile():
         changes.append(_HORIZON)
     if changes:
         sentences.append(f"does not predict what it did when it was saved: {'; '.join(changes)}.")
-    learns = method.needs.subjects or getattr(method, "adjust", None)
+    learns = method.needs.subjects or parameters(method).get("adjust")
     if learns and (with_frequencies(sample).frequencies or sampled_by_outcome(sample)):
         sentences.append("was fitted when such case weights could bias the curves.")
     if not sentences:
@@ -68,7 +70,7 @@ def _changes(method: Method, sample: Sample, former_blend: bool) -> Iterator[str
     tied_causes = len(sample.event_times) < len(
         np.unique(times * np.int64(sample.causes) + sample.cause[sample.event])
     )
-    if getattr(method, "adjust", None):
+    if parameters(method).get("adjust"):
         ties = tied_rows or bool((sample.copies[sample.event] > 1).any())
     elif isinstance(method, BoostedCox):
         ties = tied_causes

@@ -20,11 +20,11 @@ from survneighbors.risks.boosting.bins import Bins
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State, part_of
 from survneighbors.storage.former_auto import holds_former_blend
-from survneighbors.storage.rowless.outline import Outline
+from survneighbors.storage.rowless.outline import StoredOutline
 from survneighbors.table.columns import Columns, describe_features, read_sample
 from survneighbors.table.counts import Separation, divisible, parts_a_row, separated
 from survneighbors.table.missing import often_blank
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 from survneighbors.tails.window import Window, WindowRule, last_early_place
 from survneighbors.trees.intervals import even_ends
 
@@ -62,10 +62,10 @@ def state_without_rows(description: dict[str, Any], state: State) -> State:
     state = state | {"outline.steps": np.array([512, 2048], np.int64)}
     if "ridge" in state:
         state["normal_scores"] = _normal_scores()
-    return state | _of_times(Outline(description, part_of("outline", state)), state)
+    return state | _of_times(StoredOutline(description, part_of("outline", state)), state)
 
 
-def _of_times(sample: Sample, state: State) -> State:
+def _of_times(sample: Outline, state: State) -> State:
     ranking = Ranking.learn(sample, max(30, 0.05 * sample.tied_events.sum()), 0.5).state()
     if "tail" not in state:
         return ranking

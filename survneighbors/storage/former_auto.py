@@ -95,6 +95,7 @@ class _FormerBlend(Blend):
 
 
 class _RankedCox(Estimator):
+    sample: Sample
     width = float(MOST_JUMPS)
 
     def __init__(

@@ -16,7 +16,7 @@ import polars as pl
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, warn
 from survneighbors.fitting.fitted import Fitted
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import Predictor, WholePredictor
 from survneighbors.fitting.training import Training
 from survneighbors.methods.base import METHODS
 from survneighbors.neighborhoods.search import DistanceFunction
@@ -27,7 +27,7 @@ from survneighbors.runtime.parallel import Workers
 from survneighbors.selection.plan import SETTINGS, Plan
 from survneighbors.storage import format_3
 from survneighbors.storage.archive import Archive, write_archive
-from survneighbors.storage.corrections import correction_notice
+from survneighbors.storage.corrections import correction_notice, corrections_at_calls
 from survneighbors.storage.former_auto import (
     former_recipe,
     holds_former_blend,
@@ -35,28 +35,20 @@ from survneighbors.storage.former_auto import (
 )
 from survneighbors.storage.migration import migrated, migrated_state
 from survneighbors.storage.parameters import needs_function, restore_method, to_arrays, to_manifest
-from survneighbors.storage.without_rows import Kept, RowlessPredictor
+from survneighbors.storage.without_rows import WITHOUT_ROWS, Kept, RowlessPredictor
 from survneighbors.table.causes import checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
-from survneighbors.table.counts import Separation, separation_state
-from survneighbors.table.features import blank_positions
+from survneighbors.table.counts import Separation
 from survneighbors.tails.tail import Tail
 from survneighbors.version import __version__
 
 FORMAT = 4
 _KIND = "survneighbors model"
-_WITHOUT_ROWS = "without_rows"
 
 
 def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
     training, fitted, plan = predictor.training, predictor.fitted, predictor.plan
-    method, more = fitted.method, {}
-    if isinstance(predictor, RowlessPredictor):
-        arrays, more = predictor.contents.state, {_WITHOUT_ROWS: predictor.contents.description}
-    else:
-        arrays = fitted.estimator.state() | fitted.estimator.tail_state()
-        arrays |= Ranking.of(predictor.sample).state() | separation_state(predictor.sample)
-    arrays = arrays | to_arrays(method)
+    method, (arrays, more) = fitted.method, predictor.saved()
     # The recipe of format 1's default is no public method, and is made again from the arrays.
     recipe = fitted.recipe if type(fitted.recipe) is type(method) else method
     manifest = {
@@ -68,15 +60,12 @@ def write_model(path: str | os.PathLike[str], predictor: Predictor) -> None:
         "recipe": to_manifest(recipe),
         "account": fitted.account,
         "columns": asdict(training.columns),
-        "frequencies": training.sample.frequencies,
-        "blanks": blank_positions(training.sample.features),
         "risk_by_events": plan.risk_by_events,
         "cause": plan.cause,
         "plan": {name: getattr(plan, name) for name in SETTINGS},
     } | more
-    write_archive(
-        path, manifest, {"training": training.frame, "selection": fitted.selection}, arrays
-    )
+    tables = {"training": training.frame, "selection": fitted.selection}
+    write_archive(path, manifest, tables, arrays | to_arrays(method))
 
 
 def read_model(
@@ -131,7 +120,7 @@ def _read(
         if str(error) == NO_COMPILER:
             raise
         raise InputError(f"{name} is damaged ({error}). Save the model again.") from error
-    predictor.saved_format = manifest["format"]
+    predictor.corrections = corrections_at_calls(predictor.method, manifest["format"])
     for notice in predictor.fitted.warnings:
         warn(f"The model {name} {notice}")
     return predictor
@@ -167,12 +156,12 @@ def _rebuild(
             **{name: manifest["plan"][name] for name in SETTINGS},
         )
     )
-    if _WITHOUT_ROWS in manifest:
+    if WITHOUT_ROWS in manifest:
         columns, account = (
             replace(columns, features=tuple(columns.features)),
             str(manifest["account"]),
         )
-        description = manifest[_WITHOUT_ROWS]
+        description = manifest[WITHOUT_ROWS]
         if version < 4:
             state = format_3.state_without_rows(description, state)
         kept = Kept(frame, columns, method, selection, account, plan, description, state)
@@ -198,4 +187,4 @@ def _rebuild(
         recipe = former_recipe(state, sample)
     notice = correction_notice(method, sample, plan, version, holds_former_blend(state))
     fitted = Fitted(method, estimator, selection, str(manifest["account"]), recipe)
-    return Predictor(training, fitted._replace(warnings=(notice,) if notice else ()), plan)
+    return WholePredictor(training, fitted._replace(warnings=(notice,) if notice else ()), plan)

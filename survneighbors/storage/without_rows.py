@@ -1,7 +1,7 @@
 """A model without its training rows. It is always made from arrays, so no row can stay behind."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -9,28 +9,29 @@ import polars as pl
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, Notices, counted, listing, warn, whole_number
 from survneighbors.fitting.fitted import Fitted, fit_method
-from survneighbors.fitting.predictor import Predictor, Request
-from survneighbors.fitting.training import Training
+from survneighbors.fitting.predictor import Predictor, WholePredictor
+from survneighbors.fitting.training_outline import TrainingOutline
 from survneighbors.groups.cohort import Cohort
-from survneighbors.methods.auto import Auto
 from survneighbors.methods.base import Method, parameters_by_row
+from survneighbors.predict.requests import Request
 from survneighbors.predict.row_values import chances_free
-from survneighbors.risks.blend import MEMBERS, AutoBlend, listed
 from survneighbors.runtime.blas import one_blas_thread
 from survneighbors.runtime.state import State, part_of, prefixed
 from survneighbors.selection.plan import Plan
-from survneighbors.storage.rowless.default import shares_without_rows
 from survneighbors.storage.rowless.forms import form_of
-from survneighbors.storage.rowless.outline import Outline, outline_state
+from survneighbors.storage.rowless.outline import StoredOutline, outline_state
 from survneighbors.storage.rowless.pooling import Pooled
 from survneighbors.storage.rowless.source import Source
 from survneighbors.storage.rowless.subjects import Headcount
 from survneighbors.table.columns import Columns
-from survneighbors.table.features import is_text
+from survneighbors.table.features import is_text, labels_of
 from survneighbors.table.frames import literal_column
 from survneighbors.table.sample import Sample
 from survneighbors.tails.tail import Tail
 from survneighbors.tails.window import Window
+
+WITHOUT_ROWS = "without_rows"
+"""The key of such a model's description in the manifest."""
 
 
 class Kept(NamedTuple):
@@ -48,10 +49,36 @@ class Kept(NamedTuple):
     state: State
 
 
+@dataclass(frozen=True, eq=False)
+class _StoredTraining(TrainingOutline):
+    min_subjects: int
+    stored_cohort: Cohort
+
+    follow_up_ends: ClassVar = "This model's follow-up ends"
+
+    def account(self) -> str:
+        events = counted(round(self.sample.tied_events.sum()), "event")
+        return (
+            f"{counted(self.sample.headcount, 'subject')}, {events}; it holds none of their rows, "
+            f"and no sum over fewer than {self.min_subjects} of them"
+        )
+
+    def cohort(self) -> Cohort:
+        return self.stored_cohort
+
+    def warnings(self, tail: Tail | None) -> list[str]:
+        return ["The model holds no training row, and so none of the warnings about that table."]
+
+    def labels(self) -> dict[str, list[str]]:
+        named = {each.name: list(each.levels) for each in self.sample.features}
+        named[self.columns.event] = list(self.columns.causes or self.columns.event_value or ())
+        return {name: named.get(name, []) for name in labels_of(self.frame)}
+
+
 class RowlessPredictor(Predictor):
     def __init__(self, contents: Kept) -> None:
         schema, columns, method, selection, account, plan, description, state = contents
-        self.contents, outline = contents, Outline(description, part_of("outline", state))
+        self.contents, outline = contents, StoredOutline(description, part_of("outline", state))
         named = [each.name for each in outline.features if each.flag_of is None]
         if named != list(columns.explained()) or outline.causes != len(columns.causes or [None]):
             raise ValueError("the features or causes are not those of the columns")
@@ -62,14 +89,16 @@ class RowlessPredictor(Predictor):
             estimator.tail = Tail.restore(estimator.sample, estimator.risks, state)
         Ranking.restore(outline, state)
         self.min_subjects = whole_number("min_subjects", description["min_subjects"])
-        self.cohort = Cohort(*description["cohort"])
-        training = Training(
-            schema.clear().select(map(literal_column, columns.names())), columns, outline, 0
-        )
+        frame = schema.clear().select(map(literal_column, columns.names()))
+        cohort = Cohort(*description["cohort"])
+        training = _StoredTraining(frame, columns, outline, self.min_subjects, cohort)
         super().__init__(training, Fitted(method, estimator, selection, account, method), plan)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.contents._replace(plan=self.plan),)
+
+    def saved(self) -> tuple[State, dict[str, Any]]:
+        return self.contents.state, {WITHOUT_ROWS: self.contents.description}
 
     def try_out(self) -> None:
         """What is wrong with a file's numbers then shows on loading."""
@@ -84,10 +113,9 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
     fewest, form = whole_number("min_subjects", min_subjects, 2), form_of(predictor.method)
     if isinstance(predictor, RowlessPredictor) and fewest <= predictor.min_subjects:
         return predictor
-    predictor.require_rows("A larger min_subjects=")
-    if isinstance(predictor.method, Auto) and not isinstance(predictor.estimator, AutoBlend):
-        raise InputError("This default of the first release rests on its rows. Fit it again.")
-    given, fitted = _without_rare_values(predictor, fewest)
+    whole = predictor.whole("A larger min_subjects=")
+    form.check(predictor.estimator)
+    given, fitted = _without_rare_values(whole, fewest)
     source = Source(given, fitted.method, fitted.estimator, predictor.plan, fewest)
     _check_strata(source)
     with one_blas_thread():
@@ -102,7 +130,7 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
         "interval_warning": fitted.estimator.interval_warning,
     }
     # The times are now those of the life table.
-    outline = Outline(description, part_of("outline", state))
+    outline = StoredOutline(description, part_of("outline", state))
     state |= Ranking.of(outline).state()
     if fitted.estimator.tail is not None:
         state |= Window.learn(outline).state()
@@ -116,7 +144,7 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
             pl.DataFrame(schema=schema),
             predictor.columns,
             replace(method, **dict.fromkeys(parameters_by_row(method))),
-            *_choices(predictor, fitted),
+            *form.choices(predictor.fitted, fitted),
             _with_marginal_censoring(predictor.plan),
             description,
             state,
@@ -124,7 +152,7 @@ def without_rows(predictor: Predictor, min_subjects: int) -> Predictor:
     )
 
 
-def _without_rare_values(predictor: Predictor, fewest: int) -> tuple[Sample, Fitted]:
+def _without_rare_values(predictor: WholePredictor, fewest: int) -> tuple[Sample, Fitted]:
     given = predictor.training.sample
     heads = Headcount(given, fewest)
     subjects, events = heads.shares.sum(), heads.of_rows(given.event)
@@ -174,16 +202,6 @@ def _with_kept_strata(source: Source) -> Sample:
     values = source.given.values.copy()
     values[:, at] = np.nan_to_num(source.stratum_codes(values[:, at]), nan=source.kept_strata.sum())
     return replace(source.given, features=tuple(source.features), values=values)
-
-
-def _choices(predictor: Predictor, fitted: Fitted) -> tuple[pl.DataFrame, str]:
-    """The table of the selection, and its account."""
-    if not isinstance(blend := fitted.estimator, AutoBlend):
-        return predictor.fitted.selection, predictor.fitted.account
-    shares = shares_without_rows(blend)
-    share = pl.col("member").replace_strict(MEMBERS, shares)
-    table = fitted.selection.with_columns(share=share).filter(pl.col("share") > 0)
-    return table, f"{listed(MEMBERS, shares)};{fitted.account.partition(';')[2]}"
 
 
 def _with_marginal_censoring(plan: Plan) -> Plan:

@@ -14,7 +14,7 @@ from survneighbors.assess.evaluation import evaluation_of
 from survneighbors.assess.model_scores import score_table
 from survneighbors.curves.ranking import Ranking
 from survneighbors.errors import InputError, counted, warn, whole_number
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import WholePredictor
 from survneighbors.fitting.train import checked_method, checked_training, plan_for, train
 from survneighbors.fitting.training import Training
 from survneighbors.methods.base import Method
@@ -211,7 +211,7 @@ def _score_split(
     return pl.concat(lines), filled.unseen, left_out
 
 
-def _score(predictor: Predictor, rows: Sample) -> pl.DataFrame:
+def _score(predictor: WholePredictor, rows: Sample) -> pl.DataFrame:
     scoring, causes, cause = (
         evaluation_of(predictor, rows, None, None),
         predictor.columns.causes,

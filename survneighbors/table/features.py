@@ -178,3 +178,7 @@ def typical_values(features: Sequence[Feature], matrix: Floats, counts: Floats |
                 np.median(values) if weight is None else quantiles(values, weight, np.array(0.5))
             )
     return typical
+
+
+def labels_of(table: pl.DataFrame) -> dict[str, list[str]]:
+    return {s.name: unnamed(s).drop_nulls().unique().to_list() for s in table if is_text(s)}

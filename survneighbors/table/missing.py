@@ -8,7 +8,7 @@ import numpy as np
 from survneighbors.errors import InputError, listing
 from survneighbors.runtime.arrays import Flags, Floats
 from survneighbors.table.features import Feature, refuse_missing
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 
 MISSING_RULES = ("error", "learn", "drop", "impute")
 KEEP = "keep"
@@ -37,7 +37,7 @@ class Completed(NamedTuple):
 
 
 def complete(
-    features: tuple[Feature, ...], values: Floats, training: Sample, missing: str, labels: str
+    features: tuple[Feature, ...], values: Floats, training: Outline, missing: str, labels: str
 ) -> Completed:
     """Apply the rule `missing` to missing values, and the rule `labels` to unseen labels."""
     if missing == "error":

@@ -7,7 +7,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 
 _MOST_SHARE, _MOST_GROSS_SHARE = 0.02, 0.2
 """A code for missing values, such as −999, can fill many rows."""
@@ -51,7 +51,7 @@ class Limits(NamedTuple):
         return limits
 
     @classmethod
-    def restore(cls, state: State, sample: Sample) -> "Limits":
+    def restore(cls, state: State, sample: Outline) -> "Limits":
         return cls(*stored(state, "limits", np.float64, (5, len(sample.features)), finite=False))
 
     def applied(self, values: Floats) -> Floats:

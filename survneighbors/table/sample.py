@@ -1,11 +1,13 @@
 """Checked rows as arrays: what the engine sees in place of a frame."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, sums_by
+from survneighbors.errors import InputError
+from survneighbors.runtime.arrays import Flags, Floats, Indices, Offsets, quantiles, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.table.features import Feature, typical_values
 
@@ -14,6 +16,7 @@ from survneighbors.table.features import Feature, typical_values
 EVENT, CENSORED, REPLACED, CONTINUED = range(4)
 
 NEW_SUBJECT = -1
+ASK_THE_OWNER = "Ask whoever has the whole model"
 
 
 class Queries(NamedTuple):
@@ -28,8 +31,72 @@ class Queries(NamedTuple):
         return Queries(self.features, self.values[rows], self.left_out[rows])
 
 
+class Outline(ABC):
+    """What predicting needs to know of the training rows, with no row among it."""
+
+    features: tuple[Feature, ...]
+    causes: int
+    headcount: int
+    """The subjects, with a counted row as many."""
+    clusters: int
+    replaces: bool
+    """Whether some subject's features change over time."""
+    origin: float
+    default_horizon: float
+    grid: Floats
+    """The distinct times. Curves name their times by position in it."""
+    event_places: Indices
+    """The grid's positions at which some row has its event."""
+    tied_events: Floats
+    """The subjects who have their event at each time of the grid."""
+    event_weight: Floats
+    """The weight of the events at each time of the grid."""
+    at_risk: Floats
+    """The weight at risk at each time of the grid."""
+    extinctions: Offsets
+    """The times at which every row at risk has its event, though others enter later."""
+    has_blanks: Flags
+    typical: Floats
+    """What is filled in for each feature's missing values."""
+    seen_levels: dict[int, Flags]
+    """For each category's position, the codes that some row has."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def representatives(self) -> "Sample":
+        """Rows whose features stand for the population."""
+
+    def require_rows(self, what: str = "This", remedy: str = ASK_THE_OWNER) -> "Sample":
+        raise rows_needed(what, remedy)
+
+    def fill(self, values: Floats) -> Floats:
+        missing = np.isnan(values)
+        return np.where(missing, self.typical, values) if missing.any() else values
+
+    @lazy
+    def learned(self) -> dict[Any, Any]:
+        """What is worked out once for these rows, or was read from a model's file."""
+        return {}
+
+    @lazy
+    def stratum_position(self) -> int | None:
+        return next((at for at, each in enumerate(self.features) if each.is_stratum), None)
+
+    @lazy
+    def event_times(self) -> Floats:
+        return self.grid[self.event_places]
+
+    @lazy
+    def is_numeric(self) -> Flags:
+        """By feature."""
+        return np.array([not feature.levels for feature in self.features])
+
+
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Sample(Outline):
     """Rows with their outcomes. Subjects are numbered 0, 1, … in order of appearance."""
 
     features: tuple[Feature, ...]
@@ -53,10 +120,6 @@ class Sample:
     frequencies: bool = False
     """Whether a fit takes the weights for numbers of subjects, and not only its errors do."""
 
-    has_rows: ClassVar[bool] = True
-    stored_horizon: ClassVar[float | None] = None
-    """Without rows, what stands for their default horizon."""
-
     @classmethod
     def of_outcomes(
         cls, time: Floats, entry: Floats | None, event: Flags, weight: Floats
@@ -70,6 +133,9 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def require_rows(self, what: str = "This", remedy: str = ASK_THE_OWNER) -> "Sample":
+        return self
 
     def take(self, rows: Flags | Offsets) -> "Sample":
         if rows.dtype == bool and rows.all():
@@ -93,26 +159,17 @@ class Sample:
         clusters = self.cluster if left_out else np.full(len(self), NEW_SUBJECT, np.int32)
         return Queries(self.features, self.values, clusters)
 
-    def imputed(self, source: "Sample") -> "Sample":
+    def imputed(self, source: Outline) -> "Sample":
         """With missing values filled from the rows of `source`."""
         values = source.fill(self.values)
         return self if values is self.values else replace(self, values=values)
-
-    def fill(self, values: Floats) -> Floats:
-        missing = np.isnan(values)
-        return np.where(missing, self._typical, values) if missing.any() else values
-
-    @lazy
-    def learned(self) -> dict[Any, Any]:
-        """What is worked out once for these rows, or was read from a model's file."""
-        return {}
 
     @lazy
     def has_blanks(self) -> Flags:
         return np.asarray(np.isnan(self.values).any(axis=0))
 
     @lazy
-    def _typical(self) -> Floats:
+    def typical(self) -> Floats:
         return typical_values(self.features, self.values, self.weight if self.frequencies else None)
 
     @lazy
@@ -130,7 +187,6 @@ class Sample:
 
     @lazy
     def headcount(self) -> int:
-        """The subjects, with a counted row as many."""
         return int(self.weight[self.first_rows].sum()) if self.frequencies else self.subjects
 
     @property
@@ -148,10 +204,6 @@ class Sample:
         """The independent copies that each row stands for."""
         return self.weight if self.counted else np.ones(len(self))
 
-    @lazy
-    def stratum_position(self) -> int | None:
-        return next((at for at, each in enumerate(self.features) if each.is_stratum), None)
-
     @property
     def strata(self) -> Indices | None:
         position = self.stratum_position
@@ -159,7 +211,6 @@ class Sample:
 
     @lazy
     def seen_levels(self) -> dict[int, Flags]:
-        """For each category's position, the codes that some row has."""
         seen = {}
         for position, feature in enumerate(self.features):
             if feature.levels:
@@ -174,9 +225,8 @@ class Sample:
         grid, places = np.unique(times, return_inverse=True)
         return grid, places.astype(np.int32)
 
-    @property
+    @lazy
     def grid(self) -> Floats:
-        """The distinct times. Curves name their times by position in it."""
         return self._timeline[0]
 
     @property
@@ -189,34 +239,21 @@ class Sample:
 
     @lazy
     def tied_events(self) -> Floats:
-        """The subjects who have their event at each time of the grid."""
         return sums_by(self.stop, self.copies * self.event, len(self.grid))
 
     @lazy
     def event_weight(self) -> Floats:
-        """The weight of the events at each time of the grid."""
         return sums_by(self.stop, self.weight * self.event, len(self.grid))
 
     @lazy
     def at_risk(self) -> Floats:
-        """The weight at risk at each time of the grid."""
         size = len(self.grid)
         entering = 0 if self.start is None else sums_by(self.start, self.weight, size)
         return np.cumsum((sums_by(self.stop, self.weight, size) - entering)[::-1])[::-1].clip(0)
 
     @lazy
     def event_places(self) -> Indices:
-        """The grid's positions at which some row has its event."""
         return np.flatnonzero(np.bincount(self.stop[self.event])).astype(np.int32)
-
-    @lazy
-    def event_times(self) -> Floats:
-        return self.grid[self.event_places]
-
-    @lazy
-    def is_numeric(self) -> Flags:
-        """By feature."""
-        return np.array([not feature.levels for feature in self.features])
 
     @lazy
     def cause_events(self) -> Flags:
@@ -225,7 +262,6 @@ class Sample:
 
     @lazy
     def extinctions(self) -> Offsets:
-        """The times at which every row at risk has its event, though others enter later."""
         if self.start is None:
             return np.empty(0, np.int64)
         entering, leaving, events = (
@@ -264,16 +300,33 @@ class Sample:
 
     @lazy
     def replaces(self) -> bool:
-        """Whether some subject's features change over time."""
         return bool((self.ending == REPLACED).any())
 
     @lazy
     def origin(self) -> float:
         return 0.0 if self.entry is None else float(self.entry.min())
 
+    @lazy
+    def default_horizon(self) -> float:
+        """The 75th percentile of the subjects' last times.
+
+        No curve can err before the first event. If that comes no sooner, only later times count.
+        """
+        horizon = self.upper_quartile()
+        first_event = self.event_times[0] if self.event.any() else np.inf
+        if horizon > first_event or self.time.max() <= first_event:
+            return horizon
+        return self.upper_quartile(first_event)
+
+    def upper_quartile(self, after: float = -np.inf) -> float:
+        """Of the subjects' last times."""
+        last = (self.ending <= CENSORED) & (self.time > after)
+        if self.frequencies:
+            return float(quantiles(self.time[last], self.weight[last], np.array(0.75)))
+        return float(np.quantile(self.time[last], 0.75))
+
     @property
     def representatives(self) -> "Sample":
-        """Rows whose features stand for the population."""
         return self
 
     def episodes(self) -> "Sample":
@@ -291,5 +344,7 @@ def _renumbered(codes: Indices) -> Indices:
     return (np.cumsum(np.bincount(codes) > 0, dtype=np.int32) - 1)[codes]
 
 
-def rows_needed(what: str, remedy: str = "Ask whoever has the whole model") -> str:
-    return f"{what} needs the training rows, and this model was made without them. {remedy}."
+def rows_needed(what: str, remedy: str) -> InputError:
+    return InputError(
+        f"{what} needs the training rows, and this model was made without them. {remedy}."
+    )

@@ -28,7 +28,7 @@ def rows_to_fit(constant: Tail, seed: int) -> Offsets:
 
 def fit_tail(constant: Tail, rows: Offsets, rates: Floats) -> Tail:
     """`rates` are those rows' own under the `constant` tail, as (causes, rows)."""
-    sample, late = constant.sample, constant.late.take(rows)
+    sample, late = constant.rows, constant.late.take(rows)
     own = sample.take(rows)
     weight = own.weight / (1 if sample.frequencies or not len(own) else event_scale(own))
     has_clusters = not sample.counted and sample.clusters < sample.subjects

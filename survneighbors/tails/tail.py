@@ -14,7 +14,7 @@ from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Flags, Floats, ratio, segment_sums
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline, Sample
 from survneighbors.table.times import ROUND_OFF
 from survneighbors.tails.window import LateRows, Window
 
@@ -27,7 +27,7 @@ class Tail:
 
     def __init__(
         self,
-        sample: Sample,
+        sample: Outline,
         window: Window,
         shape: Floats,
         error: Floats,
@@ -35,7 +35,7 @@ class Tail:
     ) -> None:
         """`error` is that of log k. Adjusted neighbors are exposed by their relative `risks`."""
         self.window, self.shape, self.error = window, shape, error
-        self.sample, self._risks = sample, risks
+        self._outline, self._risks = sample, risks
         self.origin, self.end = sample.origin, float(sample.grid[-1])
         self._grid = np.append(0, self.clock(sample.grid))
         self.at_risk = sample.at_risk * (np.arange(len(sample.grid)) > window.first)
@@ -43,13 +43,13 @@ class Tail:
         self._of_all = self._exposure_of_all()
 
     @classmethod
-    def constant(cls, sample: Sample, risks: CrossFitted | None) -> "Tail":
+    def constant(cls, sample: Outline, risks: CrossFitted | None) -> "Tail":
         """With the shape 1."""
         ones = np.ones(sample.causes)
         return cls(sample, Window.learn(sample), ones, 0 * ones, risks)
 
     @classmethod
-    def restore(cls, sample: Sample, risks: CrossFitted | None, state: State) -> "Tail":
+    def restore(cls, sample: Outline, risks: CrossFitted | None, state: State) -> "Tail":
         shape, error = stored(state, "tail", np.float64, (2, sample.causes))
         # A much larger shape would overflow at the end of the clock.
         if not ((shape > 0.005) & (shape < 16)).all():
@@ -66,7 +66,7 @@ class Tail:
         return state | ({"tail_miscalibrated": flags} if flags.any() else {})
 
     def with_shape(self, shape: Floats, error: Floats) -> "Tail":
-        return Tail(self.sample, self.window, shape, error, self._risks)
+        return Tail(self._outline, self.window, shape, error, self._risks)
 
     def _exposure_of_all(self) -> Floats:
         return self.accrued(self._grid[:-1], self._grid[1:]) @ self.at_risk
@@ -77,9 +77,13 @@ class Tail:
         other.shape = shape
         return other, ratio(self._of_all, other._exposure_of_all(), 1.0)
 
+    @property
+    def rows(self) -> Sample:
+        return self._outline.require_rows()
+
     @lazy
     def late(self) -> LateRows:
-        sample, clock, first = self.sample, self._grid, self.window.first
+        sample, clock, first = self.rows, self._grid, self.window.first
         since = clock[1 + (first if sample.start is None else np.maximum(sample.start, first))]
         ends = np.maximum(since, clock[1 + sample.stop - np.array([[1], [0]]) * sample.event])
         late = sample.cause_events & (sample.stop > first)
@@ -92,11 +96,11 @@ class Tail:
 
     @lazy
     def _late_events(self) -> float:
-        return max((self.sample.copies * self.late.events).sum(), 1)
+        return max((self.rows.copies * self.late.events).sum(), 1)
 
     @lazy
     def _prior(self) -> Floats:
-        return np.array([self.late.events, self._exposure]) @ self.sample.weight / self._late_events
+        return np.array([self.late.events, self._exposure]) @ self.rows.weight / self._late_events
 
     def clock(self, times: Floats) -> Floats:
         return (times - self.origin) / ((self.end - self.origin) or 1.0)
@@ -111,7 +115,7 @@ class Tail:
 
     def rates_of_neighbors(self, found: Neighborhoods) -> Floats:
         """Their late events over their late exposure, as (causes, queries)."""
-        kernel = found.weights / self.sample.weight[found.rows]
+        kernel = found.weights / self.rows.weight[found.rows]
         typical = ratio(*(segment_sums(found.offsets, kernel**power) for power in (2, 1)), 1.0)  # type: ignore[call-arg, arg-type]
         events, exposure = (
             np.array([segment_sums(found.offsets, found.weights * row[found.rows]) for row in rows])

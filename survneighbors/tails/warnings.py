@@ -19,7 +19,7 @@ _STANDARD_ERRORS, _LARGEST_RATIO = 3, 1.5
 def tail_doubts(tail: Tail | None, causes: Sequence[Cause] | None) -> Iterator[str]:
     if tail is None:
         return
-    sample, late = tail.sample, tail.late
+    sample, late = tail.rows, tail.late
     # A late origin, such as a count of seconds since 1970, takes up the first digits.
     digits = 6 + int(np.log10(max(tail.end / ((tail.end - tail.origin) or np.inf), 1)))
     start, end = (

@@ -6,7 +6,7 @@ import numpy as np
 
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline
 from survneighbors.table.times import last_at_or_before
 
 FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE = 30, 0.25
@@ -33,11 +33,11 @@ class Window(NamedTuple):
     """What is added to the events that a subject's neighbors have there."""
 
     @classmethod
-    def learn(cls, sample: Sample) -> "Window":
+    def learn(cls, sample: Outline) -> "Window":
         return cls(last_early_place(sample), _PRIOR_EVENTS)
 
     @classmethod
-    def restore(cls, state: State, sample: Sample) -> "Window":
+    def restore(cls, state: State, sample: Outline) -> "Window":
         first, prior_events = stored(state, "tail_window", np.float64, (2,)).tolist()
         if first not in range(-2, len(sample.grid)) or prior_events < 0:
             raise ValueError("a tail's window is out of range")
@@ -67,12 +67,12 @@ class LateRows(NamedTuple):
         return (self.last_free**shape + self.until**shape) / 2 - self.since**shape
 
 
-def halfway_place(sample: Sample) -> int:
+def halfway_place(sample: Outline) -> int:
     elapsed = sample.grid - sample.origin
     return int(last_at_or_before(elapsed, elapsed[-1] / 2 * (1 + 1e-9)))
 
 
-def last_early_place(sample: Sample, rule: WindowRule | None = None) -> int:
+def last_early_place(sample: Outline, rule: WindowRule | None = None) -> int:
     """The place in the grid after which the window begins."""
     rule = rule or WindowRule(
         FEWEST_LATE_EVENTS, _LEAST_LATE_SHARE, _STEEPEST_FALL, _PLAIN_DEVIANCE

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, Notices, counted, fraction, warn
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import WholePredictor
 from survneighbors.predict.requests import Given, by_row
 from survneighbors.predict.row_values import chances_free
 from survneighbors.predict.spans import Asked
@@ -14,7 +14,7 @@ from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, column, floats, refuse_rows
 from survneighbors.table.outcomes import event_flags
 from survneighbors.table.times import ROUND_OFF, Times, last_at_or_before, time_values
-from survneighbors.totals.fit_error import Subjects, fit_error
+from survneighbors.totals.fit_error import TotalSubjects, fit_error
 from survneighbors.totals.interval import interval_center, total_interval, with_continuity
 
 _FEWEST_EVENTS = 5
@@ -23,7 +23,7 @@ _NO_RISK = 1e-8
 
 
 def expected_events(
-    predictor: Predictor,
+    predictor: WholePredictor,
     data: Table,
     within: Times,
     given: Given,
@@ -31,7 +31,6 @@ def expected_events(
     value: str | None,
     level: float,
 ) -> pl.DataFrame:
-    predictor.require_rows("The interval of a total", "Add up the predicted risks instead")
     if within is None:
         raise InputError("Pass within=, the span or spans in which events are to be counted.")
     asked, level = Asked.several(predictor, None, within), fraction("level", level)
@@ -52,7 +51,7 @@ def expected_events(
     weight, worth, chosen = weight[counts], worth[counts], request.take(counts)
     expected, limits = (weight * worth) @ risks, np.zeros((2, risks.shape[1]))
     if risks.size:
-        subjects = Subjects(chosen.queries, chosen.given, ends, risks, weight * worth)
+        subjects = TotalSubjects(chosen.queries, chosen.given, ends, risks, weight * worth)
         counted_rows = predictor.sample.counted and (weight == weight.round()).all()
         squares = weight ** (1 if counted_rows else 2) * worth**2
         by_chance = squares @ (risks * (1 - risks))
@@ -96,7 +95,9 @@ def _with_prediction(risks: Floats) -> Flags:
     return np.asarray(~null)
 
 
-def _warn_of_past_events(predictor: Predictor, frame: pl.DataFrame, given: Floats | None) -> None:
+def _warn_of_past_events(
+    predictor: WholePredictor, frame: pl.DataFrame, given: Floats | None
+) -> None:
     columns = predictor.columns
     if given is None or columns.time not in frame.schema or columns.event not in frame.schema:
         return
@@ -114,7 +115,11 @@ def _warn_of_past_events(predictor: Predictor, frame: pl.DataFrame, given: Float
 
 
 def _warn_of_narrow_interval(
-    predictor: Predictor, subjects: Subjects, spans: Floats, cause: int | None, no_width: Flags
+    predictor: WholePredictor,
+    subjects: TotalSubjects,
+    spans: Floats,
+    cause: int | None,
+    no_width: Flags,
 ) -> None:
     sample, tail = predictor.sample, predictor.estimator.tail
     events = sample.copies * (sample.event if cause is None else sample.cause_events[cause])

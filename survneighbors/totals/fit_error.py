@@ -7,7 +7,7 @@ import numpy as np
 
 from survneighbors.curves.paths import Paths
 from survneighbors.curves.proportional import MOST_JUMPS, coarse_places
-from survneighbors.fitting.predictor import Predictor
+from survneighbors.fitting.predictor import WholePredictor
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, in_proportion, ratio
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.table.sample import Queries, Sample
@@ -26,7 +26,7 @@ _MOST_SUBJECTS = 2000
 _INTERVALS = 32
 
 
-class Subjects(NamedTuple):
+class TotalSubjects(NamedTuple):
     """The subjects of a total."""
 
     queries: Queries
@@ -37,9 +37,9 @@ class Subjects(NamedTuple):
     value: Floats
     """Each subject's value, multiplied by its weight."""
 
-    def take(self, rows: slice | Offsets) -> "Subjects":
+    def take(self, rows: slice | Offsets) -> "TotalSubjects":
         given = None if self.given is None else self.given[rows]
-        return Subjects(
+        return TotalSubjects(
             self.queries.take(rows), given, self.ends[rows], self.risks[rows], self.value[rows]
         )
 
@@ -59,7 +59,7 @@ class FitError(NamedTuple):
     variance: Floats
 
 
-def fit_error(predictor: Predictor, subjects: Subjects, cause: int | None) -> FitError:
+def fit_error(predictor: WholePredictor, subjects: TotalSubjects, cause: int | None) -> FitError:
     if len(subjects.value) > _MOST_SUBJECTS:
         order = shuffled(predictor.plan.seed, Purpose.TOTALS, len(subjects.value))
         drawn = subjects.take(order[in_proportion(subjects.value[order], _MOST_SUBJECTS, 0.5)])
@@ -72,7 +72,9 @@ def fit_error(predictor: Predictor, subjects: Subjects, cause: int | None) -> Fi
 class _Analysis:
     """The intervals lie between `_edges`, and a last one is the thin end of follow-up."""
 
-    def __init__(self, predictor: Predictor, subjects: Subjects, cause: int | None) -> None:
+    def __init__(
+        self, predictor: WholePredictor, subjects: TotalSubjects, cause: int | None
+    ) -> None:
         self._plan, self._subjects, self._cause = predictor.plan, subjects, cause
         self._sample, self._estimator = predictor.sample, copy(predictor.estimator)
         tail = self._estimator.tail
@@ -156,7 +158,7 @@ class _Analysis:
         return smoothing, slopes.sum(axis=1), by_term, past_end.sum(axis=1), by_shape.sum(axis=1)
 
 
-def _edges(sample: Sample, subjects: Subjects, further: list[int], most: int) -> Indices:
+def _edges(sample: Sample, subjects: TotalSubjects, further: list[int], most: int) -> Indices:
     """Intervals with even shares of the events, and finer ones at both ends."""
     starts, ends = subjects.starts(sample.grid), last_at_or_before(sample.grid, subjects.ends)
     bounds = [np.unique(np.minimum(each, most)) for each in (starts, *ends.T, *further)]

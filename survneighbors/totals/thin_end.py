@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from survneighbors.curves.conditional import chance_free
 from survneighbors.curves.forecast import Forecast
-from survneighbors.curves.outlook import chance_free
 from survneighbors.runtime.arrays import Floats, Offsets, ratio
 from survneighbors.table.sample import Sample
 from survneighbors.tails.extrapolation import ENDLESS, Extrapolation

@@ -27,6 +27,7 @@ LEAF_MEANS = "means"
 class GrownForest(Estimator):
     """`reading` is `LEAF_MEANS`, or a kernel's weighting: "proximity" or "leaf"."""
 
+    sample: Sample
     _leaf_rows: LeafRows | None = None
 
     def __init__(self, sample: Sample, ensemble: Trees, reading: str) -> None:
@@ -39,7 +40,7 @@ class GrownForest(Estimator):
             self._leaf_rows = LeafRows.of(sample, ensemble)
 
     @lazy
-    def leaves_out(self) -> bool:  # type: ignore[override]
+    def leaves_out(self) -> bool:
         return self.sample.clusters == 1 or not self.ensemble.inbag.all()
 
     def forecast(self, queries: Queries) -> Forecast:
@@ -113,11 +114,11 @@ class _LeafMeans(Forecast):
     @lazy
     def _mates(self) -> Neighborhoods:
         return self._ensemble.leaf_mates(
-            self.sample, self._leaves, self._left_out, self._shares, in_bag=self._in_bag
+            self.rows, self._leaves, self._left_out, self._shares, in_bag=self._in_bag
         )
 
     def build_steps(self) -> Steps:
-        return mix(NeighborForecast(self.sample, self._mates).steps, self._shares)
+        return mix(NeighborForecast(self.rows, self._mates).steps, self._shares)
 
     def build_neighborhoods(self) -> Neighborhoods:
         return self._mates.pooled(self._leaves.shape[1])

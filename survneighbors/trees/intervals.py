@@ -25,7 +25,7 @@ from survneighbors.runtime.jit import jit
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.parallel import Workers
 from survneighbors.runtime.state import State, stored
-from survneighbors.table.sample import Queries, Sample
+from survneighbors.table.sample import Outline, Queries, Sample
 from survneighbors.trees.ensemble import Trees, unpack
 from survneighbors.trees.forecasts import GrownForest
 from survneighbors.trees.nodes import LEAF
@@ -46,7 +46,7 @@ def even_ends(sample: Sample, places: Indices, count: int) -> Indices:
     return np.unique(places[np.searchsorted(places, events[shares])])
 
 
-def stored_ends(sample: Sample, state: State, name: str) -> Indices:
+def stored_ends(sample: Outline, state: State, name: str) -> Indices:
     ends = stored(state, name, np.int32, (len(state[name]),))
     if (np.diff(ends, prepend=0, append=len(sample.grid) - 1) < 0).any():
         raise ValueError("a forest's intervals are out of order")
@@ -160,7 +160,7 @@ class IntervalKernel(Estimator):
 
     @lazy
     def forest(self) -> GrownForest:
-        return GrownForest(self.sample, self.ensemble, "leaf")
+        return GrownForest(self.sample.require_rows(), self.ensemble, "leaf")
 
     def forecast(self, queries: Queries) -> Forecast:
         return self.forecast_at(queries, self.sums.hazards.log_risk(queries))

@@ -73,8 +73,8 @@ class BoostedRisks(CrossFitted):
         cls, folds: Folds, state: State, start: CrossFitted | None = None
     ) -> "BoostedRisks":
         """Compiled loops check no bounds, so every position is checked here."""
-        bins = Bins.restore(folds.sample.features, state)
-        shape = folds.sample.causes, folds.count
+        bins = Bins.restore(folds.outline.features, state)
+        shape = folds.outline.causes, folds.count
         nodes, count = (len(state[name]) for name in ("value", "roots"))
         layout = {
             "feature": (np.int32, (nodes,)),

@@ -16,10 +16,10 @@ _MOST_COUNTED, _CELLS_A_STEP = 200_000, 2**22
 """Counting only some rows errs on the safe side."""
 
 
-def boosted_state(source: Source, risks: BoostedRisks) -> State:
+def boosted_state(source: Source, risks: BoostedRisks, min_leaf: int) -> State:
     trees, ensemble = as_thresholds(risks), risks.ensemble
     # A tree drew only a share of its fold's rows, but a leaf has that share of min_leaf for sure.
-    assured = getattr(source.method, "min_leaf", BOOSTING.min_leaf) * BOOSTING.row_share
+    assured = min_leaf * BOOSTING.row_share
     needed = source.heads.enough / (1 if assured >= source.fewest else BOOSTING.row_share)
     trees, former = trees.pruned(
         large := trees.subjects(_leaf_subjects(source, risks, trees)) >= needed
@@ -33,7 +33,7 @@ def as_thresholds(risks: BoostedRisks) -> BareTrees:
     (feature, child, right, _), bins = risks.ensemble.trees, risks.bins
     splits, levels = (
         child != np.arange(len(child)),
-        [len(f.levels) for f in risks.folds.sample.features],
+        [len(f.levels) for f in risks.folds.outline.features],
     )
     bits = np.unpackbits(right.astype("<i8").view(np.uint8), axis=1, bitorder="little")
     last_left = bins.offsets[feature] + bits.argmax(axis=1) - 1
@@ -63,10 +63,10 @@ def _leaf_subjects(source: Source, risks: BoostedRisks, trees: BareTrees) -> Flo
 class StoredBoosting(CrossFitted):
     def __init__(self, folds: Folds, state: State, start: CrossFitted | None = None) -> None:
         super().__init__(folds)
-        self._trees, values = BareTrees.restore(folds.sample, state, np.float32, 1)
+        self._trees, values = BareTrees.restore(folds.outline, state, np.float32, 1)
         self._values, self._start, self._state = values[:, 0], start, state
         self._intercepts = stored(
-            state, "intercepts", np.float64, (folds.sample.causes, folds.count)
+            state, "intercepts", np.float64, (folds.outline.causes, folds.count)
         )
         self._parts = stored_offsets(state, "parts", self._intercepts.size, len(self._trees.inbag))
 

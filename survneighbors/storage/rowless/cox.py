@@ -11,7 +11,7 @@ from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.products import row_products
 from survneighbors.runtime.state import State, part_of, prefixed, stored
 from survneighbors.storage.rowless.hazards import StoredHazards, baseline_state
-from survneighbors.storage.rowless.outline import Outline
+from survneighbors.storage.rowless.outline import StoredOutline
 from survneighbors.storage.rowless.source import Source
 from survneighbors.table.sample import Queries
 
@@ -51,7 +51,7 @@ def _refuse_rare_combinations(source: Source, terms: Terms) -> None:
 
 
 class StoredCox(StoredHazards):
-    def __init__(self, outline: Outline, state: State) -> None:
+    def __init__(self, outline: StoredOutline, state: State) -> None:
         super().__init__(outline, part_of("baseline", state), _columns(state))
         self.terms = Terms.restore(outline.features, state)
         shape = outline.causes, len(self.terms)

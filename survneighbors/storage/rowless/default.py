@@ -1,20 +1,26 @@
 """The default without rows. Its k-NN member is left out, and the others share its part."""
 
+from typing import cast
+
 import numpy as np
+import polars as pl
 
 from survneighbors.curves.blend import stored_shares
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
+from survneighbors.errors import InputError
+from survneighbors.fitting.fitted import Fitted
 from survneighbors.regression.cross_fitting import EqualRisks
-from survneighbors.risks.blend import MEMBERS, AutoBlend, RiskBlend
+from survneighbors.risks.blend import MEMBERS, AutoBlend, RiskBlend, listed
+from survneighbors.risks.boosting.ensemble import BoostedRisks
 from survneighbors.risks.splines import STEP, normal_shares
-from survneighbors.risks.stack import restore_folds, restore_start
+from survneighbors.risks.stack import BOOSTING, restore_folds, restore_start
 from survneighbors.runtime.arrays import Floats, offsets_of
 from survneighbors.runtime.state import State, part_of, prefixed, stored, stored_offsets
 from survneighbors.storage.rowless.boosted import StoredBoosting, boosted_state
 from survneighbors.storage.rowless.hazards import StoredRiskHazards, baseline_state
 from survneighbors.storage.rowless.kernels import kernel_state, stored_kernel
-from survneighbors.storage.rowless.outline import Outline
+from survneighbors.storage.rowless.outline import StoredOutline
 from survneighbors.storage.rowless.source import Source
 from survneighbors.table.outliers import Limits
 from survneighbors.table.ranks import Ranks
@@ -32,8 +38,8 @@ def default_state(source: Source, blend: AutoBlend) -> State:
     ridge, splines, trees = start.parts
     cox, overall = CrossFittedHazards(risks), CrossFittedHazards(EqualRisks(risks.folds))
     parts = {
-        "trees": boosted_state(source, trees),  # type: ignore[arg-type]
-        "boosted": boosted_state(source, risks),
+        "trees": boosted_state(source, cast(BoostedRisks, trees), BOOSTING.min_leaf),
+        "boosted": boosted_state(source, risks, BOOSTING.min_leaf),
         "baseline": baseline_state(source, cox, 1),
         "overall": baseline_state(source, overall, 1),
         "adjusted": kernel_state(source, blend.adjusted.ensemble, cox),
@@ -96,7 +102,7 @@ def _rounded_ranks(
     return np.array([points, np.round(2 * found) / 2])[:, inside]
 
 
-def stored_default(outline: Outline, state: State) -> Estimator:
+def stored_default(outline: StoredOutline, state: State) -> Estimator:
     folds, shares = (
         restore_folds(outline, 0, state),
         stored_shares(state, len(MEMBERS)),
@@ -116,7 +122,7 @@ def stored_default(outline: Outline, state: State) -> Estimator:
     return blend
 
 
-def _stored_ranks(outline: Outline, state: State) -> Ranks:
+def _stored_ranks(outline: StoredOutline, state: State) -> Ranks:
     positions = stored(state, "ranked", np.int64, (len(state["ranked"]),))
     offsets = stored_offsets(state, "rank_offsets", len(positions), state["ranks"].shape[1])
     if (
@@ -126,3 +132,15 @@ def _stored_ranks(outline: Outline, state: State) -> Ranks:
         raise ValueError("the ranks are not those of the features")
     values, ranks = stored(state, "ranks", np.float64, (2, offsets[-1]))
     return Ranks(positions, offsets, values, ranks)
+
+
+def refuse_former_blend(estimator: Estimator) -> None:
+    if not isinstance(estimator, AutoBlend):
+        raise InputError("This default of the first release rests on its rows. Fit it again.")
+
+
+def default_choices(_: Fitted, summed_up: Fitted) -> tuple[pl.DataFrame, str]:
+    shares = shares_without_rows(cast(AutoBlend, summed_up.estimator))
+    share = pl.col("member").replace_strict(MEMBERS, shares)
+    table = summed_up.selection.with_columns(share=share).filter(pl.col("share") > 0)
+    return table, f"{listed(MEMBERS, shares)};{summed_up.account.partition(';')[2]}"

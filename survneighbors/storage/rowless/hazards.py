@@ -13,7 +13,7 @@ from survneighbors.runtime.arrays import Flags, Floats, Indices, offsets_of, rat
 from survneighbors.runtime.memory import require_memory
 from survneighbors.runtime.state import State, stored, stored_offsets
 from survneighbors.storage.rowless.life_table import at_risk_at
-from survneighbors.storage.rowless.outline import Outline
+from survneighbors.storage.rowless.outline import StoredOutline
 from survneighbors.storage.rowless.source import Source
 from survneighbors.storage.rowless.subjects import Headcount, group_ends
 from survneighbors.table.sample import Sample
@@ -89,7 +89,7 @@ def _late_rates(hazards: ProportionalHazards, tail: Tail) -> Floats:
 
 
 class StoredHazards(ProportionalHazards):
-    def __init__(self, outline: Outline, state: State, columns: int) -> None:
+    def __init__(self, outline: StoredOutline, state: State, columns: int) -> None:
         position, size, causes = outline.stratum_position, len(outline.grid), outline.causes
         strata = 1 if position is None else len(outline.features[position].levels)
         require_memory(24.0 * strata * causes * size * columns, "The model", "Merge its strata.")
@@ -137,6 +137,8 @@ def _spread(overall: Floats, ends: Indices, sums: Floats) -> Floats:
 
 
 class StoredRiskHazards(StoredHazards, RiskHazards):
-    def __init__(self, outline: Outline, state: State, columns: int, risks: CrossFitted) -> None:
+    def __init__(
+        self, outline: StoredOutline, state: State, columns: int, risks: CrossFitted
+    ) -> None:
         super().__init__(outline, state, columns)
         self.risks = risks

@@ -1,91 +1,62 @@
 """What takes the place of the training rows: their features' names, and tables of many subjects."""
 
-from dataclasses import fields, replace
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from survneighbors.errors import InputError
 from survneighbors.runtime.arrays import Floats, in_proportion, offsets_of, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.runtime.state import State, stored, stored_offsets
-from survneighbors.scores.censoring import default_horizon
 from survneighbors.storage.rowless.life_table import LifeTable
 from survneighbors.storage.rowless.rounding import Scale
 from survneighbors.storage.rowless.source import Source
 from survneighbors.storage.rowless.subjects import Headcount
 from survneighbors.table.features import Feature
-from survneighbors.table.sample import Sample, rows_needed
+from survneighbors.table.sample import Outline, Sample
 
 _MOST_QUANTILES, _MADE_UP = 40, 1000
 
 
-class Outline(Sample):
-    """It answers what predictions ask of a sample. Any question about a row is refused."""
-
-    has_rows: ClassVar = False
-    life_table: LifeTable
-
+class StoredOutline(Outline):
     def __init__(self, description: dict[str, Any], state: State) -> None:
-        features = tuple(
+        self.features = tuple(
             Feature(str(name), tuple(map(str, levels)), *others)
             for name, levels, *others in description["features"]
         )
-        count, table = len(features), LifeTable.restore(state)
-        rows, subjects, replaces = stored(state, "counts", np.int64, (3,)).tolist()
-        events, typical = (
-            table.on_grid(table.events),
-            stored(state, "typical", np.float64, (count,)),
-        )
+        count = len(self.features)
+        self.typical = stored(state, "typical", np.float64, (count,))
+        self.has_blanks = stored(state, "has_blanks", np.bool_, (count,))
+        self.seen_levels = {
+            at: np.ones(len(f.levels), bool) for at, f in enumerate(self.features) if f.levels
+        }
         offsets = stored_offsets(state, "margin_offsets", count, state["margins"].shape[1])
         joined = stored(state, "margins", np.float64, (2, offsets[-1]), finite=False)
-        margins = np.split(joined, offsets[1:-1], axis=1)
-        _check_codes(features, typical, [points for points, _ in margins])
-        if min(rows, subjects) < 1 or not ((joined[1] > 0) & (joined[1] <= 1)).all():
-            raise ValueError("a count is not positive")
-        vars(self).update(
-            life_table=table,
-            _rows=rows,
-            _margins=margins,
-            features=features,
-            causes=int(description["causes"]),
-            headcount=subjects,
-            clusters=subjects,
-            replaces=bool(replaces),
-            origin=table.origin,
-            stored_horizon=float(
-                stored(state, "horizon", np.float64, ()).clip(table.origin, table.last)
-            ),
-            event_places=np.flatnonzero(events).astype(np.int32),
-            tied_events=events,
-            event_weight=events,
-            at_risk=ratio(events, table.rises, 0.0),
-            extinctions=np.empty(0, np.int64),
-            has_blanks=stored(state, "has_blanks", np.bool_, (count,)),
-            seen_levels={
-                at: np.ones(len(f.levels), bool) for at, f in enumerate(features) if f.levels
-            },
-            _typical=typical,
-        )
+        self._margins = np.split(joined, offsets[1:-1], axis=1)
+        _check_codes(self.features, self.typical, [points for points, _ in self._margins])
 
-    def __getattr__(self, name: str) -> Any:
-        if any(name == each.name for each in fields(Sample)):
-            raise InputError(rows_needed("This"))
-        raise AttributeError(name)
+        self._rows, subjects, replaces = stored(state, "counts", np.int64, (3,)).tolist()
+        if min(self._rows, subjects) < 1 or not ((joined[1] > 0) & (joined[1] <= 1)).all():
+            raise ValueError("a count is not positive")
+        self.headcount = self.clusters = subjects
+        self.replaces = bool(replaces)
+        self.causes = int(description["causes"])
+
+        self.life_table = table = LifeTable.restore(state)
+        self.origin, self.grid = table.origin, table.grid
+        horizon = stored(state, "horizon", np.float64, ())
+        self.default_horizon = float(horizon.clip(table.origin, table.last))
+        self.tied_events = self.event_weight = table.on_grid(table.events)
+        self.event_places = np.flatnonzero(self.tied_events).astype(np.int32)
+        self.at_risk = ratio(self.tied_events, table.rises, 0.0)
+        self.extinctions = np.empty(0, np.int64)
 
     def __len__(self) -> int:
-        return self._rows
-
-    def __repr__(self) -> str:
-        return "Outline()"
-
-    @property
-    def grid(self) -> Floats:
-        return self.life_table.grid
+        return int(self._rows)
 
     @lazy
-    def representatives(self) -> Sample:  # type: ignore[override]
+    def representatives(self) -> Sample:
         """Made-up subjects, each of whose features is drawn by itself."""
         values = np.empty((_MADE_UP, len(self.features)))
         for at, (points, shares) in enumerate(self._margins):
@@ -130,7 +101,7 @@ def outline_state(source: Source) -> State:
     counts = len(source.sample), given.headcount, given.replaces
     return source.life_table.state() | {
         "counts": np.array(counts, np.int64),
-        "horizon": np.array(Scale(heads, given.time).near(default_horizon(source.sample))),
+        "horizon": np.array(Scale(heads, given.time).near(source.sample.default_horizon)),
         "typical": typical,
         "has_blanks": given.has_blanks,
         "margin_offsets": offsets_of(np.array([each.shape[1] for each in margins])),

@@ -7,7 +7,7 @@ import numpy as np
 from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.runtime.state import State, stored
 from survneighbors.storage.rowless.source import Source
-from survneighbors.table.sample import Sample
+from survneighbors.table.sample import Outline
 from survneighbors.trees.ensemble import Trees
 from survneighbors.trees.nodes import LEAF, Nodes
 from survneighbors.trees.saving import nodes_from_state
@@ -19,7 +19,7 @@ class BareTrees(NamedTuple):
 
     @classmethod
     def restore(
-        cls, outline: Sample, state: State, dtype: type, width: int
+        cls, outline: Outline, state: State, dtype: type, width: int
     ) -> tuple[Trees, Floats]:
         """With a row of values for each node, which is 0 unless it is a leaf."""
         trees = cls(*nodes_from_state(state, outline.features))

@@ -29,7 +29,7 @@ class Source:
 
     @property
     def sample(self) -> Sample:
-        return self.estimator.sample
+        return self.estimator.sample.require_rows()
 
     @lazy
     def heads(self) -> Headcount:
