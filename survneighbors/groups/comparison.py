@@ -93,7 +93,7 @@ def compare_groups(
         first, *rest = (measure(curve, end) for curve in curves)
         gaps = [each.minus(first) for each in rest]
         errors = [
-            gap.std_error(rows.cluster[np.append(own, members[0])], counted=rows.counted)
+            gap.std_error(_weighed_as(rows, np.append(own, members[0])))
             for gap, own in zip(gaps, members[1:], strict=True)
         ]
         found.append(np.array([[gap.value for gap in gaps], errors]))
@@ -107,6 +107,11 @@ def compare_groups(
         )
     error[alone[1:] | alone[0]] = np.nan
     return _table(labels[1:], estimate, error, margin)
+
+
+def _weighed_as(rows: Sample, some: Offsets) -> Sample:
+    """Some rows, whose weights are counts only if those of all rows are."""
+    return replace(rows.take(some), robust=not rows.counted)
 
 
 def _groups(values: pl.Series, rows: Sample, reference: Any) -> tuple[pl.Series, Indices]:

@@ -10,7 +10,8 @@ from survneighbors.curves.steps import Steps, quantiles, values_at
 from survneighbors.errors import InputError
 from survneighbors.groups.curves import curve_table
 from survneighbors.groups.rows import subjects_of
-from survneighbors.runtime.arrays import Floats, Indices, ratio, sums_by
+from survneighbors.regression.cluster_variance import cluster_variance
+from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF, last_at_or_before
 
@@ -27,8 +28,8 @@ class CurveEstimate(NamedTuple):
         influence = np.append(self.influence, -other.influence)
         return CurveEstimate(self.value - other.value, self.greenwood + other.greenwood, influence)
 
-    def std_error(self, cluster: Indices, *, counted: bool) -> float:
-        variance = self.greenwood if counted else (sums_by(cluster, self.influence, 0) ** 2).sum()
+    def std_error(self, rows: Sample) -> float:
+        variance = self.greenwood if rows.counted else cluster_variance(rows, self.influence)
         return float(np.sqrt(variance))
 
 

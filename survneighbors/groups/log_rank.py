@@ -1,8 +1,11 @@
 """The log-rank test: each group's observed less its expected events, over the risk sets."""
 
+from itertools import starmap
+
 import numpy as np
 
 from survneighbors.regression.chi_square import ChiSquare
+from survneighbors.regression.cluster_variance import cluster_covariance
 from survneighbors.regression.partial_likelihood import PartialLikelihood
 from survneighbors.regression.timeline import Timeline
 from survneighbors.runtime.arrays import Flags, Floats, Indices, ratio, sums_by
@@ -84,9 +87,10 @@ class LogRank(GroupRiskSets):
             by_event[self._firsts] = values
             return likelihood.exposure(by_event)
 
-        martingale, sums = likelihood.event - while_at_risk(hazard), []
-        for at, share in enumerate(self._shares):
+        martingale = likelihood.event - while_at_risk(hazard)
+
+        def residuals(at: int, share: Floats) -> Floats:
             own = (self._group == at) * martingale - likelihood.at_own_event(np.repeat(share, tied))
-            residuals = rows.weight * (own + while_at_risk(hazard * share))
-            sums.append(sums_by(rows.cluster, residuals / np.sqrt(rows.copies), 0))
-        return np.inner(sums, sums)
+            return rows.weight * (own + while_at_risk(hazard * share))
+
+        return cluster_covariance(rows, starmap(residuals, enumerate(self._shares)))

@@ -67,7 +67,7 @@ def survival_summary(
             end = time_in("horizon", horizon, group["time"].dtype)
             curve.require_follow_up("horizon", end, "a group")
             area = curve.restricted_mean(end)
-            mean = [area.value, area.std_error(rows.cluster, counted=rows.counted)]
+            mean = [area.value, area.std_error(rows)]
         firsts = np.unique(subjects_of(rows), return_index=True)[1]
         counts = rows.weight[firsts].sum(), rows.weight[rows.event].sum()
         return one_struct(_FIELDS, *counts, *curve.median(level), *mean, curve.median_follow_up())

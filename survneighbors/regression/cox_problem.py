@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survneighbors.regression.cluster_variance import cluster_covariance
 from survneighbors.regression.linear import LinearCox
 from survneighbors.regression.newton import RUNAWAY_STEP, inverse_information
 from survneighbors.regression.partial_likelihood import PartialLikelihood
@@ -61,14 +62,15 @@ class CoxProblem:
 
     def error_of(self, fit: LinearCox) -> CoxError:
         inverse, sample = inverse_information(fit), self.sample
-        scores = [sums_by(sample.cluster, each, 0) for each in fit.scores().T]
-        influence = np.reshape(scores, (len(inverse), sample.clusters)).T @ inverse
+        scores = fit.scores().T
+        by_cluster = [sums_by(sample.cluster, each, 0) for each in scores]
+        influence = np.reshape(by_cluster, (len(inverse), sample.clusters)).T @ inverse
         flat = _flat_directions(fit)
         runaway = (np.abs(inverse @ fit.gradient) > RUNAWAY_STEP) | (
             np.abs(flat @ (fit.beta @ flat)) > 0.1
         )
         # As in R, weights that are not counts call for the sandwich.
-        covariance = inverse if sample.counted else influence.T @ influence
+        covariance = inverse if sample.counted else cluster_covariance(sample, scores, inverse)
         inflation = np.vdot(covariance, fit.information) / max(len(inverse), 1)
         events = fit.likelihood.event_weight.sum() / (inflation or 1.0)
         return CoxError(influence, covariance, runaway, float(events))

@@ -11,7 +11,7 @@ from survneighbors.scores.recalibration import Recalibration
 
 _POINTS, _DRAWS = 101, 600
 _PERCENTILES = np.array([50, 90])
-"""With 101 points, these are also their places."""
+"""Among 101 sorted points, a percentile is also the position of its point."""
 _SHARES = _PERCENTILES / 100
 
 
@@ -72,8 +72,8 @@ def calibration_errors(found: Predictions, curve: Recalibration, level: float) -
 def _sampling_error(found: Predictions, sizes: Floats) -> Floats:
     weight = found.rows.weight
     shares = weight / weight.sum()
-    spread = np.linalg.norm(found.by_cluster(shares * (sizes - shares @ sizes)))
-    step = np.sqrt(_SHARES * (1 - _SHARES)) * np.linalg.norm(found.by_cluster(shares))
+    spread = found.std_error(shares * (sizes - shares @ sizes))
+    step = np.sqrt(_SHARES * (1 - _SHARES)) * found.std_error(shares)
     above, below = (
         quantiles(sizes, weight, (_SHARES + sign * step).clip(0, 1)) for sign in (1, -1)
     )

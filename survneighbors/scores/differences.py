@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from survneighbors.regression.cluster_variance import cluster_variance
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.scores.concordance import PairsWithinFolds
@@ -18,9 +19,9 @@ def mean_with_error(losses: Floats, spans: Floats, rows: Sample) -> tuple[float,
     if not (total := spans.sum()) > 0:
         return np.nan, np.nan
     mean = losses.sum() / total
-    residuals = np.bincount(rows.independent, (losses - mean * spans) / np.sqrt(rows.copies))
+    variance = cluster_variance(rows, losses - mean * spans)
     units = _unit_counts(rows).sum()
-    return mean, np.sqrt((residuals**2).sum() * units / (units - 1 or np.nan)) / total
+    return mean, np.sqrt(variance * units / (units - 1 or np.nan)) / total
 
 
 def _unit_counts(rows: Sample) -> Offsets:

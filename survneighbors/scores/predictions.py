@@ -1,11 +1,13 @@
 """Predicted risks beside what happened: the input of every measure of validation."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from survneighbors.errors import InputError, warn
+from survneighbors.regression.cluster_variance import cluster_variance
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, members, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.scores.censoring import Censoring
@@ -111,6 +113,5 @@ class Predictions:
         expected = np.cumsum(step * ratio(censored, at_risk, 0.0))
         return rows.weight * (~rows.event * step[rows.stop] - expected[rows.stop])
 
-    def by_cluster(self, influence: Floats) -> Floats:
-        """Terms whose sum of squares is a variance. A count stands for so many independent rows."""
-        return sums_by(self.rows.independent, influence / np.sqrt(self.rows.copies), 0)
+    def std_error(self, influence: Floats) -> float:
+        return math.sqrt(cluster_variance(self.rows, influence))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survneighbors.errors import counted, warn
+from survneighbors.regression.cluster_variance import cluster_covariance
 from survneighbors.regression.natural_splines import natural_spline
 from survneighbors.regression.newton import (
     ROUND_OFF_GAIN,
@@ -77,8 +78,8 @@ def recalibrate(found: Predictions, x: Floats, calibration: str) -> Recalibratio
     parameters, influence, step = (fit_hazards if calibration == "cox" else _fit_outcomes)(found, x)
     if not np.abs(step).max() < RUNAWAY_STEP:
         raise Incomputable(_SEPARATED)
-    parts = np.array([found.by_cluster(each) for each in influence.T])
-    return Recalibration(np.column_stack([np.ones(len(x)), x]), parameters, parts @ parts.T)
+    covariance = cluster_covariance(found.rows, influence.T)
+    return Recalibration(np.column_stack([np.ones(len(x)), x]), parameters, covariance)
 
 
 def _fit_outcomes(found: Predictions, x: Floats) -> tuple[Floats, Floats, Floats]:

@@ -122,7 +122,7 @@ def _measures(
     unbiased = np.sqrt(independent / max(independent - 1, 1))
 
     def interval(estimate: Estimate, factor: float = unbiased, least: float = 0.0) -> Floats:
-        width = margin * factor * np.linalg.norm(found.by_cluster(estimate.influence))
+        width = margin * factor * found.std_error(estimate.influence)
         return np.clip(estimate.value + np.array([0, -width, width]), least, 1)
 
     def observed_over_expected() -> Floats:
@@ -132,7 +132,7 @@ def _measures(
                 "no row has had the event by then" if expected.value else "all risks are 0"
             )
         influence = observed.influence / observed.value - expected.influence / expected.value
-        width = margin * unbiased * np.linalg.norm(found.by_cluster(influence))
+        width = margin * unbiased * found.std_error(influence)
         return observed.value / expected.value * np.exp([0, -width, width])
 
     def slope() -> Floats:

@@ -4,9 +4,12 @@ The overall hazard falls as the frail leave, even where each subject's own does 
 fitted with each row's own rate as an offset, which is predicted without that row.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Offsets, sums_by
+from survneighbors.regression.cluster_variance import cluster_variance
+from survneighbors.runtime.arrays import Floats, Offsets
 from survneighbors.runtime.randomness import Purpose, shuffled
 from survneighbors.table.sample import Sample
 from survneighbors.table.sampling import event_scale
@@ -84,7 +87,6 @@ def _design_effect(
         return values
 
     scores = by_row(1.01 * shape) - by_row(shape / 1.01)
-    together, apart = (
-        (sums_by(unit, scores, 0) ** 2).sum() for unit in (rows.cluster, rows.subject)
-    )
-    return max(float(together / apart), 1.0) if apart > 1e-20 else 1.0
+    together = cluster_variance(rows, scores)
+    apart = cluster_variance(replace(rows, cluster=rows.subject), scores)
+    return max(together / apart, 1.0) if apart > 1e-20 else 1.0

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from survneighbors.errors import counted
-from survneighbors.runtime.arrays import Floats, sums_by
+from survneighbors.regression.cluster_variance import cluster_variance
+from survneighbors.runtime.arrays import Floats
 from survneighbors.table.causes import Cause
 from survneighbors.table.sample import Sample
 from survneighbors.tails.tail import Tail
@@ -61,7 +62,7 @@ def is_miscalibrated(rows: Sample, events: Floats, exposure: Floats, rates: Floa
     log_rates = np.log(np.where(rates > 0, rates, 1))
     log_rates -= np.average(log_rates, weights=expected)
     scores, information = (events - expected) * log_rates, expected @ log_rates**2
-    variance = (sums_by(rows.independent, scores / np.sqrt(rows.copies), 0) ** 2).sum()
+    variance = cluster_variance(rows, scores)
     if not information or scores.sum() ** 2 <= _STANDARD_ERRORS**2 * variance:
         return False
     # Leaving a row out lowers its own rate if it had the event. Among rates that hardly differ,

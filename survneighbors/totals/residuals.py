@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, ratio, sums_by
+from survneighbors.regression.cluster_variance import cluster_variance
+from survneighbors.runtime.arrays import Floats, ratio
 from survneighbors.table.sample import Sample
 
 _RIDGE = 0.5
@@ -65,8 +66,7 @@ def shift_and_variance(found: Residuals, slopes: Slopes) -> tuple[Floats, Floats
         typical = per_event * _typical_effect(expected, of_interval, of_row)
         shift += _UNSEEN_EVENTS * typical
         variance += _UNSEEN_EVENTS * typical**2
-    each = influence / np.sqrt(rows.copies)[:, None]
-    variance += [(sums_by(rows.independent, column, 0) ** 2).sum() for column in each.T]
+    variance += [cluster_variance(rows, of_total) for of_total in influence.T]
     return shift + influence.sum(axis=0), variance
 
 
