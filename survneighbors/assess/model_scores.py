@@ -7,8 +7,8 @@ from survneighbors.assess.evaluation import Evaluation, evaluation, shared_censo
 from survneighbors.curves.forecast import Forecast
 from survneighbors.fitting.predictor import Predictor
 from survneighbors.runtime.arrays import Flags, Floats, Offsets, ratio
-from survneighbors.scores.auc import weighted_auc
-from survneighbors.scores.concordance import PairsWithinFolds
+from survneighbors.scores.auc import Auc
+from survneighbors.scores.concordance import Concordance
 from survneighbors.selection.holdout import side_by_side
 from survneighbors.table.causes import Cause
 from survneighbors.table.frames import Table, noted, nullable
@@ -31,9 +31,9 @@ def score(
 def score_table(scoring: Evaluation, risk_over: Floats | None = None) -> pl.DataFrame:
     holdout = scoring.holdout
     risk, losses, scored = risks_and_losses(scoring, risk_over)
-    pairs = PairsWithinFolds(holdout.rows.take(scored), holdout.fold[scored], holdout.ipcw.cause)
+    pairs = Concordance(holdout.rows.take(scored), holdout.ipcw.cause, holdout.fold[scored])
     scores = {
-        "concordance": pairs.concordance(risk[scored]),
+        "concordance": pairs.value(risk[scored]),
         "ibs": losses[scored].sum() / (holdout.spans[scored].sum() or np.nan),
         "horizon": holdout.horizon,
     }
@@ -105,7 +105,7 @@ def _auc(scoring: Evaluation, asked: Floats) -> pl.DataFrame:
         controls, cases = (
             each[scored, 0] for each in holdout.ipcw.weights(asked[[at]], slice(None))
         )
-        areas[at] = weighted_auc(risks[:, at], cases, controls, holdout.fold[scored])
+        areas[at] = Auc(risks[:, at], cases, controls, holdout.fold[scored]).value()
     return _over_time(asked, "auc", areas)
 
 

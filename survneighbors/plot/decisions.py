@@ -17,7 +17,7 @@ from survneighbors.plot.canvas import (
     refuse_two_values,
     style,
 )
-from survneighbors.scores.discrimination import Incomputable
+from survneighbors.scores.estimate import Incomputable
 from survneighbors.scores.predictions import Predictions
 from survneighbors.scores.recalibration import CALIBRATIONS, log_log, recalibrate, spline_terms
 from survneighbors.table.frames import Table

@@ -1,84 +1,97 @@
-"""Concordance in O(n log n): the share of comparable pairs that a risk puts in the right order."""
+"""Concordance: the share of comparable pairs that a risk puts in the right order.
 
-from dataclasses import replace
-from functools import partial
+Harrell pairs an event with the rows that outlast it. Uno weights each pair by 1 / G(Y−)², so that
+the share does not depend on censoring. Under Wolbers' rule, a row with a competing event outlasts
+every event of the cause.
+"""
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Indices, members, ratio
+from survneighbors.runtime.arrays import Floats, Indices, members, ratio, sums_by
 from survneighbors.scores.censoring import Censoring
-from survneighbors.scores.pairs import EQUAL, HIGHER, Outlasting, risk_ranks
+from survneighbors.scores.estimate import NO_PAIR, Estimate, Incomputable, concordant_share
+from survneighbors.scores.pairs import EQUAL, HIGHER, Pairs
+from survneighbors.scores.predictions import Predictions
 from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
 
 TIE_RULES = ("harrell", "chen", "rfsrc")
-_EVENT, _CENSORING, _ENTRY = range(3)
-"""The order of the moments within one time."""
+_COMPETING, _EVENT, _CENSORING, _ENTRY, _MOMENTS = range(5)
+"""The order of the moments within one time, and their number."""
 # What a pair scores, by whether the other row's risk is lower than the event's, equal or higher.
 _ORDERED, _TIED_EVENTS = np.array([1, 0.5, 0]), np.array([0.5, 1, 0.5])
 
 
-class PairCounter:
+class Concordance:
     """Sorts the outcomes once, for any number of risks."""
 
-    def __init__(self, rows: Sample, emphasis: Floats | None = None) -> None:
-        """`emphasis` is a factor for the pairs in which each row has the event."""
-        exits = 3 * rows.stop.astype(np.int64) + np.where(rows.event, _EVENT, _CENSORING)
-        entries = None if rows.start is None else 3 * rows.start.astype(np.int64) + _ENTRY
-        self._outlasting, self._rows = Outlasting(exits, entries), rows
-        self._events = self._outlasting.latest_first[rows.event[self._outlasting.latest_first]]
-        self._event_weight = rows.weight if emphasis is None else rows.weight * emphasis
-
-    def pairs(self, risk: Floats, ties: str = "harrell") -> Floats:
-        """The weight of the concordant pairs, and of all that are comparable.
-
-        Harrell pairs an event with later rows, and with the censorings of its own time.
-        randomForestSRC adds the pairs of tied events, and Chen never counts a tie in time as wrong.
+    def __init__(
+        self,
+        rows: Sample,
+        cause: int = 0,
+        fold: Indices | None = None,
+        *,
+        horizon: float = np.inf,
+        uno: bool = False,
+    ) -> None:
+        """Only events up to the horizon count. Risks from different fits cannot be ranked against
+        each other, so no pair spans two folds.
         """
-        others = partial(self._outlasting.weights, risk_ranks(risk), self._rows.weight)
-        events, weight = self._events, self._event_weight[self._events]
-        pairs = (comparable := others(events)) @ weight
-        won, total = _ORDERED @ pairs, pairs.sum()
-        if ties == "chen":
-            won += (comparable - others(events, _CENSORING))[HIGHER] @ weight / 2
-        if ties != "harrell":
-            time = self._rows.stop[events]
-            is_tied = self._rows.tied_events[time] > 1
-            tied = others(events[is_tied], -1) - comparable[:, is_tied]
-            tied[EQUAL] -= (self._rows.weight / self._rows.copies)[events[is_tied]]
-            # Each pair of events is met from both sides, also among the subjects of a count.
-            pairs = tied @ weight[is_tied] / 2
-            won, total = won + _TIED_EVENTS @ pairs, total + pairs.sum()
-        return np.array([won, total])
+        self._rows, self._own = rows, rows.cause_events[cause]
+        competing = rows.event & ~self._own
+        cases = rows.weight * (self._own & (rows.time <= horizon * (1 + ROUND_OFF)))
+        inverse = ratio(np.ones(1), Censoring(rows).before(rows.time), 0.0) if uno else 1.0
+        exits = _MOMENTS * rows.stop.astype(np.int64)
+        exits += np.select([self._own, competing], [_EVENT, _COMPETING], _CENSORING)
+        entries = None if rows.start is None else _MOMENTS * rows.start.astype(np.int64) + _ENTRY
+        folds = [np.arange(len(rows))] if fold is None else members(fold)
 
-    def concordance(self, risk: Floats, ties: str = "harrell") -> float:
-        return _concordant_share(*self.pairs(risk, ties))
+        weights = cases * inverse**2, rows.weight
+        self._with_later = [Pairs(at, exits, entries, *weights) for at in folds]
+        self._pairs = list(self._with_later)
+        if competing.any():
+            # With time turned round, the earlier competing events are those that outlast a case.
+            weights = cases * inverse, rows.weight * competing * inverse
+            self._pairs += [Pairs(at[rows.event[at]], -exits, None, *weights) for at in folds]
+
+    def value(self, risk: Floats, ties: str = "harrell") -> float:
+        """NaN where no pair is comparable.
+
+        Harrell pairs an event with the censorings of its own time too. randomForestSRC adds the
+        pairs of tied events, and Chen never counts a tie in time as wrong.
+        """
+        won = total = 0.0
+        for pairs in self._pairs:
+            others = pairs.others(risk)
+            by_order = (comparable := others()) @ pairs.case_weight
+            won, total = won + _ORDERED @ by_order, total + by_order.sum()
+            if ties == "harrell" or pairs not in self._with_later:
+                continue
+            if ties == "chen":
+                censored = comparable - others(_CENSORING - _EVENT)
+                won += censored[HIGHER] @ pairs.case_weight / 2
+            by_order = self._of_tied_events(pairs, others(-1) - comparable)
+            won, total = won + _TIED_EVENTS @ by_order, total + by_order.sum()
+        return float(won / total) if total > 0 else np.nan
+
+    def _of_tied_events(self, pairs: Pairs, at_own_time: Floats) -> Floats:
+        rows, cases = self._rows, pairs.cases
+        at_own_time[EQUAL] -= rows.weight[cases] / rows.copies[cases]
+        # Where an event is alone, only round-off is left.
+        is_tied = sums_by(rows.stop, rows.copies * self._own, 0)[rows.stop[cases]] > 1
+        # Each pair of events is met from both sides, also among the subjects of a count.
+        return at_own_time @ (pairs.case_weight * is_tied) / 2
+
+    def estimate(self, risk: Floats) -> Estimate:
+        """For rows without entry times. As in R's `concordance`, G is taken as known."""
+        sums = np.zeros((2, len(risk)))
+        for pairs in self._pairs:
+            sums[:, pairs.rows] += pairs.by_row(risk)
+        return concordant_share(*sums)
 
 
-class PairsWithinFolds:
-    """Risks from different fits cannot be ranked against each other, so no pair spans two folds."""
-
-    def __init__(self, rows: Sample, fold: Indices, cause: int = 0) -> None:
-        rows = never_after_competing(rows, cause)
-        self._folds = [(at, PairCounter(rows.take(at))) for at in members(fold)]
-
-    def concordance(self, risk: Floats) -> float:
-        pairs = np.sum([counter.pairs(risk[at]) for at, counter in self._folds], axis=0)
-        return _concordant_share(*pairs)
-
-
-def never_after_competing(rows: Sample, cause: int) -> Sample:
-    """For Wolbers' concordance: a row with a competing event outlasts every event of the cause."""
-    own = rows.cause_events[cause]
-    return replace(rows, time=np.where(rows.event & ~own, np.inf, rows.time), event=own)
-
-
-def _concordant_share(won: float, total: float) -> float:
-    """NaN where no pair is comparable."""
-    return float(won / total) if total > 0 else np.nan
-
-
-def uno_emphasis(rows: Sample, horizon: float) -> Floats:
-    """1 / G(Y−)² for the events up to the horizon."""
-    within = rows.time <= horizon * (1 + ROUND_OFF)
-    return ratio(within.astype(np.float64), Censoring(rows).before(rows.time) ** 2, 0.0)
+def validated_concordance(found: Predictions, *, uno: bool) -> Estimate:
+    counter = Concordance(found.rows, found.cause, found.fold, horizon=found.t, uno=uno)
+    if np.isnan((estimate := counter.estimate(found.risk)).value):
+        raise Incomputable(NO_PAIR)
+    return estimate

@@ -8,7 +8,7 @@ import numpy as np
 from survneighbors.regression.cluster_variance import cluster_variance
 from survneighbors.runtime.arrays import Floats, Indices, Offsets
 from survneighbors.runtime.randomness import Purpose, shuffled
-from survneighbors.scores.concordance import PairsWithinFolds
+from survneighbors.scores.concordance import Concordance
 from survneighbors.table.sample import Sample
 
 _JACKKNIFE_GROUPS = 200
@@ -42,8 +42,8 @@ def concordance_gap_error(
     for left_out, members in enumerate(_dealt(counts, groups)):
         weight = rows.weight * (1 - members / np.maximum(counts, 1))[rows.independent]
         kept = weight > 0
-        pairs = PairsWithinFolds(replace(rows, weight=weight).take(kept), fold[kept], cause)
-        gaps[left_out] = pairs.concordance(first[kept]) - pairs.concordance(second[kept])
+        pairs = Concordance(replace(rows, weight=weight).take(kept), cause, fold[kept])
+        gaps[left_out] = pairs.value(first[kept]) - pairs.value(second[kept])
     return float(np.sqrt((groups - 1) * gaps.var()))
 
 

@@ -8,14 +8,9 @@ import polars as pl
 
 from survneighbors.errors import InputError, Notices, one_of
 from survneighbors.runtime.arrays import Floats
-from survneighbors.scores.auc import weighted_auc
+from survneighbors.scores.auc import Auc
 from survneighbors.scores.censoring import Censoring
-from survneighbors.scores.concordance import (
-    TIE_RULES,
-    PairCounter,
-    never_after_competing,
-    uno_emphasis,
-)
+from survneighbors.scores.concordance import TIE_RULES, Concordance
 from survneighbors.scores.ipcw import Ipcw, StatusWeights
 from survneighbors.table.causes import Cause, cause_number, checked_causes
 from survneighbors.table.frames import floats, refuse_rows
@@ -57,8 +52,8 @@ def concordance(
     number = cause_number(kinds, cause)
 
     def score(group: Group) -> float:
-        rows = never_after_competing(read_outcomes(group, causes=kinds), number)
-        return PairCounter(rows).concordance(_predictions(group["risk"]), ties)
+        rows = read_outcomes(group, causes=kinds)
+        return Concordance(rows, number).value(_predictions(group["risk"]), ties)
 
     columns = {"time": time, "event": event, "risk": risk, "weights": weights, "entry": entry}
     return _score_per_group(columns, score).alias("concordance")
@@ -79,13 +74,11 @@ def uno_concordance(
     """
 
     def score(group: Group) -> float:
-        rows, last = (
-            read_outcomes(group),
-            np.inf if horizon is None else time_in("horizon", horizon, group["time"].dtype),
-        )
+        rows = read_outcomes(group)
+        last = np.inf if horizon is None else time_in("horizon", horizon, group["time"].dtype)
         if not len(rows):
             return np.nan
-        return PairCounter(rows, uno_emphasis(rows, last)).concordance(_predictions(group["risk"]))
+        return Concordance(rows, horizon=last, uno=True).value(_predictions(group["risk"]))
 
     columns = {"time": time, "event": event, "risk": risk, "weights": weights}
     return _score_per_group(columns, score).alias("uno_concordance")
@@ -144,7 +137,7 @@ def auc(
         risks, (_, weights) = _predictions(group["risk"]), weigh(group)
         if weights is None:
             return np.nan
-        return weighted_auc(risks, weights.event[:, 0], weights.event_free[:, 0])
+        return Auc(risks, weights.event[:, 0], weights.event_free[:, 0]).value()
 
     columns = {"time": time, "event": event, "risk": risk, "weights": weights}
     return _score_per_group(columns, score).alias("auc")

@@ -1,5 +1,7 @@
 """Counting the rows that outlast another, by how their risks compare, in O(n log n)."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,45 @@ def risk_ranks(risk: Floats) -> Offsets:
     return np.unique(risk, return_inverse=True)[1]
 
 
-class Outlasting:
+class Pairs:
+    """Among some rows, each case with every row that outlasts it. Their weights multiply."""
+
+    def __init__(
+        self,
+        rows: Offsets,
+        exits: Offsets,
+        entries: Offsets | None,
+        as_case: Floats,
+        as_other: Floats,
+    ) -> None:
+        """The last four arrays are of all rows."""
+        self.rows, self._exits = rows, exits[rows]
+        self._as_case, self._as_other = as_case[rows], as_other[rows]
+        self._outlasting = _Outlasting(self._exits, None if entries is None else entries[rows])
+        self._cases = self._outlasting.latest_first[
+            self._as_case[self._outlasting.latest_first] > 0
+        ]
+        self.cases, self.case_weight = rows[self._cases], self._as_case[self._cases]
+
+    def others(self, risk: Floats) -> Callable[..., Floats]:
+        """A function of a shift of the cases' exits, which gives `_Outlasting.weights` for them."""
+        rank = risk_ranks(risk[self.rows])
+        return partial(self._outlasting.weights, rank, self._as_other, self._cases)
+
+    def by_row(self, risk: Floats) -> Floats:
+        """The weight of each row's concordant pairs and of all its pairs, as (2, rows)."""
+        rank, sums = risk_ranks(risk[self.rows]), np.zeros((2, len(self.rows)))
+        for counter, own, others, concordant in (
+            (self._outlasting, self._as_case, self._as_other, LOWER),
+            (_Outlasting(-self._exits), self._as_other, self._as_case, HIGHER),
+        ):
+            rows = counter.latest_first
+            found = counter.weights(rank, others, rows)
+            sums[:, rows] += own[rows] * [found[concordant] + found[EQUAL] / 2, found.sum(axis=0)]
+        return sums
+
+
+class _Outlasting:
     """Sorts the rows' moments once, for any number of risks."""
 
     def __init__(self, exits: Offsets, entries: Offsets | None = None) -> None:

@@ -11,6 +11,7 @@ from survneighbors.regression.cluster_variance import cluster_variance
 from survneighbors.runtime.arrays import Floats, Indices, Offsets, members, ratio, sums_by
 from survneighbors.runtime.lazy import lazy
 from survneighbors.scores.censoring import Censoring
+from survneighbors.scores.estimate import Estimate
 from survneighbors.scores.ipcw import Ipcw, StatusWeights
 from survneighbors.table.causes import cause_number, censoring_doubt, checked_causes, event_values
 from survneighbors.table.clusters import cluster_doubt
@@ -115,3 +116,22 @@ class Predictions:
 
     def std_error(self, influence: Floats) -> float:
         return math.sqrt(cluster_variance(self.rows, influence))
+
+
+def mean_of(found: Predictions, parts: Floats) -> Estimate:
+    """Σ parts / Σ case weights."""
+    weight = found.rows.weight
+    mean = parts.sum() / weight.sum()
+    return Estimate(float(mean), (parts - mean * weight) / weight.sum())
+
+
+def censored_mean(found: Predictions, parts: Floats) -> Estimate:
+    mean = mean_of(found, parts)
+    return mean._replace(
+        influence=mean.influence + found.with_censoring(parts) / found.rows.weight.sum()
+    )
+
+
+def observed_risk(found: Predictions) -> Estimate:
+    """This equals 1 − Kaplan-Meier, or Aalen-Johansen's incidence."""
+    return censored_mean(found, found.status.event)

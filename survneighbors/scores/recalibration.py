@@ -21,7 +21,7 @@ from survneighbors.regression.newton import (
 )
 from survneighbors.regression.partial_likelihood import relative_risk
 from survneighbors.runtime.arrays import Floats, quantiles
-from survneighbors.scores.discrimination import Incomputable
+from survneighbors.scores.estimate import Incomputable
 from survneighbors.scores.hazard_calibration import fit_hazards
 from survneighbors.scores.predictions import Predictions
 

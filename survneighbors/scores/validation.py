@@ -11,9 +11,13 @@ from survneighbors.curves.uncertainty import normal_margin
 from survneighbors.errors import one_of, warn
 from survneighbors.runtime.arrays import Floats
 from survneighbors.runtime.blas import one_blas_thread
+from survneighbors.scores.auc import validated_auc
+from survneighbors.scores.brier import scaled_brier, validated_brier
 from survneighbors.scores.calibration_error import calibration_errors
-from survneighbors.scores.discrimination import Estimate, Incomputable, auc, concordance
-from survneighbors.scores.predictions import Predictions
+from survneighbors.scores.concordance import validated_concordance
+from survneighbors.scores.estimate import Estimate, Incomputable
+from survneighbors.scores.observed_over_expected import log_observed_over_expected
+from survneighbors.scores.predictions import Predictions, observed_risk
 from survneighbors.scores.recalibration import (
     CALIBRATIONS,
     log_log,
@@ -126,14 +130,9 @@ def _measures(
         return np.clip(estimate.value + np.array([0, -width, width]), least, 1)
 
     def observed_over_expected() -> Floats:
-        observed, expected = _observed(found), _mean(found, found.rows.weight * found.risk)
-        if not observed.value or not expected.value:
-            raise Incomputable(
-                "no row has had the event by then" if expected.value else "all risks are 0"
-            )
-        influence = observed.influence / observed.value - expected.influence / expected.value
+        log_ratio, influence = log_observed_over_expected(found)
         width = margin * unbiased * found.std_error(influence)
-        return observed.value / expected.value * np.exp([0, -width, width])
+        return np.exp(log_ratio + np.array([0, -width, width]))
 
     def slope() -> Floats:
         line = recalibrate(found, within_folds(found, predictor())[:, None], calibration)
@@ -144,47 +143,15 @@ def _measures(
         return calibration_errors(found, curve, level)
 
     predictor = cache(partial(log_log, found))
-    brier, null = (
-        cache(lambda: _brier(found, found.risk)),
-        cache(lambda: _brier(found, _observed(found).value)),
-    )
+    brier = cache(lambda: validated_brier(found, found.risk))
+    null = cache(lambda: validated_brier(found, observed_risk(found).value))
     return {
-        ("concordance",): lambda: interval(concordance(found, uno=False), 1.0),
-        ("uno_concordance",): lambda: interval(concordance(found, uno=True), 1.0),
-        ("auc",): lambda: interval(auc(found)),
+        ("concordance",): lambda: interval(validated_concordance(found, uno=False), 1.0),
+        ("uno_concordance",): lambda: interval(validated_concordance(found, uno=True), 1.0),
+        ("auc",): lambda: interval(validated_auc(found)),
         ("brier", "null_brier"): lambda: [interval(brier()), interval(null())],
-        ("scaled_brier",): lambda: interval(_scaled(brier(), null()), least=-np.inf),
+        ("scaled_brier",): lambda: interval(scaled_brier(brier(), null()), least=-np.inf),
         ("observed_over_expected",): observed_over_expected,
         ("calibration_slope",): slope,
         ("ici", "e50", "e90"): errors,
     }
-
-
-def _mean(found: Predictions, parts: Floats) -> Estimate:
-    """Σ parts / Σ case weights."""
-    weight = found.rows.weight
-    mean = parts.sum() / weight.sum()
-    return Estimate(float(mean), (parts - mean * weight) / weight.sum())
-
-
-def _censored_mean(found: Predictions, parts: Floats) -> Estimate:
-    mean = _mean(found, parts)
-    return mean._replace(
-        influence=mean.influence + found.with_censoring(parts) / found.rows.weight.sum()
-    )
-
-
-def _observed(found: Predictions) -> Estimate:
-    """This equals 1 − Kaplan-Meier, or Aalen-Johansen's incidence."""
-    return _censored_mean(found, found.status.event)
-
-
-def _brier(found: Predictions, risk: Any) -> Estimate:
-    return _censored_mean(found, found.status.squared_errors(1 - risk))
-
-
-def _scaled(brier: Estimate, null: Estimate) -> Estimate:
-    if null.value < 1e-15:
-        raise Incomputable("all rows have the same outcome by then")
-    share = brier.value / null.value
-    return Estimate(1 - share, (share * null.influence - brier.influence) / null.value)

@@ -13,7 +13,7 @@ from survneighbors.curves.steps import times_from
 from survneighbors.runtime.arrays import Floats, Indices
 from survneighbors.runtime.lazy import lazy
 from survneighbors.scores.censoring import Censoring
-from survneighbors.scores.concordance import PairsWithinFolds
+from survneighbors.scores.concordance import Concordance
 from survneighbors.scores.ibs import Integrator
 from survneighbors.scores.ipcw import Ipcw
 from survneighbors.selection.plan import Plan
@@ -83,8 +83,8 @@ class Holdout:
         return self.ipcw.rows
 
     @lazy
-    def pairs(self) -> PairsWithinFolds:
-        return PairsWithinFolds(self.rows, self.fold, self.ipcw.cause)
+    def concordance(self) -> Concordance:
+        return Concordance(self.rows, self.ipcw.cause, self.fold)
 
     @lazy
     def spans(self) -> Floats:
@@ -143,7 +143,7 @@ class Holdout:
         """From (rows, causes), over the causes that have a pair."""
         found = np.array(
             [
-                each.pairs.concordance(risk)
+                each.concordance.value(risk)
                 for each, risk in zip(self.by_cause, risks.T, strict=True)
             ]
         )
