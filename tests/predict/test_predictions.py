@@ -197,7 +197,7 @@ def test_repeated_rows_get_what_they_get_alone(method, histories, monkeypatch):
         ]
 
     together = results()
-    for module in ("curves.batches", "model.curve_tables"):
+    for module in ("curves.batches", "predict.curve_tables"):
         monkeypatch.setattr(f"survneighbors.{module}.repeated_queries", lambda _: None)
     for found, expected in zip(together, results(), strict=True):
         assert found.equals(expected)
