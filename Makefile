@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The many processes that tests start should find bytecode.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-r test-bounds r lint docs record check-compile check-install test-oldest
 
 demo: $(VENV)/.core
 	$(BIN)/survneighbors demo
 
+# Two workers fill two cores. `make test ALL=1` runs every case, with the default threads.
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m "not live_r"
+	$(if $(ALL),,OMP_NUM_THREADS=1) $(BIN)/pytest -n 2 --dist worksteal -m "not live_r" $(if $(ALL),--all-cases)
 
 test-r: $(VENV)/.test r
 	$(BIN)/pytest -n 2 --dist worksteal -m live_r tests/r_compat
@@ -50,7 +53,7 @@ check-install: $(VENV)/.core
 	@touch $@
 
 test-oldest: .venv-oldest/.test
-	CONFORMANCE_STEP=5 .venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r" $(ONLY)
+	.venv-oldest/bin/pytest -n 2 --dist worksteal -m "not live_r" $(ONLY)
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -13,8 +13,11 @@ from itertools import chain, groupby
 
 from benchmarks.measuring import THREADS, show
 from tests.conformance.cells import Cell
-from tests.conformance.lists import METHODS, PAIRS, SINGLES
+from tests.conformance.lists import KINDS, METHODS, PAIRS, SINGLES
 from tests.conformance.questions import QUESTIONS
+from tests.conformance.truth import pooled_coverage_faults
+
+FEWEST_TABLES = 10
 
 
 def run(cells):
@@ -25,8 +28,21 @@ def run(cells):
         faults = cell.ask(QUESTIONS)
         for fault in faults:
             print(f"{method} | {' + '.join(kinds)} | {fault}", flush=True)
-        found.append((bool(faults), [f"{limit.table}: {limit.answer}" for limit in cell.met]))
+        limits = [f"{limit.table}: {limit.answer}" for limit in cell.met]
+        found.append((bool(faults), limits, cell.coverage))
     return found
+
+
+def pooled_faults(cells, coverage):
+    """For each method and each kind of table that has enough tables."""
+    for entry in (*METHODS, *KINDS):
+        own = {
+            cell: each
+            for cell, each in zip(cells, coverage, strict=True)
+            if each and entry in (cell[0], *cell[1])
+        }
+        if len({kinds for _, kinds in own}) >= FEWEST_TABLES:
+            yield from (f"{entry} | {fault}" for fault in pooled_coverage_faults(own.values()))
 
 
 def main():
@@ -43,11 +59,13 @@ def main():
     ][options.part[0] :: options.part[1]]
     by_table = [list(each) for _, each in groupby(cells, lambda cell: cell[1])]
     with ProcessPoolExecutor(THREADS, multiprocessing.get_context("spawn")) as pool:
-        failed, limits = zip(*chain.from_iterable(pool.map(run, by_table)), strict=True)
+        failed, limits, coverage = zip(*chain.from_iterable(pool.map(run, by_table)), strict=True)
     met = Counter(limit for each in limits for limit in each)
     show("Listed limits", [{"limit": limit, "cells": count} for limit, count in met.items()])
     print(f"{sum(failed)} of {len(cells)} cells fail, each asked {len(QUESTIONS)} questions.")
-    return int(any(failed))
+    too_low = list(pooled_faults(cells, coverage))
+    print(*too_low or ["The pooled coverage is high enough."], sep="\n")
+    return int(any(failed) or bool(too_low))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ def cohort(rows, seed, follow_up):
 @pytest.mark.filterwarnings("ignore:Follow-up is too short")
 @pytest.mark.parametrize("method", [sn.Cox(), sn.KNN(50)], ids=repr)
 @pytest.mark.parametrize("follow_up", [20, 2])
+@pytest.mark.one_in(3)
 def test_the_bound_covers_as_asked(method, follow_up):
     new, truth = cohort(5000, 99, follow_up)
     models = (fit(cohort(1500, seed, follow_up)[0], method) for seed in range(8))

@@ -26,6 +26,7 @@ def noise(kind, seed, rows=120):
 @pytest.mark.parametrize("kind", ["wide", "levels", "flag"])
 @pytest.mark.parametrize("method", [sn.KNN(), sn.Forest(30), sn.Cox(1), sn.Auto()], ids=repr)
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.one_in(5)
 def test_noise_scores_one_half(kind, method):
     scores = [fit(noise(kind, seed), method).score()["concordance"].item() for seed in range(5)]
     assert abs(np.mean(scores) - 0.5) < 0.05
@@ -69,6 +70,7 @@ def test_own_scores_are_close_to_repeated_splits():
 
 
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.further_case
 def test_a_category_of_noise_does_little_harm():
     levels = pl.Series([f"s{code}" for code in np.random.default_rng(0).integers(200, size=686)])
     plain, noisy = (fit(t, sn.Auto()).score() for t in (GBSG2, GBSG2.with_columns(site=levels)))

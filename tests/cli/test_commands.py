@@ -9,6 +9,7 @@ import pytest
 
 import survneighbors as sn
 from survneighbors.cli.main import main
+from survneighbors.study import paper
 from tests.support import close, competing_table, fit, outcomes, random_table
 
 FIT = "fit lung.csv --time time --event status --event-value 2 --missing impute --out lung.model"
@@ -97,9 +98,12 @@ def test_the_demo_runs_as_a_module():
         assert part in out
 
 
-def test_the_study_writes_its_table_and_plots(run, tmp_path):
+def test_the_study_writes_its_table_and_plots(run, tmp_path, monkeypatch, one_in):
+    methods = list(paper.paper_methods().items())
+    assert len(methods) == 1 + 3 * 6 * 2 + 2
+    monkeypatch.setattr(paper, "paper_methods", lambda: dict(methods[:: one_in(12)]))
     assert run("study --tables pbc --repeats 1")[0] == 0
-    assert len(pl.read_csv("study/scores.csv")) == 2 * (1 + 3 * 6 * 2 + 2)
+    assert len(pl.read_csv("study/scores.csv")) == 2 * len(methods[:: one_in(12)])
     assert len(list(tmp_path.glob("study/*.png"))) == 4
 
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 import zlib
+from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -23,13 +24,38 @@ class Cell:
             limit for limit in LIMITS if method in limit.methods and limit.applies(self.design)
         ]
         self.met, self._faults = set(), []
+        self._at_fit, self._in_question = {}, {}
+        """The listed warnings, each with its text."""
+        self.coverage = {}
+        """For each kind of 95% interval, how often it holds the truth."""
 
     def fit(self, table, **options):
         return sn.fit(table, self.method, threads=1, **self.table.options | options)
 
     @cached_property
     def model(self):
-        return self.fit(self.table.training)
+        with self._listening(self._at_fit):
+            return self.fit(self.table.training)
+
+    @property
+    def _told(self):
+        return self._at_fit | self._in_question
+
+    @property
+    def stated_bias(self):
+        """In the risks, with its sign, by what the warnings have said."""
+        return sum(
+            limit.bias * float(re.search(r"by up to (\S+) overall", text)[1])
+            for limit, text in self._told.items()
+            if limit.bias
+        )
+
+    @property
+    def error_factor(self):
+        return max((limit.error_factor for limit in self._told), default=1.0)
+
+    def excuses(self, check):
+        return any(check in limit.excuses for limit in self._told)
 
     @property
     def given(self):
@@ -53,6 +79,12 @@ class Cell:
         if not np.all(holds):
             self._faults.append((check, detail))
 
+    def covers(self, kind, share):
+        """One table shows only a gross fault. `pooled_coverage_faults` judges the mean of many."""
+        self.require("coverage", share > 0.6, f"{share:.0%} hold the true {kind}")
+        if not self.excuses("coverage"):
+            self.coverage[kind] = share
+
     def alike(self, check, ours, expected, tolerance=1e-9):
         gap = np.abs(np.asarray(ours, float) - np.asarray(expected, float)).max()
         self.require(check, gap <= tolerance, f"off by {gap:.2g}")
@@ -61,20 +93,29 @@ class Cell:
         """What is wrong, in words. A refusal or a warning that is not listed is wrong too."""
         found = []
         for question in questions:
-            with warnings.catch_warnings(record=True) as given:
-                warnings.simplefilter("always")
+            self._faults, self._in_question = [], {}
+            with self._listening(self._in_question):
                 try:
                     question(self)
                 except sn.InputError as error:
                     self._expect("refused", error)
                 except Exception as error:
                     self.require("no crash", False, repr(error))
-            for warning in given:
-                self._expect("a warning", warning.message)
-            found += [(question.__name__, *fault) for fault in dict.fromkeys(self._faults)]
-            self._faults = []
-        excused = {check for limit in self.met for check in limit.excuses}
-        return [": ".join(fault) for fault in found if fault[1] not in excused]
+            faults = (each for each in dict.fromkeys(self._faults) if not self.excuses(each[0]))
+            found += [": ".join([question.__name__, *fault]) for fault in faults]
+        return found
+
+    @contextmanager
+    def _listening(self, told):
+        """A warning counts at once, since the checks that follow may allow for it."""
+
+        def note(message, *_):
+            told.update(dict.fromkeys(self._expect("a warning", message), str(message)))
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.showwarning = note
+            yield
 
     def _expect(self, answer, message):
         listed = [
@@ -84,3 +125,4 @@ class Cell:
         ]
         self.met.update(listed)
         self.require(f"{answer}, not listed", bool(listed), str(message)[:160])
+        return listed

@@ -1,6 +1,7 @@
 """What every method is asked about subjects who are still at risk."""
 
 import tempfile
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +101,12 @@ def totals(cell):
     _, expected, low, high = model.expected_events(rows, cause=cause, level=0.999, **span).row(0)
     cell.alike("the sum of the risks", expected, _risks(cell, model, rows, **span)[0][:, 0].sum())
     reached = rows["reached"].to_numpy()[:, None]
-    truth = cell.design.incidences(rows, reached + _SPAN, reached)[0].sum()
+    risks = cell.design.incidences(rows, reached + _SPAN, reached)[0, :, 0]
+    truth = risks.sum()
     cell.require("inside its interval", 0 <= low <= expected <= high <= len(rows) + 1e-9)
     cell.require("coverage", low <= truth <= high, f"{truth:.1f} is not in {low:.1f} to {high:.1f}")
+    # The chance of each count, from the true risks.
+    chances = reduce(np.convolve, np.column_stack([1 - risks, risks]))
+    *_, low, high = model.expected_events(rows, cause=cause, **span).row(0)
+    if not cell.excuses("coverage"):
+        cell.coverage["total"] = chances[round(low) : round(high) + 1].sum()

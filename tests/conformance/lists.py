@@ -82,13 +82,17 @@ class Limit(NamedTuple):
     message: str
     applies: Callable[[Design], bool]
     excuses: tuple[str, ...] = ()
-    """The checks that need not hold once the warning has been given."""
+    """The checks that the warning itself says may fail. It excuses them in the question in which
+    it is given, or in all if the model's fit gave it."""
+    bias: int = 0
+    """The sign of a bias in the risks whose size the warning states. Only so much is allowed."""
+    error_factor: float = 1.0
+    """How many times a single curve's error the curves may then have."""
 
 
 ALL = tuple(METHODS)
 DISTANCES = ("KNN", "Kernel", "Radius", "CDFReg", 'metric="learned"', 'adjust="cox"')
 COX = ("Cox", "strata=", "splines=")
-TRUTH = ("mean curve", "error")
 SCORES = ("own concordance", "own IBS", "own validation", "IBS without rows", "concordance")
 LIMITS = [
     Limit(
@@ -111,7 +115,8 @@ LIMITS = [
         "a warning",
         "formula is for times without ties",
         lambda design: design.period or design.heaps,
-        (*TRUTH, "informative intervals"),
+        ("informative intervals",),
+        bias=1,
     ),
     Limit(
         "Counts with many tied times",
@@ -119,7 +124,8 @@ LIMITS = [
         "a warning",
         "takes a counted row for a single tied event",
         lambda design: design.counts,
-        (*TRUTH, "the same rows, rewritten"),
+        ("the same rows, rewritten",),
+        bias=-1,
     ),
     Limit(
         "Competing causes, with most events at one time",
@@ -127,7 +133,7 @@ LIMITS = [
         "a warning",
         "so coarse a time",
         lambda design: design.causes > 1 and design.period,
-        TRUTH,
+        ("error",),
     ),
     Limit(
         "Counts, fitted as if they were sampling weights",
@@ -135,7 +141,7 @@ LIMITS = [
         "a warning",
         "as in a table of counts",
         lambda design: design.counts and design.sampled > 1,
-        (*TRUTH, *SCORES, "coverage"),
+        (*SCORES, "coverage"),
     ),
     Limit(
         "Case-cohort weights",
@@ -158,7 +164,9 @@ LIMITS = [
         "a warning",
         "far outside its usual",
         lambda design: design.outlier,
-        ("error", *SCORES),
+        SCORES,
+        # One feature may be lost, which leaves the curves about as good as a single one.
+        error_factor=1.1,
     ),
     Limit(
         "A level without events",
@@ -166,7 +174,15 @@ LIMITS = [
         "a warning",
         "separate the events",
         lambda design: design.noise_levels,
-        (*TRUTH, *SCORES, "informative intervals", "the same rows, rewritten"),
+        ("error", *SCORES, "informative intervals", "the same rows, rewritten"),
+    ),
+    Limit(
+        "A level without events, under case-cohort weights",
+        COX,
+        "a warning",
+        "separate the events",
+        lambda design: design.noise_levels and design.sampled > 1,
+        ("mean curve", "order"),
     ),
     Limit(
         "A level whose rows are at risk of no event in their stratum",
@@ -188,7 +204,7 @@ LIMITS = [
         "a warning",
         "probably overfitted",
         lambda _: True,
-        ("error",),
+        error_factor=1.1,
     ),
     Limit(
         "A stratum whose follow-up ends before the time asked for",
@@ -238,7 +254,7 @@ LIMITS = [
         "a warning",
         "They count as one cluster",
         lambda design: design.catch_all,
-        ("error", "bound holds", "informative intervals", "coverage", *SCORES),
+        ("bound holds", "informative intervals", "coverage", *SCORES),
     ),
     Limit(
         "A feature that accumulates with time",
@@ -247,7 +263,7 @@ LIMITS = [
         "grows with the time|is restated by|'total'.* separate the events",
         lambda design: design.accumulating,
         (
-            *TRUTH,
+            *("mean curve", "error", "order"),
             *SCORES,
             "no better than the truth",
             "coverage",

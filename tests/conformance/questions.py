@@ -61,8 +61,7 @@ def intervals(cell, bias=False):
             truth = cell.design.incidences(rows, times, cell.table.start).transpose(1, 0, 2)
             truth = (truth if name == "incidence" else 1 - truth.sum(axis=1)).ravel()
             held = np.mean((low - 1e-9 <= truth) & (truth <= high + 1e-9))
-            # A single table's intervals miss together. benchmarks.coverage has the mean of many.
-            cell.require("coverage", held > 0.6, f"{held:.0%} hold the true {name}")
+            cell.covers(name, held)
 
 
 def intervals_with_bias(cell):

@@ -84,6 +84,7 @@ def discrete(rows, causes):
 
 @pytest.mark.parametrize("causes", [1, 3])
 @named([sn.KNN(200, adjust="cox"), sn.ForestKernel(50, adjust="boosted"), sn.Cox(), *LEARNERS[:2]])
+@pytest.mark.one_in(3)
 def test_discrete_time(learner, causes):
     table = discrete(2000, causes)
     model = fit(table, learner, causes=CAUSES[:causes])
@@ -99,6 +100,7 @@ def case_cohort(seed):
 
 
 @named(LEARNERS)
+@pytest.mark.one_in(2)
 def test_case_cohort_weights_give_the_mean_risk(learner):
     model = fit(case_cohort(0), learner, weights="w", robust=True)
     rows, rates = proportional(4000, 1, rate=0.0068)
@@ -129,6 +131,7 @@ def counted(subjects):
 
 
 @named([*LEARNERS, sn.Kernel(1.0, adjust="boosted")])
+@pytest.mark.one_in(2)
 def test_counts_give_what_copies_give(learner, subjects):
     model, groups = fit(counted(subjects), learner, weights="w"), pl.DataFrame({"group": [0, 1]})
     observed = subjects.group_by("group", maintain_order=True).agg((pl.col("time") > 3).mean())
@@ -161,6 +164,7 @@ def test_blanks_that_mean_something():
 
 
 @named(LEARNERS)
+@pytest.mark.one_in(2)
 def test_a_category_of_noise_costs_little(learner):
     labels = np.random.default_rng(2).integers(300, size=4500).astype(str)
     table = proportional(4500, 0)[0].with_columns(label=pl.Series(labels).cast(pl.Categorical))
@@ -188,6 +192,7 @@ def test_a_category_of_noise_does_not_shift_a_forests_mean():
 
 
 @named(LEARNERS)
+@pytest.mark.one_in(2)
 def test_a_large_category_that_matters_is_still_used(learner):
     generator = np.random.default_rng(0)
     level, effects = generator.integers(100, size=6000), generator.normal(size=100)
@@ -345,6 +350,7 @@ def with_outlier(table):
 
 
 @named([sn.Auto(), sn.ForestKernel(50, adjust="cox")])
+@pytest.mark.one_in(2)
 def test_one_gross_outlier_does_little_harm(learner):
     def skewed(rows, seed):
         """The effect is linear in the feature, and far from linear in its ranks."""
@@ -416,5 +422,6 @@ def test_an_absent_competing_cause():
 
 
 def test_separation_is_noticed_where_round_off_has_ended_the_steps():
+    cell = Cell("Cox", ("a category of noise", "a late origin"))
     with warned("separate the events"):
-        assert Cell("Cox", ("a category of noise", "a late origin")).model
+        cell.fit(cell.table.training)

@@ -89,6 +89,7 @@ def test_incidences_and_errors_follow_from_the_neighbors(seed, kind):
 @every_method
 @pytest.mark.parametrize("histories", [False, True])
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.one_in(3)
 def test_every_method_sums_to_one_and_is_saved(method, histories, tmp_path):
     table = competing_table(0, 90, histories=histories, weights=True)
     model = fit(table, method, causes=CAUSES, **options_for(histories=histories, weights=True))
@@ -120,6 +121,7 @@ def test_every_method_sums_to_one_and_is_saved(method, histories, tmp_path):
 
 @every_method
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.one_in(3)
 def test_one_cause_is_one_event_and_a_rare_one_stops_nothing(method):
     table = random_table(0, 80).select("time", pl.col("event").cast(int), "x")
     single, listed = fit(table, method), fit(table, method, causes=[1])

@@ -62,6 +62,7 @@ def test_cutting_rows_in_two_changes_nothing():
         sn.Auto(),
     ],
 )
+@pytest.mark.one_in(4)
 def test_delayed_entry_recovers_the_truth_where_ignoring_it_does_not(method):
     generator = np.random.default_rng(0)
     x, start = generator.uniform(size=9000), generator.uniform(-0.2, 1.2, 9000).clip(0)

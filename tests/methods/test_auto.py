@@ -33,6 +33,7 @@ def test_a_small_table_keeps_every_member_and_a_large_one_few():
 
 @pytest.mark.parametrize("shape", ["products", "steps", "sparse"])
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.one_in(2)
 def test_it_beats_each_kind_of_member_alone(shape):
     train, test = Simulation(shape, 2000, 8, 0), Simulation(shape, 300, 8, 1)
     auto, *others = (

@@ -19,6 +19,7 @@ def bent(rows, seed):
 
 
 @pytest.mark.parametrize("method", [sn.KNN(200), sn.Cox()])
+@pytest.mark.one_in(2)
 def test_the_interval_holds_the_true_curve_where_the_plain_one_does_not(method):
     model, (subjects, truth) = fit(bent(800, 0)[0], method), bent(300, 1)
     plain, ours = (model.curves(subjects, [0.7], 0.95, bias=bias) for bias in (False, True))

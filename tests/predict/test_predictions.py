@@ -90,6 +90,7 @@ def test_a_null_time_gives_a_null_and_a_negative_one_is_refused():
         model.curves(queries, [np.nan])
 
 
+@pytest.mark.one_in(2)
 def test_the_same_bits_whatever_the_threads_or_the_batch(gbsg2, method):
     train, test = gbsg2
     one, three = (fit(train, method, threads=threads) for threads in (1, 3))
@@ -174,6 +175,7 @@ def test_a_time_past_the_training_rows_draws_one_warning():
 
 @pytest.mark.parametrize("histories", [False, True])
 @pytest.mark.filterwarnings("ignore:CDFReg's formula")
+@pytest.mark.one_in(3)
 def test_repeated_rows_get_what_they_get_alone(method, histories, monkeypatch):
     table = random_table(0, 150, histories=histories).drop("x")
     model = fit(

@@ -8,6 +8,7 @@ import pytest
 import r_compat
 import survneighbors as sn
 from r_compat import session
+from r_compat.checks import suite
 from r_compat.checks.answers import Replay
 from r_compat.checks.suite import run_suite
 from r_compat.requirement import rpy2_requirement
@@ -22,6 +23,18 @@ def failures(checks):
     return set(checks.filter(status="fail")["quantity"])
 
 
+@pytest.mark.all_trees
+def test_we_agree_with_rs_recorded_answers_on_the_first_tables(monkeypatch):
+    # The answers come in the order of the questions, so no table in between can be left out.
+    first = list(suite._cases())[:3]
+    monkeypatch.setattr(suite, "_cases", lambda: first)
+    monkeypatch.setattr(suite, "cox_cases", list)
+    checks = run_suite(Replay(DATA / "r_answers.json.gz"))
+    assert set(checks["status"]) == {"pass"}
+
+
+@pytest.mark.all_trees
+@pytest.mark.further_case
 def test_we_agree_with_rs_recorded_answers():
     checks = run_suite(Replay(DATA / "r_answers.json.gz"))
     assert checks.filter(pl.col("status") != "pass").rows() == []

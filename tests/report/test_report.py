@@ -129,7 +129,7 @@ def test_the_numbers_at_risk_are_exact_though_a_long_curve_is_thinned(tmp_path):
     rows = pl.DataFrame({"time": generator.uniform(0, 99, 5000), "x": generator.normal(size=5000)})
     rows = rows.with_columns(event=pl.int_range(pl.len()) % 3)
     for outcome in ({"event_value": 1}, {"causes": [1, 2]}):
-        fit(rows, sn.Cox(), **outcome).report(path=(path := tmp_path / "r.html"))
+        fit(rows.sample(100, seed=0), sn.Cox(), **outcome).report(rows, path := tmp_path / "r.html")
         words = Page(path).pictures[0].split()
         assert {f"{(rows['time'] >= tick).sum():,}" for tick in (20, 40, 60, 80)} <= set(words)
 

@@ -138,6 +138,7 @@ def test_a_number_and_its_flag_are_one_feature():
     assert weights["x0"] == 0
 
 
+@pytest.mark.further_case
 def test_of_very_many_features_the_right_ones_are_found():
     table = simulated(500, 200, 0)[0]
     weights = weights_of(fit(table.select(table.columns[::-1]), FIXED))

@@ -51,6 +51,7 @@ def process_pool(start):
         pytest.param(lambda: loky.ProcessPoolExecutor(1), id="loky"),
     ],
 )
+@pytest.mark.one_in(3)
 def test_processes_give_the_same_bits_or_refuse(gbsg2, make):
     expected = compared(gbsg2[0]), forest_curves(gbsg2)
     with make() as pool:
@@ -155,6 +156,7 @@ def test_an_executors_class_is_refused(gbsg2):
 
 
 @needs_fork
+@pytest.mark.further_case
 def test_a_fork_server_that_has_used_polars(tmp_path):
     (tmp_path / "cohort.py").write_text(
         "import survneighbors as sn\ndata = sn.datasets.gbsg2().sort('age')"

@@ -38,6 +38,7 @@ def assert_same_results(gbsg2, executor):
     assert spread.equals(sn.compare(train, methods, **options))
 
 
+@pytest.mark.further_case
 def test_a_dask_cluster_gives_the_same_results(gbsg2, client):
     assert_same_results(gbsg2, client.get_executor())
 
@@ -71,6 +72,7 @@ def test_streaming_from_parquet_to_parquet(gbsg2, tmp_path):
     assert pl.read_parquet(tmp_path / "out.parquet").equals(rows.select(model.median()))
 
 
+@pytest.mark.one_in(2)
 def test_blocks_that_prove_too_large_are_halved(gbsg2, method, monkeypatch):
     model = fit(gbsg2[0], method)
     expected = model.curves(gbsg2[1], [900], 0.95), model.score(gbsg2[1])

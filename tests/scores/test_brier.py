@@ -103,6 +103,7 @@ def cohort(seed, follow_up, pieces=1):
 
 @pytest.mark.parametrize("pieces", [1, 3])
 @pytest.mark.parametrize(("training", "scored"), [(12, 3), (3, 12)])
+@pytest.mark.one_in(3)
 def test_another_cohort_scores_as_if_it_were_uncensored(training, scored, pieces):
     model = fit(cohort(0, training, pieces).head(1500), sn.KNN(60), **START_STOP)
 

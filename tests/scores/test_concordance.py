@@ -64,6 +64,7 @@ def test_missing_risks_are_refused():
 @pytest.mark.parametrize(
     "method", [sn.KNN(20), sn.Forest(100), sn.ForestKernel(100), sn.Cox(), sn.Auto()]
 )
+@pytest.mark.one_in(3)
 def test_noise_is_not_predictable_from_the_training_rows_own_values(method):
     generator = np.random.default_rng(0)
     table = pl.DataFrame(generator.normal(size=(1500, 8))).with_columns(

@@ -22,6 +22,7 @@ def path(tmp_path):
 
 
 @pytest.mark.usefixtures("few_trees")
+@pytest.mark.one_in(2)
 def test_saving_and_pickling_keep_everything(gbsg2, method, path):
     model = fit(gbsg2[0].head(150), method, seed=3, horizon=1200)
     model.save(path)
@@ -33,6 +34,7 @@ def test_saving_and_pickling_keep_everything(gbsg2, method, path):
         assert again.score().equals(model.score())
 
 
+@pytest.mark.all_trees
 def test_a_new_process_predicts_the_same(gbsg2, path):
     model = fit(gbsg2[0].head(150), sn.Auto())
     model.save(path)

@@ -10,6 +10,7 @@ TWICE = pl.concat([ONCE] * 2)
 
 
 @pytest.mark.parametrize("method", [sn.KNN(), sn.Forest(100), sn.Auto()], ids=repr)
+@pytest.mark.one_in(3)
 def test_a_table_stacked_twice_scores_as_it_does_once(method):
     model = fit(TWICE, method, cluster="woman")
     assert "woman" not in model.columns.features

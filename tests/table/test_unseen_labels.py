@@ -14,6 +14,7 @@ RARE = TABLE.with_columns(site=pl.Series([*"abcdefgh", *"xy" * 96]))
 
 
 @pytest.mark.parametrize("kind", [pl.String, pl.Enum(["I", "II", "III", "IV"])])
+@pytest.mark.one_in(3)
 def test_an_unseen_label_is_a_missing_value(method, kind):
     table, blank = (
         TABLE.cast({"tgrade": kind}),
@@ -38,6 +39,7 @@ def test_a_label_of_dropped_rows_alone_is_unseen():
 
 @pytest.mark.filterwarnings("ignore:.*separate the events")
 @pytest.mark.parametrize("missing", ["error", "drop", "impute"])
+@pytest.mark.one_in(3)
 def test_a_rare_level_never_stops_an_analysis(missing):
     with warned("'tgrade' has 'IV'"):
         assert (

@@ -46,6 +46,12 @@ def model():
     return fit(weibull(20_000, 0, 2), sn.Cox(), tail="weibull", **CAUSES)
 
 
+@pytest.fixture(scope="module")
+def small_model():
+    """For identities, which hold however few the rows."""
+    return fit(weibull(1500, 0, 2), sn.Cox(), tail="weibull", **CAUSES)
+
+
 @pytest.mark.usefixtures("few_trees")
 def test_within_follow_up_nothing_changes(method):
     table = weibull(150, 0)
@@ -70,6 +76,7 @@ def test_within_follow_up_nothing_changes(method):
     ],
     ids=repr,
 )
+@pytest.mark.one_in(3)
 def test_each_cause_goes_on_with_its_own_shape(learner):
     model = fit(weibull(8000, 0, 2), learner, tail="weibull", **CAUSES)
     found = model.incidences(SUBJECTS, [2], given=1)["incidence"].to_numpy().reshape(2, 2).T
@@ -127,30 +134,30 @@ def test_every_expression_reads_the_same_curve(model):
     close(SUBJECTS.select(model.risk([3], cause=2)), SUBJECTS.select(model.incidence(3, 2)))
 
 
-def test_incidences_integrate_their_hazards(model):
+def test_incidences_integrate_their_hazards(small_model):
     times = pl.DataFrame({"x": 0.5, "t": np.linspace(2, 9, 7001)})
     hazards = np.array(
-        [times.select(model.cumulative_hazard("t", cause=at)).to_series() for at in (1, 2)]
+        [times.select(small_model.cumulative_hazard("t", cause=at)).to_series() for at in (1, 2)]
     )
     rises, total = np.diff(hazards), hazards.sum(axis=0)
     expected = (-np.diff(np.exp(total[0] - total)) * rises / rises.sum(axis=0)).sum(axis=1)
-    close(model.incidences(times.head(1), [9], given=2)["incidence"], expected, 1e-7)
+    close(small_model.incidences(times.head(1), [9], given=2)["incidence"], expected, 1e-7)
 
 
-def test_scores_read_the_tail(model):
+def test_scores_read_the_tail(small_model):
     generator = np.random.default_rng(1)
     x = generator.normal(size=400)
     times = (generator.exponential(size=(2, 400)) / rates(x)) ** (1 / SHAPES)
     rows = pl.DataFrame({"x": x, "time": times.min(axis=0), "event": times.argmin(axis=0) + 1})
     at = (np.arange(2500) + 0.5) / 1000
-    risks = model.predict(rows, at, cause=2)[:, 1:].to_numpy()
+    risks = small_model.predict(rows, at, cause=2)[:, 1:].to_numpy()
     errors = (
         risks - (rows["time"].to_numpy()[:, None] <= at) * (times.argmin(axis=0)[:, None] == 1)
     ) ** 2
-    close(model.brier(rows, at[-1:], cause=2)["brier"], errors[:, -1].mean())
-    close(model.score(rows, 2.5, cause=2)["ibs"], errors.mean(), 5e-5)
+    close(small_model.brier(rows, at[-1:], cause=2)["brier"], errors[:, -1].mean())
+    close(small_model.score(rows, 2.5, cause=2)["ibs"], errors.mean(), 5e-5)
     close(
-        model.validate(rows, at[-1], cause=2).filter(measure="brier")["estimate"],
+        small_model.validate(rows, at[-1], cause=2).filter(measure="brier")["estimate"],
         errors[:, -1].mean(),
     )
 

@@ -28,6 +28,7 @@ def error_of(model, *given, **options):
 
 @pytest.mark.parametrize("subjects", [100, 10_000])
 @pytest.mark.parametrize(("causes", "period"), [(1, 1e-9), (2, 1e-9), (1, 0.5), (2, 0.5)])
+@pytest.mark.one_in(3)
 def test_the_error_is_chance_and_that_of_the_groups_own_curve(subjects, causes, period):
     table = groups(3000, 0, causes=causes).with_columns((pl.col("time") / period).ceil() * period)
     marks = [1, 2][:causes]

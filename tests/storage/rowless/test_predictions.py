@@ -38,6 +38,7 @@ def test_it_predicts_and_extrapolates_about_as_the_whole_model_does(models, gbsg
     close(hazards[0] / hazards[1], 1, 0.05)
 
 
+@pytest.mark.one_in(2)
 def test_every_question_is_answered_or_refused_for_want_of_rows(models, gbsg2, tmp_path):
     (whole, model), new = models, gbsg2[1]
     answered = {
@@ -216,6 +217,7 @@ def test_what_cannot_be_summed_up_is_refused(gbsg2):
         ).without_rows(17).curves(rows, [900], 0.95)
 
 
+@pytest.mark.one_in(3)
 def test_a_damaged_array_is_refused(models, gbsg2, tmp_path):
     """Positions reach compiled code, so a wild one must be refused."""
     models[1].save(path := tmp_path / "model")
