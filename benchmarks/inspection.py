@@ -12,7 +12,7 @@ import survneighbors as sn
 from benchmarks.measuring import THREADS, seconds, show
 from benchmarks.public_tables import load, table_names
 from benchmarks.shapes import OUTCOME, Simulation
-from survneighbors.table.inspection import doubts
+from survneighbors.table.inspection import table_warnings
 
 # As the help pages describe them: time, event, its value, and further roles or unused columns.
 IN_SURVIVAL = {
@@ -72,7 +72,7 @@ def share_of_fit(name, table):
     fit = seconds(lambda: models.append(sn.fit(table, threads=THREADS, **OUTCOME)), 2)
     training = models[0]._predictor.training
     inspect = seconds(
-        lambda: list(doubts(training.frame, training.columns, training.sample, named=False))
+        lambda: list(table_warnings(training.frame, training.columns, training.sample, named=False))
     )
     return {"table": name, "fit": fit, "inspection": inspect, "share": inspect / fit}
 

@@ -57,17 +57,13 @@ def _to_vector(series: pl.Series) -> Any:
         levels = (
             dtype.categories if isinstance(dtype, pl.Enum) else labels.drop_nulls().unique().sort()
         )
-        kind, values, detail = (
-            "factor",
-            labels.cast(pl.Enum(levels)).to_physical(),
-            levels.to_list(),
-        )
+        kind = "factor"
+        values = labels.cast(pl.Enum(levels)).to_physical()
+        detail = levels.to_list()
     elif isinstance(dtype, pl.Datetime):
-        kind, values, detail = (
-            "POSIXct",
-            series.dt.epoch("us") / _MICROSECONDS,
-            [dtype.time_zone or "UTC"],
-        )
+        kind = "POSIXct"
+        values = series.dt.epoch("us") / _MICROSECONDS
+        detail = [dtype.time_zone or "UTC"]
     elif dtype == pl.Duration:
         kind, values = "difftime", series.dt.total_microseconds() / _MICROSECONDS
     elif dtype == pl.Date:

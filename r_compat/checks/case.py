@@ -43,11 +43,9 @@ class Case:
 
     def subject_rows(self) -> tuple[pl.DataFrame, np.ndarray]:
         """The training table as R gets it, and the row of the model's own that each row is."""
-        table, sample, columns = (
-            self.model.training,
-            self.predictor.sample,
-            self.model.columns,
-        )
+        table = self.model.training
+        sample = self.predictor.sample
+        columns = self.model.columns
         if not self.separated:
             return table, np.arange(len(table))
         if len(sample) > MOST_ROWS_IN_MATRICES:

@@ -38,10 +38,8 @@ def check_curves(case: Case, report: Report, rows: int) -> None:
         else "survival::survfit"
     )
     with report.section("curves", reference):
-        queries, times = (
-            case.features(case.usable(case.data).head(rows)),
-            case.times(_TIMES),
-        )
+        queries = case.features(case.usable(case.data).head(rows))
+        times = case.times(_TIMES)
         if getattr(model.method, "empty", "marginal") != "marginal":
             queries = queries[model.neighbors(queries)["row"].unique().sort()]
         if queries.is_empty():
@@ -103,10 +101,8 @@ def check_cause_specific(case: Case, report: Report) -> None:
             "coefficients by cause", model.coefficients()["coefficient"], theirs["coefficients"]
         )
         ours = model.incidences(case.features(rows), times)["incidence"].to_numpy()
-        mean, tolerance = (
-            ours.reshape(len(rows), -1).mean(axis=0),
-            ties_tolerance(theirs["incidence"], theirs["observed"]),
-        )
+        mean = ours.reshape(len(rows), -1).mean(axis=0)
+        tolerance = ties_tolerance(theirs["incidence"], theirs["observed"])
         report.compare("mean incidences", mean, theirs["incidence"], tolerance)
 
 

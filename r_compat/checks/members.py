@@ -73,11 +73,9 @@ def learned_distance(case: Case, queries: pl.DataFrame) -> dict[str, Any]:
     if not isinstance(search := predictor.estimator.neighbor_search, LearnedSearch):
         return {}
     distance = search.distance
-    sample, risks, shown = (
-        predictor.sample,
-        distance.risks,
-        dict(case.model.feature_weights().rows()),
-    )
+    sample = predictor.sample
+    risks = distance.risks
+    shown = dict(case.model.feature_weights().rows())
     weights = np.array([shown[name] for name in case.model.columns.features])
     places, asked = distance.places(sample), risks.by_fold(_asked(case, queries).values)
     by_kind = zip(distance.emphasis[0, len(sample.features) :], risks.held_out, asked, strict=True)

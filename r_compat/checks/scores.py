@@ -124,16 +124,12 @@ def check_selection(case: Case, report: Report, rows: int) -> None:
             or getattr(method, "metric", None) == "learned"
         ):
             raise NotInR("The choice is checked for one kind of event, with no learned risk.")
-        validation, values = (
-            case.usable(case.data).head(rows),
-            model.selection[name].unique().sort(),
-        )
+        validation = case.usable(case.data).head(rows)
+        values = model.selection[name].unique().sort()
         horizon = min(model.horizon, float(case.outcomes(validation)["time"].to_numpy().max()))
         candidates: list[Any] = [replace(method, **{name: value}) for value in values]
-        methods, options = (
-            list(map(method_for_r, candidates)),
-            {**case.columns, "horizon": horizon},
-        )
+        methods = list(map(method_for_r, candidates))
+        options = {**case.columns, "horizon": horizon}
         queries = case.features(validation)
         drawn = [
             case.neighbor_matrix(sn.fit(model.training, each, **options), queries)

@@ -81,11 +81,9 @@ def _table(options: Namespace) -> tuple[pl.DataFrame, dict[str, Any]]:
 
 def _summaries(data: pl.DataFrame, roles: dict[str, Any], options: Namespace) -> list[Any]:
     summary = survival_summary(**roles, horizon=options.t, level=options.level, given=options.given)
-    key, margin, lines = (
-        literal_column(options.group).alias("group"),
-        normal_margin(options.level),
-        [],
-    )
+    key = literal_column(options.group).alias("group")
+    margin = normal_margin(options.level)
+    lines = []
     for label, found in data.group_by(key).agg(summary).sort("group").rows():
         mean, error = found["rmst"], found["rmst_std_error"]
         figures = {

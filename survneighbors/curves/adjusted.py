@@ -27,12 +27,10 @@ class Adjusted(Estimator):
     risks: CrossFitted
 
     def __init__(self, neighbors: Estimator, risks: CrossFitted) -> None:
-        self.sample, self.width, self._neighbors, self.risks = (
-            neighbors.sample,
-            neighbors.width,
-            neighbors,
-            risks,
-        )
+        self.sample = neighbors.sample
+        self.width = neighbors.width
+        self._neighbors = neighbors
+        self.risks = risks
         self.neighbor_search, self.leaves_out = neighbors.neighbor_search, neighbors.leaves_out
 
     def forecast(self, queries: Queries) -> Forecast:

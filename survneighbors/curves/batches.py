@@ -49,10 +49,8 @@ def _run(task: Task, queries: Queries, out: Measured, workers: Workers, label: s
 
     def record(candidate: int, forecast: Forecast, rows: Offsets) -> None:
         out.values[candidate, rows] = task.measure(forecast, rows)
-        out.undefined[candidate, rows], out.fell_back[candidate, rows] = (
-            forecast.undefined,
-            forecast.fell_back,
-        )
+        out.undefined[candidate, rows] = forecast.undefined
+        out.fell_back[candidate, rows] = forecast.fell_back
 
     def each_alone(block: slice) -> None:
         for candidate, forecast in enumerate(task.family.forecasts(queries.take(task.rows[block]))):

@@ -21,10 +21,8 @@ _FEWEST_TIED = 30
 
 def gap_from_ties(sample: Sample, hazard_of: Callable[[RiskSets], Floats]) -> float:
     """The largest gap, if survival falls by exp(−hazard) at each tied time; 0 if it is slight."""
-    sets, leaving = (
-        risk_sets(Cohorts.of_all(sample)),
-        sums_by(sample.stop, sample.copies * (sample.ending <= CENSORED), len(sample.grid)),
-    )
+    sets = risk_sets(Cohorts.of_all(sample))
+    leaving = sums_by(sample.stop, sample.copies * (sample.ending <= CENSORED), len(sample.grid))
     share = ratio(sets.n_event, sets.n_risk, 0.0) * ~np.isin(sets.time, sample.extinctions)
     tied = (leaving[sets.time] >= _FEWEST_TIED) & (sets.n_beyond > 0)
     steps = np.where(tied, np.exp(-hazard_of(sets)), 1 - share)
@@ -33,7 +31,7 @@ def gap_from_ties(sample: Sample, hazard_of: Callable[[RiskSets], Floats]) -> fl
     return gap if gap > min(_NOTICEABLE, _NOTICEABLE_SHARE * (1 - survival[-1])) else 0.0
 
 
-def coarse_cause_doubts(sample: Sample) -> Iterator[str]:
+def coarse_cause_warnings(sample: Sample) -> Iterator[str]:
     """A cause's likelihood keeps the other causes' tied events at risk throughout their time."""
     if sample.causes == 1:
         return

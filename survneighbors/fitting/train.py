@@ -17,12 +17,12 @@ from survneighbors.selection.plan import Plan
 from survneighbors.table.causes import Cause, cause_number, checked_causes, event_values
 from survneighbors.table.columns import Columns, resolve
 from survneighbors.table.frames import Table, as_frame
-from survneighbors.table.inspection import doubts
+from survneighbors.table.inspection import table_warnings
 from survneighbors.table.missing import unseen_warning
 from survneighbors.table.sample import Sample
 from survneighbors.table.summary_rows import naming_summary_rows
 from survneighbors.table.times import Time, time_value
-from survneighbors.tails.warnings import tail_doubts
+from survneighbors.tails.warnings import tail_warnings
 
 _OUTPUT_COLUMNS = (
     *("time", "survival", "cumulative_hazard", "n_effective", "std_error", "conf_low", "conf_high"),
@@ -52,10 +52,10 @@ def checked_training(data: Table, columns: Columns, features: Any) -> Training:
         )
     if training.dropped:
         warn(f"Dropped {training.dropped:,} of {counted(len(frame), 'row')} for {training.gap}.")
-    for doubt in doubts(frame, training.columns, training.sample, named=named):
-        warn(doubt)
-    for doubt in telling_blanks(training.sample) if columns.missing == "impute" else ():
-        warn(doubt)
+    for warning in table_warnings(frame, training.columns, training.sample, named=named):
+        warn(warning)
+    for warning in telling_blanks(training.sample) if columns.missing == "impute" else ():
+        warn(warning)
     return training
 
 
@@ -100,9 +100,11 @@ def train(method: Method, training: Training, plan: Plan) -> WholePredictor:
     fitted = fit_method(method, training.sample, plan)
     predictor = WholePredictor(training, fitted, plan)
     sample = predictor.sample
-    doubted = () if plan.resampled else fitted.method.warnings(sample)
-    of_tail = () if plan.resampled else tail_doubts(fitted.estimator.tail, training.columns.causes)
-    for message in (*doubted, *fitted.warnings, *of_tail):
+    of_method = () if plan.resampled else fitted.method.warnings(sample)
+    of_tail = (
+        () if plan.resampled else tail_warnings(fitted.estimator.tail, training.columns.causes)
+    )
+    for message in (*of_method, *fitted.warnings, *of_tail):
         warn(message)
     if fitted.account and plan.horizon is not None and plan.criterion == "ibs":
         reached = censoring_and_horizon(plan.validation or sample, sample, plan)[1]

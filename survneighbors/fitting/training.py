@@ -25,11 +25,11 @@ from survneighbors.table.features import (
     refuse_missing,
     with_blanks,
 )
-from survneighbors.table.inspection import doubts
+from survneighbors.table.inspection import table_warnings
 from survneighbors.table.missing import often_blank
 from survneighbors.table.sample import Sample
 from survneighbors.tails.tail import Tail
-from survneighbors.tails.warnings import tail_doubts
+from survneighbors.tails.warnings import tail_warnings
 
 _COMPARED_ROWS = 1000
 
@@ -85,7 +85,7 @@ class Training(TrainingOutline):
             rows += f" of {counted(sample.subjects, 'subject')}"
         if columns.cluster is not None:
             rows += f" in {counted(sample.clusters, 'cluster')}"
-        copies = sample.headcounts.astype(np.int64)
+        copies = sample.subjects_per_row.astype(np.int64)
         rows += f", {counted(int(copies @ sample.event), 'event')}"
         if columns.causes:
             counts = zip(sample.cause_events @ copies, columns.causes, strict=True)
@@ -107,15 +107,15 @@ class Training(TrainingOutline):
         return Cohort.of(self.sample, self.columns.causes)
 
     def warnings(self, tail: Tail | None) -> list[str]:
-        of_table = doubts(self.frame, self.columns, self.sample, named=False)
-        return [*of_table, *tail_doubts(tail, self.columns.causes)]
+        of_table = table_warnings(self.frame, self.columns, self.sample, named=False)
+        return [*of_table, *tail_warnings(tail, self.columns.causes)]
 
     def labels(self) -> dict[str, list[str]]:
         return labels_of(self.frame)
 
     def rare_levels(self) -> dict[str, list[str]]:
         sample = self.sample
-        rare, copies = {}, sample.headcounts
+        rare, copies = {}, sample.subjects_per_row
         for feature, codes in zip(sample.features, sample.values.T, strict=True):
             if feature.levels:
                 counts = np.bincount(codes[known := codes >= 0].astype(np.int64), copies[known])

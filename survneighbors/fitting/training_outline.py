@@ -11,8 +11,8 @@ import polars as pl
 from survneighbors.errors import counted, warn
 from survneighbors.groups.cohort import Cohort
 from survneighbors.runtime.arrays import Floats
-from survneighbors.table.causes import censoring_doubt
-from survneighbors.table.clusters import cluster_doubt
+from survneighbors.table.causes import censoring_warning
+from survneighbors.table.clusters import cluster_warning
 from survneighbors.table.columns import (
     Columns,
     feature_columns,
@@ -89,12 +89,14 @@ class TrainingOutline(ABC):
         with naming_summary_rows(frame, self.sample.features):
             features = self.features_for(feature_columns(frame, columns))
             rows = read_sample(frame, columns, features, durations=self.durations)
-        if doubt := censoring_doubt(frame.get_column(columns.event), columns.causes):
-            warn(doubt)
+        if warning := censoring_warning(frame.get_column(columns.event), columns.causes):
+            warn(warning)
         if columns.cluster and (
-            doubt := cluster_doubt(frame.get_column(columns.cluster), rows.subject, rows.cluster)
+            warning := cluster_warning(
+                frame.get_column(columns.cluster), rows.subject, rows.cluster
+            )
         ):
-            warn(doubt)
+            warn(warning)
         return rows
 
     def completed(self, frame: pl.DataFrame, rows: Sample, labels: str) -> tuple[Sample, Unseen]:

@@ -42,10 +42,8 @@ def _predicts(sample: Sample, group: Flags, events: Flags, needed: float) -> boo
     if not events.any():
         return False
     found = LogRank(sample, events, group.astype(np.int32))
-    information, per_event = (
-        found.information()[1, 1],
-        (sample.weight / sample.copies)[events].mean(),
-    )
+    information = found.information()[1, 1]
+    per_event = (sample.weight / sample.copies)[events].mean()
     # With few events in a group, the robust variance alone can be far too small.
     by_chance = needed * np.sqrt(max(found.robust_variance()[1, 1], per_event * information))
     return bool(abs(found.score[1]) > max(by_chance, _LEAST_LOG_RATIO * information) + 1e-9)

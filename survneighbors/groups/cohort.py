@@ -27,7 +27,7 @@ class Cohort(NamedTuple):
     def of(cls, training: Sample, causes: Causes | None, fewest: int = 0) -> "Cohort":
         """With `fewest`, no smaller count is given, and quartiles have only three digits."""
         columns = zip(training.features, _given(training).T, strict=False)
-        shown = [_counted_values(*each, training.headcounts) for each in columns]
+        shown = [_counted_values(*each, training.subjects_per_row) for each in columns]
         lines = _lines(training, shown, causes, fewest)
         return cls(shown, [cell for _, cell, _ in lines])
 
@@ -59,7 +59,7 @@ def _lines(
 ) -> Iterator[tuple[str, str, bool]]:
     """A label, a cell, and whether the line is left out if it counts nobody."""
 
-    copies = sample.headcounts
+    copies = sample.subjects_per_row
 
     def count(flags: Flags) -> str:
         total = int(copies @ flags)

@@ -83,10 +83,10 @@ def compare_groups(
     curves = [GroupCurve(reader.of_one_curve(rows.take(each))) for each in members]
     for label, curve in zip(labels, curves, strict=True):
         curve.require_follow_up("t", end, f"the group {label!r}")
-    reader.doubt_errors(named, rows)
+    reader.check_errors(named, rows)
     _warn_of_late_groups(rows, members, labels)
     parts = [column(frame, name, "strata") for name in strata]
-    reader.doubt_labels(named["group"], *parts)
+    reader.check_labels(named["group"], *parts)
     within = stratum_codes(parts) if parts else None
     found = [_log_hazard_ratios(rows, codes, within, labels)]
     for measure in (GroupCurve.survival, GroupCurve.restricted_mean):

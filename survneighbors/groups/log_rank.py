@@ -77,10 +77,8 @@ class LogRank(GroupRiskSets):
     def robust_variance(self) -> Floats:
         """From the score residuals, summed by cluster."""
         rows, likelihood = self._rows, self._likelihood
-        hazard, tied = (
-            self._tied / self._everyone,
-            np.diff(self._firsts, append=len(likelihood.slot)),
-        )
+        hazard = self._tied / self._everyone
+        tied = np.diff(self._firsts, append=len(likelihood.slot))
 
         def while_at_risk(values: Floats) -> Floats:
             by_event = np.zeros(len(likelihood.slot))

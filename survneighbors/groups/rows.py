@@ -6,11 +6,11 @@ import polars as pl
 from survneighbors.curves.extinction import extinction_warning
 from survneighbors.errors import Notices, one_of
 from survneighbors.runtime.arrays import Indices
-from survneighbors.table.causes import Causes, censoring_doubt
-from survneighbors.table.clusters import cluster_doubt, few_clusters_doubt
+from survneighbors.table.causes import Causes, censoring_warning
+from survneighbors.table.clusters import cluster_warning, few_clusters_warning
 from survneighbors.table.features import is_text
 from survneighbors.table.frames import unnamed
-from survneighbors.table.inspection import spelling_doubts
+from survneighbors.table.inspection import spelling_warnings
 from survneighbors.table.outcomes import read_outcomes
 from survneighbors.table.per_group import Group
 from survneighbors.table.sample import Sample
@@ -30,10 +30,10 @@ class RowReader:
 
     def rows(self, group: Group) -> Sample:
         rows = read_outcomes(group, robust=self._robust, causes=self._causes)
-        if doubt := censoring_doubt(group["event"], self._causes):
-            self.notices.once("censoring", doubt)
-        if doubt := cluster_doubt(group.get("cluster"), rows.subject, rows.cluster):
-            self.notices.once("cluster", doubt)
+        if warning := censoring_warning(group["event"], self._causes):
+            self.notices.once("censoring", warning)
+        if warning := cluster_warning(group.get("cluster"), rows.subject, rows.cluster):
+            self.notices.once("cluster", warning)
         rows = rows.take(rows.weight > 0)
         if self._given is None:
             return rows
@@ -45,7 +45,7 @@ class RowReader:
             self.notices.once("extinction", extinction_warning(rows.grid[rows.extinctions[0]]))
         return rows
 
-    def doubt_histories(self, group: Group, rows: Sample) -> None:
+    def check_histories(self, group: Group, rows: Sample) -> None:
         if "id" not in group and _look_like_histories(rows):
             self.notices.once(
                 "histories",
@@ -53,22 +53,22 @@ class RowReader:
                 "the subjects with id=, even if each has one row.",
             )
 
-    def doubt_labels(self, *columns: pl.Series) -> None:
+    def check_labels(self, *columns: pl.Series) -> None:
         """A label in a second spelling would be a group or a stratum of its own."""
         for each in filter(is_text, columns):
             labels = unnamed(each).drop_nulls().unique().cast(pl.String).sort()
-            for doubt in spelling_doubts(each.name, labels):
-                self.notices.once(each.name, doubt)
+            for warning in spelling_warnings(each.name, labels):
+                self.notices.once(each.name, warning)
 
-    def doubt_clusters(self, rows: Sample) -> None:
-        if doubt := few_clusters_doubt(rows):
-            self.notices.once("few clusters", doubt)
+    def check_clusters(self, rows: Sample) -> None:
+        if warning := few_clusters_warning(rows):
+            self.notices.once("few clusters", warning)
 
-    def doubt_errors(self, group: Group, rows: Sample) -> None:
+    def check_errors(self, group: Group, rows: Sample) -> None:
         """Robust errors need many independent units, and need to know them."""
         if not rows.counted and "cluster" not in group:
-            self.doubt_histories(group, rows)
-        self.doubt_clusters(rows)
+            self.check_histories(group, rows)
+        self.check_clusters(rows)
 
     def curve_rows(self, group: Group) -> Sample:
         return self.of_one_curve(self.rows(group))

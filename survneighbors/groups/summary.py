@@ -60,8 +60,8 @@ def survival_summary(
     def summary(group: Group) -> pl.Series:
         if not len(rows := reader.curve_rows(group)):
             return one_struct(_FIELDS, 0, 0, *[np.nan] * 6)
-        reader.doubt_histories(group, rows)
-        reader.doubt_clusters(rows)
+        reader.check_histories(group, rows)
+        reader.check_clusters(rows)
         curve, mean = GroupCurve(rows), [np.nan, np.nan]
         if horizon is not None:
             end = time_in("horizon", horizon, group["time"].dtype)

@@ -75,8 +75,8 @@ def logrank(
         rows = reader.rows(columns)
         within = stratum_codes([columns[name] for name in parts])[rows.position] if parts else None
         codes = subject_codes(columns["group"], "group")[rows.position]
-        reader.doubt_errors(columns, rows)
-        reader.doubt_labels(*(columns[name] for name in ("group", *parts)))
+        reader.check_errors(columns, rows)
+        reader.check_labels(*(columns[name] for name in ("group", *parts)))
         if (count := len(np.unique(codes))) > max(_FEW_GROUPS, rows.copies.sum() / 3):
             reader.notices.once(
                 "small groups",

@@ -210,8 +210,8 @@ def _choose_shares(
         return shares, scores
     overall = stacking.predictions([Trained(parts.overall.alone(), sample)])
     scores[OVERALL] = stacking.scores(overall, np.eye(1))[0]
-    doubt = stacking.chance_of_noise(np.tensordot(usual, stack, 1), overall[0])
-    if doubt >= _NEGLIGIBLE_SHARE:
-        shares[OVERALL] = min(doubt, _MOST_OVERALL_SHARE)
+    noise = stacking.chance_of_noise(np.tensordot(usual, stack, 1), overall[0])
+    if noise >= _NEGLIGIBLE_SHARE:
+        shares[OVERALL] = min(noise, _MOST_OVERALL_SHARE)
         shares[:OVERALL] *= 1 - shares[OVERALL]
     return shares, scores

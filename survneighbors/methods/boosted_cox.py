@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 
 from survneighbors.curves.cross_fitted import CrossFittedHazards
 from survneighbors.curves.estimator import Estimator
-from survneighbors.curves.ties import coarse_cause_doubts
+from survneighbors.curves.ties import coarse_cause_warnings
 from survneighbors.errors import InputError, positive_number, whole_number
 from survneighbors.methods.base import Choice, Method, OwnChoices, optional
 from survneighbors.risks.boosting.ensemble import BoostedRisks
@@ -80,7 +80,7 @@ class BoostedCox(Method):
         return CrossFittedHazards(risks)
 
     def warnings(self, sample: Sample) -> Iterator[str]:
-        return coarse_cause_doubts(sample)
+        return coarse_cause_warnings(sample)
 
     def restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         return CrossFittedHazards(

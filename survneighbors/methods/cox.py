@@ -9,7 +9,7 @@ import numpy as np
 
 from survneighbors.curves.cox_hazards import CoxHazards
 from survneighbors.curves.extinction import extinction_warning
-from survneighbors.curves.ties import coarse_cause_doubts, gap_from_counts
+from survneighbors.curves.ties import coarse_cause_warnings, gap_from_counts
 from survneighbors.errors import InputError, listing, positive_number
 from survneighbors.methods.base import Choice, Method
 from survneighbors.regression import cox_structure
@@ -20,8 +20,8 @@ from survneighbors.regression.timeline import Timeline
 from survneighbors.runtime.state import State, stored
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.tunable import Needs
-from survneighbors.table.clusters import few_clusters_doubt
-from survneighbors.table.outliers import outlier_doubts
+from survneighbors.table.clusters import few_clusters_warning
+from survneighbors.table.outliers import outlier_warnings
 from survneighbors.table.sample import Sample
 
 
@@ -88,10 +88,10 @@ class Cox(Method):
 
     def warnings(self, sample: Sample) -> Iterator[str]:
         cox_structure.knots(sample, self.splines)
-        yield from outlier_doubts(sample, "One row can then decide the feature's coefficient.")
-        yield from coarse_cause_doubts(sample)
-        yield from _strata_doubts(sample)
-        yield from filter(None, [few_clusters_doubt(sample)])
+        yield from outlier_warnings(sample, "One row can then decide the feature's coefficient.")
+        yield from coarse_cause_warnings(sample)
+        yield from _strata_warnings(sample)
+        yield from filter(None, [few_clusters_warning(sample)])
         if gap := gap_from_counts(sample):
             yield (
                 "As in R, Efron's rule takes a counted row for a single tied event. That makes "
@@ -119,7 +119,7 @@ def _refuse_collinear(problem: CoxProblem) -> None:
     )
 
 
-def _strata_doubts(sample: Sample) -> Iterator[str]:
+def _strata_warnings(sample: Sample) -> Iterator[str]:
     if (strata := sample.strata) is None or sample.stratum_position is None:
         return
     levels = sample.features[sample.stratum_position].levels

@@ -18,7 +18,7 @@ from survneighbors.risks.learned_distance import LearnedMetric
 from survneighbors.runtime.state import State
 from survneighbors.selection.plan import Plan
 from survneighbors.selection.tunable import Needs
-from survneighbors.table.outliers import outlier_doubts
+from survneighbors.table.outliers import outlier_warnings
 from survneighbors.table.sample import Queries, Sample
 
 MetricChoice = str | DistanceFunction
@@ -110,7 +110,7 @@ class _DistanceBased(_Adjustable):
     def warnings(self, sample: Sample) -> Iterator[str]:
         if self._space()[1]:
             rest = "only through the risk" if self._learns_distance else "for little"
-            yield from outlier_doubts(
+            yield from outlier_warnings(
                 sample, f"Scaling then shrinks the feature, so that it counts {rest}."
             )
 

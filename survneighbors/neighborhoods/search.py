@@ -98,10 +98,8 @@ class TreeSearch(Search):
             if (added := traversal.search(*part, rest)) < 0:
                 raise BlockTooLarge
             listed += added
-        query, passes = (
-            found.tally[:listed],
-            sum(len(tree.roots) for tree, _ in self._parts.values()),
-        )
+        query = found.tally[:listed]
+        passes = sum(len(tree.roots) for tree, _ in self._parts.values())
         order = np.argsort(query, kind="stable") if passes > 1 else slice(listed)
         return self._matches(np.bincount(query, minlength=count), found, order)
 
@@ -114,10 +112,8 @@ class TreeSearch(Search):
         self, queries: Queries, reach: float
     ) -> Iterator[tuple[KdTree, Points, Probes]]:
         """The parts share one reach, so that a later one looks only for nearer rows."""
-        points_by_part, reaches = (
-            self._placement.query_points(queries),
-            np.full(len(queries.values), reach),
-        )
+        points_by_part = self._placement.query_points(queries)
+        reaches = np.full(len(queries.values), reach)
         for part, (tree, points) in self._parts.items():
             screened = self._screened(exact := points_by_part[part])
             margin = 2 * np.finfo(np.float32).eps * np.abs(screened).sum(axis=1) + 1e-15

@@ -32,10 +32,8 @@ def net_benefit(table: Table, by: str | None = None, *, ax: Axes | None = None) 
     keys = [by] if by else []
     frame = plotted_table(table, ["threshold", "model", "treat_all", *keys], "sn.net_benefit")
     refuse_two_values(frame, keys, "threshold", "model")
-    ax, groups = (
-        canvas(ax, "Risk above which one treats", "Net benefit"),
-        lines(frame.sort("threshold"), keys),
-    )
+    ax = canvas(ax, "Risk above which one treats", "Net benefit")
+    groups = lines(frame.sort("threshold"), keys)
     # Models of one cohort share the line for treating all. Groups of subjects each have their own.
     shared = not frame["threshold", "treat_all"].unique()["threshold"].is_duplicated().any()
     for number, (label, rows) in enumerate(groups.items()):

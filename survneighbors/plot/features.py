@@ -27,29 +27,23 @@ def explain(table: Table, *, most: int = 12, ax: Axes | None = None) -> Axes:
     frame = plotted_table(table, ["feature", "value", "contribution", "baseline"], "model.explain")
     if frame["feature"].is_duplicated().any() or frame["contribution"].null_count():
         raise InputError("The table must be of one subject with a prediction. Filter it first.")
-    frame, count = (
-        frame.sort(pl.col("contribution").abs(), descending=True),
-        whole_number("most", most),
-    )
+    frame = frame.sort(pl.col("contribution").abs(), descending=True)
+    count = whole_number("most", most)
     names = [
         f"{name} = {_short(value)}" for name, value in frame["feature", "value"].rows()[:count]
     ]
     parts = frame["contribution"].to_numpy()
     if len(parts) > count:
-        names, parts = (
-            [*names, f"{len(parts) - count:,} others"],
-            np.append(parts[:count], parts[count:].sum()),
-        )
+        names = [*names, f"{len(parts) - count:,} others"]
+        parts = np.append(parts[:count], parts[count:].sum())
     ends, places = frame["baseline"][0] + np.append(0, np.cumsum(parts)), np.arange(len(parts))
     ax = canvas(ax, notes_of(table).get("quantity", "Prediction"), height=1.7 + 0.3 * len(parts))
     ax.use_sticky_edges = False
     ax.barh(places, parts, 0.6, ends[:-1], color=np.where(parts < 0, "C1", "C0"))
     digits = 2 + (np.abs(parts).max() < 0.1) + (np.abs(parts).max() < 0.01)
     for place, part, end in zip(places, parts, np.maximum(ends[:-1], ends[1:]), strict=True):
-        text, box = (
-            f"{part:+.{digits}f}".replace("-", "−"),
-            {"fc": "white", "ec": "none", "pad": 0.5},
-        )
+        text = f"{part:+.{digits}f}".replace("-", "−")
+        box = {"fc": "white", "ec": "none", "pad": 0.5}
         ax.annotate(
             text, (end, place), (4, 0), textcoords="offset points", va="center", size=9, bbox=box
         )
@@ -84,10 +78,8 @@ def effects(table: Table, *, most: int = 20, ax: Axes | None = None) -> Axes:
     first levels.
     """
     frame, notes = plotted_table(table, ["value"], "model.effects"), notes_of(table)
-    column, most = (
-        "incidence" if "incidence" in frame.columns else "survival",
-        whole_number("most", most),
-    )
+    column = "incidence" if "incidence" in frame.columns else "survival"
+    most = whole_number("most", most)
     means = plotted_table(frame, [column], "model.effects")[column].to_numpy()
     refuse_two_values(frame, [], "value", column, "Draw one table at a time.")
     ax = canvas(

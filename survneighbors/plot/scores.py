@@ -121,10 +121,8 @@ def calibration(table: Table, *, t: float | None = None, ax: Axes | None = None)
     """
     names, notes = ["predicted", "observed", "conf_low", "conf_high"], notes_of(table)
     frame = plotted_table(table, names, "model.calibration")
-    keys, time = (
-        ["cause"] if "cause" in frame.columns else [],
-        notes.get("time") if t is None else t,
-    )
+    keys = ["cause"] if "cause" in frame.columns else []
+    time = notes.get("time") if t is None else t
     what, estimator = ("incidence", "Aalen-Johansen") if keys else ("survival", "Kaplan-Meier")
     when = "" if time is None else f" at time {time:g}"
     ax = canvas(ax, f"Predicted {what}{when}", f"Observed {what} ({estimator})", height=4.8)

@@ -181,10 +181,8 @@ def effects(
     asked.checked(predictor, request, Notices())
     positions = np.flatnonzero(source_columns(request.queries.features) == names.index(feature))
     grid, shown = _settings(predictor, request.queries.values, positions)
-    quantity, rows = (
-        _Quantity(predictor, request.queries, asked, cause),
-        averaged_rows(len(weight), predictor.plan.seed),
-    )
+    quantity = _Quantity(predictor, request.queries, asked, cause)
+    rows = averaged_rows(len(weight), predictor.plan.seed)
     averaged, weight = request.take(rows), weight[rows]
     if data is None and averaged.given is not None and not isinstance(given, str):
         weight = _among_survivors(predictor, averaged.queries.values, weight, averaged.given[0])

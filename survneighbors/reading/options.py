@@ -44,10 +44,8 @@ class Options(NamedTuple):
         if self.only is None:
             return {name: name for name in offered}
         wanted = as_names(self.only(offered) if callable(self.only) else self.only)
-        spelling, header = (
-            spellings(names, wanted),
-            pl.DataFrame(schema=dict.fromkeys(names, pl.Null)),
-        )
+        spelling = spellings(names, wanted)
+        header = pl.DataFrame(schema=dict.fromkeys(names, pl.Null))
         found = {spelling.get(name) or column(header, name, "needed").name: name for name in wanted}
         return {name: found[name] for name in names if name in found}
 

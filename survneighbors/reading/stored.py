@@ -16,7 +16,7 @@ from survneighbors.table.frames import unnamed
 class Variable(NamedTuple):
     values: pl.Series
     value_labels: Mapping[Any, str] = {}
-    doubt: str | None = None
+    warning: str | None = None
     """A warning for whoever reads this column."""
 
 
@@ -61,8 +61,8 @@ def as_text(series: pl.Series) -> pl.Series:
 
 
 def _labeled(name: str, variable: Variable, options: Options) -> pl.Series:
-    if variable.doubt:
-        warn(variable.doubt)
+    if variable.warning:
+        warn(variable.warning)
     values = without_null_values(unnamed(variable.values), options.null_values)
     # Labels of Stata's and SAS's missing values have letters for codes.
     labels = {

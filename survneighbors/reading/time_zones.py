@@ -18,15 +18,15 @@ def in_zone(name: str, moments: pl.Series, zone: str | None) -> Variable:
     try:
         local = moments.dt.convert_time_zone(zone or _local_zone())
     except pl.exceptions.PolarsError:
-        doubt = f"Column {name!r} has no known time zone, so its times are given in UTC. {remedy}"
-        return Variable(moments, doubt=doubt)
+        warning = f"Column {name!r} has no known time zone, so its times are given in UTC. {remedy}"
+        return Variable(moments, warning=warning)
     if zone or not _are_midnights_elsewhere(local):
         return Variable(local)
-    doubt = (
+    warning = (
         f"Column {name!r} has no time zone, so its times are given in this machine's. They "
         f"look like midnights in another, and may then show the wrong day. {remedy}"
     )
-    return Variable(local, doubt=doubt)
+    return Variable(local, warning=warning)
 
 
 def _local_zone() -> str:

@@ -143,7 +143,7 @@ def refuse_words(cells: pl.Series, fits: pl.Series, lines: pl.Series) -> None:
 
 def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> str:
     """One cell that can be read only one way settles it for the whole file."""
-    proofs, doubts, unproven, support = {}, [], [], 0
+    proofs, table_warnings, unproven, support = {}, [], [], 0
     for cells in columns:
         fits = {mark: cells.str.contains(number_pattern(mark)) for mark in ".,"}
         for mark, other in OTHER_MARK.items():
@@ -155,14 +155,14 @@ def decimal_mark(columns: list[pl.Series], separator: str, lines: pl.Series) -> 
             unproven.append(cells)
         # In a file with semicolons, a point may well group thousands.
         if (marked := cells.str.contains("[.,]" if separator == ";" else ",")).any():
-            doubts.append(first_cell(cells, marked, lines))
+            table_warnings.append(first_cell(cells, marked, lines))
     if len(proofs) > 1:
         raise InputError(
             f"It mixes decimal marks: {proofs['.']} and {proofs[',']}. Use one throughout."
         )
-    if doubts and not proofs:
+    if table_warnings and not proofs:
         raise InputError(
-            f"In {doubts[0]} the mark may be decimal, or may group thousands. "
+            f"In {table_warnings[0]} the mark may be decimal, or may group thousands. "
             'Say which is the decimal mark, with decimal="." or decimal=",".'
         )
     mark = next(iter(proofs), ".")

@@ -41,10 +41,8 @@ class Design:
         self.levels = int(counts[self._categories].sum())
         numbers = len(self._numbers) + len(ranks.positions)
         known = Scaling.stored_in(state or {}, "ridge_scaling", numbers)
-        self.scaling, self.size = (
-            known or Scaling.learn(self._raw(sample.require_rows().values)),
-            numbers + self.levels,
-        )
+        self.scaling = known or Scaling.learn(self._raw(sample.require_rows().values))
+        self.size = numbers + self.levels
 
     def _raw(self, values: Floats) -> Floats:
         seen = self.limits.applied(values)
@@ -78,10 +76,8 @@ class RidgeCox(CrossFitted):
         return own | self.design.ranks.state()
 
     def by_fold(self, values: Floats) -> Floats:
-        x, beta = (
-            self.design.numbers(values),
-            self.coefficients.reshape(len(self.coefficients), -1),
-        )
+        x = self.design.numbers(values)
+        beta = self.coefficients.reshape(len(self.coefficients), -1)
         log_risk = row_products(x, beta[: x.shape[1]]) + beta[-1]
         for codes in self.design.codes(values):
             log_risk += beta[x.shape[1] + codes]

@@ -44,10 +44,8 @@ def fit_splines(folds: Folds, ranks: Ranks, limits: Limits, workers: Workers) ->
     work = partial(_fit_fold, layout, columns, order_of)
     fits = list(folds.workers(workers).threaded(work, tasks, ""))
     shape = (folds.outline.causes, folds.count, MOST_TERMS + 1)
-    terms, beta = (
-        SplineTerms(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, np.int64)),
-        np.zeros(shape),
-    )
+    terms = SplineTerms(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, np.int64))
+    beta = np.zeros(shape)
     for (cause, fold), (chosen, values) in zip(np.ndindex(shape[:2]), fits, strict=True):
         for field, part in zip((*terms, beta), (*chosen, values), strict=True):
             field[cause, fold, 1 : 1 + len(part)] = part

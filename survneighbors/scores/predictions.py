@@ -13,8 +13,8 @@ from survneighbors.runtime.lazy import lazy
 from survneighbors.scores.censoring import Censoring
 from survneighbors.scores.estimate import Estimate
 from survneighbors.scores.ipcw import Ipcw, StatusWeights
-from survneighbors.table.causes import cause_number, censoring_doubt, checked_causes, event_values
-from survneighbors.table.clusters import cluster_doubt
+from survneighbors.table.causes import cause_number, censoring_warning, checked_causes, event_values
+from survneighbors.table.clusters import cluster_warning
 from survneighbors.table.frames import Table, as_frame, column, floats, refuse_rows
 from survneighbors.table.outcomes import read_outcomes, require_some_event
 from survneighbors.table.sample import Sample
@@ -52,11 +52,11 @@ class Predictions:
         }
         kinds, marks = checked_causes(causes, event_value), event_values(event_value)
         require_some_event(named["event"], kinds, marks)
-        if doubt := censoring_doubt(named["event"], kinds):
-            warn(doubt)
+        if warning := censoring_warning(named["event"], kinds):
+            warn(warning)
         rows, series = read_outcomes(named, marks, robust, causes=kinds), named["risk"]
-        if doubt := cluster_doubt(named.get("cluster"), rows.subject, rows.cluster):
-            warn(doubt)
+        if warning := cluster_warning(named.get("cluster"), rows.subject, rows.cluster):
+            warn(warning)
         if not series.dtype.is_numeric():
             raise InputError(f"Column {series.name!r} is {series.dtype}. Pass chances from 0 to 1.")
         risk = floats(series)

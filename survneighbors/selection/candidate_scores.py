@@ -60,10 +60,8 @@ def score_candidates(
         sample, places, plan.folds
     )
     part = replace(plan.within_task(), resampled=True)
-    work, folds = (
-        partial(_score_fold, judge, sample, fold, scored, part),
-        range(fold[scored].max() + 1),
-    )
+    work = partial(_score_fold, judge, sample, fold, scored, part)
+    folds = range(fold[scored].max() + 1)
     scores, weights = np.stack(list(plan.workers.tasks(work, folds, "Selecting")), 1)
     weights = np.where(np.isnan(scores), 0, weights)
     return ratio((np.nan_to_num(scores) * weights).sum(axis=0), weights.sum(axis=0), np.nan)

@@ -129,11 +129,9 @@ def _read(
 def _rebuild(
     archive: Archive, manifest: Any, metric: DistanceFunction | None, workers: Workers
 ) -> Predictor:
-    frame, selection, state = (
-        archive.table("training"),
-        archive.table("selection"),
-        archive.arrays(),
-    )
+    frame = archive.table("training")
+    selection = archive.table("selection")
+    state = archive.arrays()
     manifest, version = migrated(manifest, selection), manifest["format"]
     columns = Columns(**manifest["columns"])
     columns = replace(
@@ -157,10 +155,8 @@ def _rebuild(
         )
     )
     if WITHOUT_ROWS in manifest:
-        columns, account = (
-            replace(columns, features=tuple(columns.features)),
-            str(manifest["account"]),
-        )
+        columns = replace(columns, features=tuple(columns.features))
+        account = str(manifest["account"])
         description = manifest[WITHOUT_ROWS]
         if version < 4:
             state = format_3.state_without_rows(description, state)

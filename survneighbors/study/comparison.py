@@ -106,8 +106,8 @@ def on_splits(
     # The paper's study applies each method to each table, whether or not it suits.
     for method in () if criteria else named.values():
         sample = tables[method.needs.strata].sample
-        for doubt in method.warnings(method.needs.rows(sample.imputed(sample))):
-            warn(doubt)
+        for warning in method.warnings(method.needs.rows(sample.imputed(sample))):
+            warn(warning)
     units = split_units(table.frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
     work = partial(_score_split, plan, partial(_parts, tables, units, test), criteria)
@@ -212,11 +212,9 @@ def _score_split(
 
 
 def _score(predictor: WholePredictor, rows: Sample) -> pl.DataFrame:
-    scoring, causes, cause = (
-        evaluation_of(predictor, rows, None, None),
-        predictor.columns.causes,
-        predictor.plan.cause,
-    )
+    scoring = evaluation_of(predictor, rows, None, None)
+    causes = predictor.columns.causes
+    cause = predictor.plan.cause
     # The paper's times would all but ignore a heap, where `risk` has its own.
     has_heaps = len(Ranking.of(predictor.sample).heaps) > 0
     times = None if has_heaps else np.unique(scoring.holdout.rows.time)

@@ -54,7 +54,7 @@ def cause_column(causes: Causes, numbers: Any) -> pl.Series:
     return pl.Series("cause", list(causes), strict=False).gather(numbers)
 
 
-def censoring_doubt(series: pl.Series, causes: Causes | None) -> str | None:
+def censoring_warning(series: pl.Series, causes: Causes | None) -> str | None:
     """More than one value that is no cause may mean that a cause was forgotten."""
     if causes is None:
         return None

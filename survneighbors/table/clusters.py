@@ -24,16 +24,14 @@ def cluster_codes(clusters: pl.Series, subject: Indices) -> Indices:
     return codes
 
 
-def cluster_doubt(labels: pl.Series | None, subject: Indices, cluster: Indices) -> str | None:
+def cluster_warning(labels: pl.Series | None, subject: Indices, cluster: Indices) -> str | None:
     """One label for all who belong to no group makes them a single unit of chance."""
     if labels is None or not len(cluster):
         return None
     sizes = np.bincount(cluster[np.unique(subject, return_index=True)[1]])
-    largest, total, label = (
-        sizes.max(),
-        sizes.sum(),
-        labels[int(np.argmax(cluster == sizes.argmax()))],
-    )
+    largest = sizes.max()
+    total = sizes.sum()
+    label = labels[int(np.argmax(cluster == sizes.argmax()))]
     times_typical = largest / np.median(sizes)
     if total < _FEWEST_SUBJECTS or not (
         largest > total / 2
@@ -48,7 +46,7 @@ def cluster_doubt(labels: pl.Series | None, subject: Indices, cluster: Indices) 
     )
 
 
-def few_clusters_doubt(rows: Sample) -> str | None:
+def few_clusters_warning(rows: Sample) -> str | None:
     if rows.counted or rows.clusters >= min(_FEWEST_CLUSTERS, rows.subjects):
         return None
     return (

@@ -10,8 +10,8 @@ import polars as pl
 
 from survneighbors.errors import counted, listing
 from survneighbors.runtime.arrays import Floats, distinct_rows
-from survneighbors.table.causes import censoring_doubt
-from survneighbors.table.clusters import cluster_doubt
+from survneighbors.table.causes import censoring_warning
+from survneighbors.table.clusters import cluster_warning
 from survneighbors.table.columns import Columns
 from survneighbors.table.counts import looks_sampled
 from survneighbors.table.features import is_text
@@ -34,7 +34,9 @@ _DATE = (
 _AMOUNT = r"^\s*[<>]?=?\s*\p{Sc}?[-+−]?(0|[1-9][\d, ]*)?([.,]\d+)?([eE][-+]?\d+)?\s?[%\p{Sc}]?\s*$"
 
 
-def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool) -> Iterator[str]:
+def table_warnings(
+    frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
+) -> Iterator[str]:
     """With `named`, the user listed the features one by one, and so meant each."""
     yield from (left_out := list(_events_left_out(frame, columns, sample)))
     if sample.event.any() or not left_out:
@@ -42,7 +44,7 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
     for feature in sample.features:
         labels = feature.levels[: feature.blank_code]
         if feature.is_stratum and all(is_text(frame.get_column(name)) for name in columns.strata):
-            yield from spelling_doubts(feature.name, labels)
+            yield from spelling_warnings(feature.name, labels)
         elif labels and not feature.is_stratum:
             yield from _about_labels(frame.get_column(feature.name), labels)
     if not sample.frequencies and np.ptp(sample.weight):
@@ -56,9 +58,9 @@ def doubts(frame: pl.DataFrame, columns: Columns, sample: Sample, *, named: bool
         yield from _repeated_rows(sample)
         return
     clusters = gather(frame.get_column(columns.cluster), sample.position)
-    yield from filter(None, [cluster_doubt(clusters, sample.subject, sample.cluster)])
+    yield from filter(None, [cluster_warning(clusters, sample.subject, sample.cluster)])
     if is_text(clusters):
-        yield from spelling_doubts(columns.cluster, _labels(clusters))
+        yield from spelling_warnings(columns.cluster, _labels(clusters))
 
 
 def _events_left_out(frame: pl.DataFrame, columns: Columns, sample: Sample) -> Iterator[str]:
@@ -85,7 +87,7 @@ def _about_events(series: pl.Series, columns: Columns, sample: Sample) -> Iterat
             "event, pass event_value=0; otherwise name another column as event=."
         )
     elif columns.causes is not None:
-        yield from filter(None, [censoring_doubt(series, columns.causes)])
+        yield from filter(None, [censoring_warning(series, columns.causes)])
     elif columns.event_value is None:
         name = re.sub("([a-z])([A-Z])", r"\1 \2", series.name).lower()
         by_name = _CENSORING_FLAG.search(name) and not _NEGATION.search(name)
@@ -118,7 +120,7 @@ def _labels(series: pl.Series) -> list[str]:
 
 
 def _about_labels(series: pl.Series, levels: tuple[str, ...]) -> Iterator[str]:
-    yield from spelling_doubts(series.name, levels)
+    yield from spelling_warnings(series.name, levels)
     if series.dtype != pl.String or len(levels) < 3:
         return
     labels = pl.Series(levels)
@@ -142,7 +144,7 @@ def _plain_spelling(label: str) -> str:
     return " ".join("".join(letters).replace("_", " ").casefold().split())
 
 
-def spelling_doubts(name: str, labels: Iterable[str]) -> Iterator[str]:
+def spelling_warnings(name: str, labels: Iterable[str]) -> Iterator[str]:
     spellings: dict[str, list[str]] = {}
     for label in labels:
         spellings.setdefault(_plain_spelling(label), []).append(label)

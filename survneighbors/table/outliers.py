@@ -36,11 +36,9 @@ class Limits(NamedTuple):
     def learn(cls, sample: Sample) -> "Limits":
         limits = cls.plain(values := sample.values)
         (low, high), (least, most) = (usual_range(values, gap) for gap in (1.0, _GROSS_GAP))
-        low, high, margin = (
-            np.maximum(low, least),
-            np.minimum(high, most),
-            _GROSS_GAP * (most - least) / 2,
-        )
+        low = np.maximum(low, least)
+        high = np.minimum(high, most)
+        margin = _GROSS_GAP * (most - least) / 2
         for at in np.flatnonzero(sample.is_numeric & ((low > limits.low) | (high < limits.high))):
             if least[at] > limits.low[at]:
                 limits.far_below[at] = least[at] - margin[at]
@@ -78,7 +76,7 @@ def usual_range(values: Floats, gap: float) -> Floats:
     return np.array([-last_usual(low, -high[:, :1]), last_usual(high, -low[:, :1])])
 
 
-def outlier_doubts(sample: Sample, harm: str) -> Iterator[str]:
+def outlier_warnings(sample: Sample, harm: str) -> Iterator[str]:
     low, high = usual_range(sample.values, _GROSS_GAP)
     excess = np.maximum(low - sample.values, sample.values - high)
     if not len(found := np.flatnonzero(sample.is_numeric & (excess.max(axis=0) > 0))):

@@ -181,7 +181,7 @@ class Sample(Outline):
         return int(self.cluster.max(initial=-1)) + 1
 
     @property
-    def headcounts(self) -> Floats:
+    def subjects_per_row(self) -> Floats:
         """The subjects that a fit takes each row for."""
         return self.weight if self.frequencies else np.ones(len(self))
 

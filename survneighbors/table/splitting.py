@@ -7,7 +7,7 @@ import polars as pl
 
 from survneighbors.errors import InputError, counted, fraction, warn, whole_number
 from survneighbors.runtime.arrays import Flags, Floats, Indices
-from survneighbors.table.clusters import cluster_codes, cluster_doubt
+from survneighbors.table.clusters import cluster_codes, cluster_warning
 from survneighbors.table.frames import (
     Table,
     as_frame,
@@ -68,10 +68,10 @@ def _split(
         if cluster is not None:
             raise InputError("A cluster is split as a whole, so leave out counts= or cluster=.")
         return _split_counts(frame, column(frame, counts, "counts"), subject, test, seed)
-    if doubt := cluster_doubt(
+    if warning := cluster_warning(
         None if cluster is None else frame.get_column(cluster), subject, unit
     ):
-        warn(doubt)
+        warn(warning)
     in_test = held_out_rows(unit, test, seed)
     return frame.filter(pl.Series(~in_test)), frame.filter(pl.Series(in_test))
 

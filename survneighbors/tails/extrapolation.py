@@ -54,10 +54,8 @@ class Extrapolation:
         hazard = self._accrued(ends := self._ends(times)).sum(axis=0)
         drops = -np.expm1(-hazard)[None]
         if len(self.rates) > 1:
-            late, shares = (
-                np.flatnonzero(hazard.any(axis=1)),
-                np.zeros((len(self.rates), *ends.shape)),
-            )
+            late = np.flatnonzero(hazard.any(axis=1))
+            shares = np.zeros((len(self.rates), *ends.shape))
             _, powers, weights = self._quadrature(ends, late)
             shares[:, late] = (powers * weights).sum(axis=-1) * self.tail.shape[:, None, None]
             drops = drops * ratio(shares, shares.sum(axis=0), 0.0)
@@ -94,11 +92,9 @@ class Extrapolation:
 
         It returns log u, each cause's a u^k, and the weights.
         """
-        rates, start, shape = (
-            self.rates[:, queries],
-            np.log(self.since[queries]),
-            self.tail.shape[:, None, None],
-        )
+        rates = self.rates[:, queries]
+        start = np.log(self.since[queries])
+        shape = self.tail.shape[:, None, None]
         check_block(len(self.offsets) - 1, rates.size * ends.shape[1] * len(_NODES))
         before = np.exp(shape * start)
         spent = np.log(before + ratio(np.full(1, _SPENT), rates, np.inf)) / shape

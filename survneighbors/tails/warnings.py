@@ -17,7 +17,7 @@ _STANDARD_ERRORS, _LARGEST_RATIO = 3, 1.5
 """The ratio is the error in the relative rate of subjects two standard deviations apart."""
 
 
-def tail_doubts(tail: Tail | None, causes: Sequence[Cause] | None) -> Iterator[str]:
+def tail_warnings(tail: Tail | None, causes: Sequence[Cause] | None) -> Iterator[str]:
     if tail is None:
         return
     sample, late = tail.rows, tail.late

@@ -115,10 +115,8 @@ class _Analysis:
         drawn = (
             shuffled(self._plan.seed, Purpose.TOTALS, sample.clusters, 1) < share * sample.clusters
         )
-        chosen, queries = (
-            np.flatnonzero(at_risk & drawn[sample.cluster]),
-            self._estimator.own_queries(),
-        )
+        chosen = np.flatnonzero(at_risk & drawn[sample.cluster])
+        queries = self._estimator.own_queries()
 
         def work(block: slice) -> tuple[Floats, Floats]:
             forecast = self._estimator.forecast(own := queries.take(rows := chosen[block]))

@@ -23,10 +23,8 @@ class TotalTerms:
         self._late = np.quantile(events, [[0.75]], method="lower").astype(np.int32)
         self._least = 0.5 / len(sample)
         stride = len(sample) // _COMPARED_ROWS + 1
-        ours, theirs = (
-            self._ranks.in_place(sample.values[::stride]),
-            self._ranks.in_place(subjects.values),
-        )
+        ours = self._ranks.in_place(sample.values[::stride])
+        theirs = self._ranks.in_place(subjects.values)
         candidates = [
             (at, *each)
             for at, feature in enumerate(sample.features)

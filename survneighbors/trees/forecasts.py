@@ -95,16 +95,12 @@ class _LeafMeans(Forecast):
         self, sample: Sample, ensemble: Trees, queries: Queries, rows: LeafRows | None, in_bag: bool
     ) -> None:
         super().__init__(sample, len(queries.values))
-        self._ensemble, self._left_out, self._rows, self._in_bag = (
-            ensemble,
-            queries.left_out,
-            rows,
-            in_bag,
-        )
-        self._leaves, self._usable = (
-            ensemble.leaves(queries.values),
-            ensemble.usable_trees(queries.left_out),
-        )
+        self._ensemble = ensemble
+        self._left_out = queries.left_out
+        self._rows = rows
+        self._in_bag = in_bag
+        self._leaves = ensemble.leaves(queries.values)
+        self._usable = ensemble.usable_trees(queries.left_out)
         self.undefined = np.logical_not(self._usable.any(axis=1))
 
     @lazy

@@ -87,10 +87,8 @@ class IntervalSums(NamedTuple):
         baselines, interval, edges = cut_baselines(hazards, ends)
         parts = _RowParts.of(hazards, baselines, edges, interval)
         shape, weight = (3, *edges[:, 1:].shape), sample.weight / sample.weight.mean()
-        sums, sizes = (
-            np.zeros((len(ensemble.ranges), math.prod(shape))),
-            np.zeros(len(ensemble.ranges)),
-        )
+        sums = np.zeros((len(ensemble.ranges), math.prod(shape)))
+        sizes = np.zeros(len(ensemble.ranges))
 
         def add_up(trees: slice) -> None:
             _sum_nodes(ensemble, trees.start, trees.stop, weight, parts, sums, sizes)
@@ -128,10 +126,8 @@ class _RowParts(NamedTuple):
         # Tied events face only a part of their own time's hazard, as they do in the baseline.
         spared = (hazards.spared * np.diff(baselines))[:, sample.stop] * sample.event
         count, causes = edges.shape[1] - 1, np.arange(sample.causes)[:, None]
-        columns, values = (
-            [(sample.cause * count + interval[sample.stop + 1])[None]],
-            [sample.event[None] * 1.0],
-        )
+        columns = [(sample.cause * count + interval[sample.stop + 1])[None]]
+        values = [sample.event[None] * 1.0]
         for sign, place, less in ((1, sample.stop, spared), (-1, sample.start, 0.0)):
             if place is not None:
                 at = interval[place + 1]
@@ -247,10 +243,8 @@ class _IntervalForecast(ProportionalForecast):
             return log_log_slope(free if cause is None else 1 - free)
 
         # Those two curves may be near one half where this one is near 0 or 1.
-        local, overall = (
-            ratio(errors[0], slope(self._neighbors), 0.0),
-            ratio(errors[1], slope(corrected), 0.0),
-        )
+        local = ratio(errors[0], slope(self._neighbors), 0.0)
+        overall = ratio(errors[1], slope(corrected), 0.0)
         return slope(self) * np.hypot(local, overall)
 
 

@@ -226,7 +226,7 @@ def test_appointments_without_a_zone_draw_no_warning(monkeypatch):
     moments = pl.Series(
         [datetime(2023, 7, 1, 9), datetime(2023, 7, 2, 14, 30)]
     ).dt.replace_time_zone("UTC")
-    assert in_zone("seen", moments, None).doubt is None
+    assert in_zone("seen", moments, None).warning is None
 
 
 def test_columns_that_are_not_asked_for_draw_no_warning():

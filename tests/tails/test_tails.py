@@ -385,7 +385,7 @@ def test_counts_are_evidence_against_a_tail_and_copies_in_a_cluster_are_not():
         fit(rows.with_columns(w=100), sn.Cox(), weights="w", **options)
 
 
-def test_the_report_of_a_loaded_model_lists_the_doubt_about_its_tail(tmp_path):
+def test_the_report_of_a_loaded_model_lists_the_warning_about_its_tail(tmp_path):
     rows = burst_by_group(5000)
     with warned("contradict"):
         model = fit(rows.head(3000), sn.Cox(), features=["x"], tail="weibull")

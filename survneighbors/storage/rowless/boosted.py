@@ -31,10 +31,8 @@ def boosted_state(source: Source, risks: BoostedRisks, min_leaf: int) -> State:
 
 def as_thresholds(risks: BoostedRisks) -> BareTrees:
     (feature, child, right, _), bins = risks.ensemble.trees, risks.bins
-    splits, levels = (
-        child != np.arange(len(child)),
-        [len(f.levels) for f in risks.folds.outline.features],
-    )
+    splits = child != np.arange(len(child))
+    levels = [len(f.levels) for f in risks.folds.outline.features]
     bits = np.unpackbits(right.astype("<i8").view(np.uint8), axis=1, bitorder="little")
     last_left = bins.offsets[feature] + bits.argmax(axis=1) - 1
     nodes = Nodes(
@@ -50,10 +48,8 @@ def _leaf_subjects(source: Source, risks: BoostedRisks, trees: BareTrees) -> Flo
     folds, parts, sizes = risks.folds, risks.ensemble.parts, np.zeros(len(trees.nodes.feature))
     for part in range(len(parts) - 1):
         rows = np.flatnonzero(folds.outside(part % folds.count))
-        rows, own = (
-            rows[:: len(rows) // _MOST_COUNTED + 1],
-            trees.for_descent().part(*parts[part : part + 2]),
-        )
+        rows = rows[:: len(rows) // _MOST_COUNTED + 1]
+        own = trees.for_descent().part(*parts[part : part + 2])
         for some in np.array_split(rows, 1 + len(rows) * len(own.inbag) // _CELLS_A_STEP):
             shares = np.repeat(source.heads.shares[some], len(own.inbag))
             sizes += sums_by(own.leaves(folds.sample.values[some]).ravel(), shares, len(sizes))

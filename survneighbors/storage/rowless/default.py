@@ -103,10 +103,8 @@ def _rounded_ranks(
 
 
 def stored_default(outline: StoredOutline, state: State) -> Estimator:
-    folds, shares = (
-        restore_folds(outline, 0, state),
-        stored_shares(state, len(MEMBERS)),
-    )
+    folds = restore_folds(outline, 0, state)
+    shares = stored_shares(state, len(MEMBERS))
     trees = StoredBoosting(folds, part_of("trees", state))
     start = restore_start(folds, _stored_ranks(outline, state), trees, state)
     risks = StoredBoosting(folds, part_of("boosted", state), start)

@@ -27,10 +27,8 @@ def baseline_state(source: Source, hazards: ProportionalHazards, columns: int) -
     for stratum, rows in zip(strata, _rows_by_stratum(source.sample, strata), strict=True):
         last_times.append(source.life_table.places(source.life_table.cells(rows.grid[-1])))
         slots = np.flatnonzero(hazards.timeline.stratum == stratum)
-        times, heads = (
-            source.sample.grid[hazards.timeline.times[slots[1:]]],
-            Headcount(rows, source.fewest),
-        )
+        times = source.sample.grid[hazards.timeline.times[slots[1:]]]
+        heads = Headcount(rows, source.fewest)
         for events, base in zip(rows.cause_events, hazards.baselines, strict=True):
             running = np.column_stack([each[slots] for each in base])[:, :columns]
             parts.append(_by_interval(source, rows, heads, events, times, np.diff(running, axis=0)))

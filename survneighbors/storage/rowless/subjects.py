@@ -18,7 +18,7 @@ class Headcount:
         self.fewest, self.enough = fewest, fewest - _ROUND_OFF
         small = not sample.frequencies and sample.subjects <= _LARGEST_PERSON * sample.clusters
         self._subject = sample.cluster if small else subjects_of(sample)
-        self._copies = sample.headcounts
+        self._copies = sample.subjects_per_row
         self.shares = self._copies / np.bincount(self._subject)[self._subject]
 
     def by_value(self, values: np.ndarray, rows: Flags | None = None) -> tuple[Floats, Floats]:
