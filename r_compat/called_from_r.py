@@ -14,7 +14,7 @@ import polars as pl
 
 import survneighbors as sn
 from survneighbors.errors import listing
-from survneighbors.methods.base import METHODS, printed_parameters
+from survneighbors.methods.base import METHODS, checked_parameters
 from survneighbors.model.model import predictor_of
 from survneighbors.predict.neighbor_tables import without_structs
 from survneighbors.table.features import is_text
@@ -77,11 +77,11 @@ def _fit(columns: list[Column], method: str, roles: dict[str, Any], options: Any
     if (kind := kinds.get(method.lower())) is None:
         raise sn.InputError(f"method = {method!r} is not known. Use one of {listing(kinds, 20)}.")
     options = {name: _whole(value) for name, value in dict(options).items()}
-    parameters = {name: options.pop(name) for name in printed_parameters(kind) if name in options}
+    parameters = {name: options.pop(name) for name in checked_parameters(kind) if name in options}
     settings = set(inspect.signature(sn.fit).parameters) - _NOT_FROM_R
     settings -= {"time", "event", "entry", "features", "causes"}
     if unknown := sorted(set(options) - settings):
-        known = listing([*printed_parameters(kind), *sorted(settings)], 40)
+        known = listing([*checked_parameters(kind), *sorted(settings)], 40)
         raise sn.InputError(f"{kind.__name__} takes no {listing(unknown)}. It takes {known}.")
     if "cause" in options:
         options["cause"] = str(options["cause"])

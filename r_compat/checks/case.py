@@ -39,7 +39,7 @@ class Case:
     @property
     def separated(self) -> bool:
         """Whether the model drew the subjects of counted rows one by one."""
-        return self.predictor.sample.frequencies and self.model.method.needs.subjects
+        return self.predictor.sample.frequencies and self.model.method.needs_of_fit.subjects
 
     def subject_rows(self) -> tuple[pl.DataFrame, np.ndarray]:
         """The training table as R gets it, and the row of the model's own that each row is."""

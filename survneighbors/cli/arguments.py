@@ -6,7 +6,7 @@ from typing import Any
 from survneighbors.cli import commands, warm_up
 from survneighbors.cli.demo import demo
 from survneighbors.cli.groups import groups
-from survneighbors.methods.base import METHODS, printed_parameters
+from survneighbors.methods.base import METHODS, checked_parameters
 from survneighbors.predict.cox_tables import RESIDUALS
 from survneighbors.report.contents import DEFAULT_TITLE
 from survneighbors.scores.ipcw import CENSORING_MODELS
@@ -209,7 +209,7 @@ def _fit_arguments(parser: ArgumentParser) -> None:
     add("--method", type=_method_name, choices=names, default="auto", help="default: auto")
     for name in commands.method_parameters():
         takers = ", ".join(
-            n.lower() for n, method in METHODS.items() if name in printed_parameters(method)
+            n.lower() for n, method in METHODS.items() if name in checked_parameters(method)
         )
         text = f"{_PARAMETER_HELP.get(name, name)} ({takers})"
         add(f"--{name.replace('_', '-')}", nargs="+", metavar="VALUE", help=text)

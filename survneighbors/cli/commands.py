@@ -12,7 +12,7 @@ from survneighbors.cli.output import check_csv_name, check_destination, write_cs
 from survneighbors.cli.reached import given_in, subjects_at_risk
 from survneighbors.cli.values import parsed_cause, parsed_codes, parsed_values
 from survneighbors.errors import InputError
-from survneighbors.methods.base import METHODS, Method, names_columns, printed_parameters
+from survneighbors.methods.base import METHODS, Method, checked_parameters, names_columns
 from survneighbors.model.fit import fit as fit_model
 from survneighbors.model.model import Model, load, predictor_of
 from survneighbors.predict.neighbor_tables import without_structs
@@ -50,13 +50,14 @@ def fit(options: Namespace) -> None:
     def in_use(names: list[str]) -> list[str]:
         needed = list(filter(None, (options.time, options.event)))
         found = spellings(
-            names, [*needed, *roles.values(), *method.needs.strata, *dates_in(options).values()]
+            names,
+            [*needed, *roles.values(), *method.needs_of_fit.strata, *dates_in(options).values()],
         )
         others = options.features or [name for name in names if name not in found.values()]
         return [
             *others,
             *needed,
-            *method.needs.strata,
+            *method.needs_of_fit.strata,
             *(name for name in roles.values() if name in found),
         ]
 
@@ -198,7 +199,7 @@ def study(options: Namespace) -> None:
 
 def method_parameters() -> list[str]:
     return list(
-        dict.fromkeys(name for method in METHODS.values() for name in printed_parameters(method))
+        dict.fromkeys(name for method in METHODS.values() for name in checked_parameters(method))
     )
 
 
@@ -207,7 +208,7 @@ def _method(options: Namespace) -> Method:
     parameters = {}
     for name in method_parameters():
         if given := getattr(options, name):
-            if name not in printed_parameters(kind):
+            if name not in checked_parameters(kind):
                 raise InputError(
                     f"--method {options.method} takes no --{name.replace('_', '-')}. "
                     "See which methods do in --help."

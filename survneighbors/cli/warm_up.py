@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from survneighbors.errors import InputError, SurvivalWarning
-from survneighbors.methods.base import METHODS, Method, printed_parameters
+from survneighbors.methods.base import METHODS, Method, checked_parameters
 from survneighbors.methods.forest import Forest, ForestKernel
 from survneighbors.methods.knn import KNN
 from survneighbors.model.fit import fit
@@ -66,7 +66,7 @@ def _tables() -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
 
 def _methods(columns: dict[str, Any]) -> Iterator[Method]:
     kinds: Any = METHODS.values()
-    methods = [kind(trees=8) if "trees" in printed_parameters(kind) else kind() for kind in kinds]
+    methods = [kind(trees=8) if "trees" in checked_parameters(kind) else kind() for kind in kinds]
     methods += [
         _JUDGED,
         KNN(20, [*KERNEL_NAMES, Gaussian(1)], list(NORMS)),
@@ -75,7 +75,7 @@ def _methods(columns: dict[str, Any]) -> Iterator[Method]:
         ForestKernel(8, weighting="proximity", adjust="boosted"),
     ]
     return (
-        each for each in methods if "causes" not in columns or "competing risks" in each.answers
+        each for each in methods if "causes" not in columns or "competing risks" in each.can_answer
     )
 
 
@@ -91,7 +91,7 @@ def _predict(model: Model, table: pl.DataFrame, level: float | None) -> None:
 
 
 def _ask(model: Model, table: pl.DataFrame) -> None:
-    able, few, cause = model.method.answers, table.head(3), 1 if model.columns.causes else None
+    able, few, cause = model.method.can_answer, table.head(3), 1 if model.columns.causes else None
     _predict(model, table, 0.95)
     model.expected_events(few.drop("id", strict=False), 20, 1.0, cause)
     if "coefficients" in able:

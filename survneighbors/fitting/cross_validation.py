@@ -59,7 +59,7 @@ class CrossValidation:
         cls, predictor: WholePredictor, sample: Sample, fold: Indices, scored: Flags
     ) -> "CrossValidation":
         count, values, fits = int(fold[scored].max()) + 1, sample.values.copy(), []
-        labels, plan = predictor.method.needs.label_rule("impute"), predictor.plan
+        labels, plan = predictor.method.needs_of_fit.label_rule("impute"), predictor.plan
         for number in tracked(range(count), count, "Cross-validating", plan.workers.progress):
             training, held_out = sample.take(fold != number), fold == number
             fitted = predictor.refit(training)

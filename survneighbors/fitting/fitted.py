@@ -30,11 +30,11 @@ class Fitted(NamedTuple):
 
 
 def fit_method(method: Method, sample: Sample, plan: Plan) -> Fitted:
-    rows = method.needs.rows(sample)
+    rows = method.needs_of_fit.rows(sample)
     with one_blas_thread():
         tuning = tune(method, rows, plan)
         chosen: Method = tuning.chosen
-        estimator = chosen.train(rows.imputed(rows), plan)
+        estimator = chosen.train_on(rows.imputed(rows), plan)
         if plan.tail != "flat":
             estimator.tail = _tail_of(estimator, plan)
     own = chosen.own_choices(estimator, plan)

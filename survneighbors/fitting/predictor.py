@@ -35,7 +35,7 @@ class Predictor(ABC):
         self.training, self.fitted, self.estimator = training, fitted, fitted.estimator
         self.sample = fitted.estimator.sample
         self.plan = replace(plan, validation=None, workers=replace(plan.workers, executor=None))
-        self.label_rule = fitted.method.needs.label_rule(training.columns.missing)
+        self.label_rule = fitted.method.needs_of_fit.label_rule(training.columns.missing)
 
     def whole(self, what: str, remedy: str = ASK_THE_OWNER) -> "WholePredictor":
         """This model, for `what` needs its training rows."""
@@ -54,7 +54,7 @@ class Predictor(ABC):
 
     def imputing_labels(self) -> "Predictor":
         lenient = copy(self)
-        lenient.label_rule = self.method.needs.label_rule("impute")
+        lenient.label_rule = self.method.needs_of_fit.label_rule("impute")
         return lenient
 
     @property
@@ -135,4 +135,4 @@ class WholePredictor(Predictor):
         recipe = self.fitted.recipe if rows.clusters > 1 else self.method
         folds = max(min(self.plan.folds, rows.clusters), 2)
         plan = replace(self.plan.within_task(), folds=folds, resampled=True)
-        return fit_method(recipe.limited_to(recipe.needs.rows(rows)), rows, plan)
+        return fit_method(recipe.limited_to(recipe.needs_of_fit.rows(rows)), rows, plan)

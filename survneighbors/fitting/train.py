@@ -79,7 +79,7 @@ def plan_for(
 
 
 def _validation_rows(training: Training, method: Method, table: Table) -> Sample:
-    rule = method.needs.label_rule("impute")
+    rule = method.needs_of_fit.label_rule("impute")
     rows, unseen = training.scored_rows(table, rule)
     if unseen:
         warn(unseen_warning(unseen, rule))
@@ -96,11 +96,11 @@ def train(method: Method, training: Training, plan: Plan) -> WholePredictor:
             raise InputError(
                 f"{name} has {len(given):,} rows; give it one for each of the table's {rows:,}."
             )
-    plan = method.needs.plan(plan)
+    plan = method.needs_of_fit.plan(plan)
     fitted = fit_method(method, training.sample, plan)
     predictor = WholePredictor(training, fitted, plan)
     sample = predictor.sample
-    of_method = () if plan.resampled else fitted.method.warnings(sample)
+    of_method = () if plan.resampled else fitted.method.warnings_about(sample)
     of_tail = (
         () if plan.resampled else tail_warnings(fitted.estimator.tail, training.columns.causes)
     )

@@ -25,11 +25,11 @@ class _Adjustable(Method):
     and `adjust` as its last parameter.
     """
 
-    def train(self: Any, sample: Sample, plan: Plan) -> Estimator:
+    def train_on(self: Any, sample: Sample, plan: Plan) -> Estimator:
         plain = self._train_neighbors(sample, plan)
         return Adjusted(plain, fit_adjustment(self.adjust, sample, plan)) if self.adjust else plain
 
-    def restore(self: Any, sample: Sample, plan: Plan, state: State) -> Estimator:
+    def restore_from(self: Any, sample: Sample, plan: Plan, state: State) -> Estimator:
         plain = self._restore_neighbors(sample, plan, state)
         if not self.adjust:
             return plain
@@ -38,7 +38,9 @@ class _Adjustable(Method):
         )
 
     @classmethod
-    def families(cls: Any, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+    def train_families(
+        cls: Any, candidates: list[Any], sample: Sample, plan: Plan
+    ) -> Iterator[Family]:
         risks_of = cache(lambda kind: kind and fit_adjustment(kind, sample, plan))
         for family in cls._neighbor_families(candidates, sample, plan):
             yield adjusting(family, [risks_of(candidates[at].adjust) for at in family.candidates])

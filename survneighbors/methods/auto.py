@@ -79,7 +79,7 @@ class Auto(Method):
     hazards.
     """
 
-    answers: ClassVar = frozenset(
+    can_answer: ClassVar = frozenset(
         {"neighbors", "leaves", "conditional censoring", "competing risks"}
     )
     _draws_subjects: ClassVar = True
@@ -106,10 +106,10 @@ class Auto(Method):
         settings = {name: round(share, 3) for name, share in table["member", "share"].rows()}
         return OwnChoices(account, table, settings)
 
-    def train(self, sample: Sample, plan: Plan) -> Estimator:
+    def train_on(self, sample: Sample, plan: Plan) -> Estimator:
         return _learn(sample, plan)
 
-    def restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+    def restore_from(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         choices = Choices(
             stored(state, "sizes", np.int64, (3,)),
             stored(state, "smallest_splits", np.int64, (2,)),
@@ -151,7 +151,7 @@ def _grow(sample: Sample, plan: Plan) -> Trees:
         min(trees, forest.default_trees(1) // 2),
         min_leaf=max(round(share * _least_leaf(sample)), 1),
     )
-    return method.grid(sample, plan).candidates[0]._grow(sample, plan, share)
+    return method.candidate_grid(sample, plan).candidates[0]._grow(sample, plan, share)
 
 
 def _learn(sample: Sample, plan: Plan) -> AutoBlend:

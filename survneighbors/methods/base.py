@@ -25,13 +25,13 @@ METHODS: dict[str, type["Method"]] = {}
 BY_ROW = {"by row": True}
 """The metadata of a parameter that has an entry for each row of the table."""
 _FORMER_NAMES = {
-    "_answers": "answers",
-    "_train": "train",
-    "_restore": "restore",
-    "_families": "families",
-    "_doubts": "warnings",
+    "can_answer": "_answers",
+    "train_on": "_train",
+    "restore_from": "_restore",
+    "train_families": "_families",
+    "warnings_about": "_doubts",
 }
-"""A method that a user wrote for an earlier release overrides the hooks under these names."""
+"""A method that a user wrote for an earlier release overrides and calls the hooks by these."""
 
 
 class OwnChoices(NamedTuple):
@@ -45,9 +45,12 @@ class OwnChoices(NamedTuple):
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """A way to turn training rows into curves. Only its parameters, the fields, are public."""
+    """A way to turn training rows into curves. Only its parameters, the fields, are public.
 
-    answers: ClassVar[frozenset[str]] = frozenset()
+    The hooks have long names, so that none is likely to be a parameter's.
+    """
+
+    can_answer: ClassVar[frozenset[str]] = frozenset()
     """What it can do that not every method can."""
     _checks: ClassVar[dict[str, Check]] = {}
     """Each parameter that may have candidates, with a function that checks one value."""
@@ -56,9 +59,7 @@ class Method(ABC):
     _draws_subjects: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
-        for former, name in _FORMER_NAMES.items():
-            if former in vars(cls):
-                setattr(cls, name, vars(cls)[former])
+        _with_both_names(cls)
         if not cls.__name__.startswith("_"):
             METHODS.setdefault(cls.__name__, cls)
 
@@ -75,25 +76,25 @@ class Method(ABC):
             object.__setattr__(self, name, check(getattr(self, name)))
 
     @property
-    def needs(self) -> Needs:
+    def needs_of_fit(self) -> Needs:
         return Needs(subjects=self._draws_subjects)
 
     @abstractmethod
-    def train(self, sample: Sample, plan: Plan) -> Estimator:
+    def train_on(self, sample: Sample, plan: Plan) -> Estimator:
         """Train a method whose parameters each have one value, on rows with no missing value."""
 
-    def restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+    def restore_from(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         """Rebuild from a saved state, which is not to be trusted."""
-        return self.train(sample, plan)
+        return self.train_on(sample, plan)
 
     def own_choices(self, trained: Estimator, plan: Plan) -> OwnChoices:
         return OwnChoices()
 
-    def warnings(self, sample: Sample) -> Iterable[str]:
+    def warnings_about(self, sample: Sample) -> Iterable[str]:
         """Signs that the rows will mislead this method, though not every method."""
         return ()
 
-    def grid(self, sample: Sample, plan: Plan) -> Grid:
+    def candidate_grid(self, sample: Sample, plan: Plan) -> Grid:
         candidates: list[Any] = []
         cut_short: dict[int, str] = {}
         for values in product(*(options(getattr(self, name)) for name in self._checks)):
@@ -108,18 +109,30 @@ class Method(ABC):
         return Grid([self])
 
     @classmethod
-    def families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+    def train_families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
         """The trained candidates, in groups that share their work."""
         for number, candidate in enumerate(candidates):
-            yield candidate.train(sample, plan).alone(number)
+            yield candidate.train_on(sample, plan).alone(number)
 
-    def screen(self, sample: Sample, plan: Plan) -> Screening | None:
+    def screen_out_of_bag(self, sample: Sample, plan: Plan) -> Screening | None:
         """Scores by which one parameter is settled before the grid is made."""
         return None
 
     def limited_to(self, sample: Sample) -> "Method":
         """The nearest thing to this method that a part of its training rows allows."""
         return self
+
+
+def _with_both_names(kind: type) -> None:
+    """Each hook that the class or a plain mixin defines under one name gets the other too."""
+    for names in _FORMER_NAMES.items():
+        owner, name = next((c, name) for c in kind.__mro__ for name in names if name in vars(c))
+        if owner is kind or not issubclass(owner, Method):
+            for each in names:
+                setattr(kind, each, vars(owner)[name])
+
+
+_with_both_names(Method)
 
 
 def parameters(method: Method) -> dict[str, Any]:
@@ -132,9 +145,9 @@ def parameters_by_row(method: Method) -> dict[str, Any]:
     return {name: value for name, value in found.items() if value is not None}
 
 
-def printed_parameters(kind: type[Method]) -> list[str]:
-    """The command line and R offer these."""
-    return [each.name for each in fields(kind) if each.init and each.repr]
+def checked_parameters(kind: type[Method]) -> list[str]:
+    """Only these are offered by the command line and by R, whose values need checking."""
+    return [*kind._checks, *kind._structure]
 
 
 def names_columns(kind: type[Method], parameter: str) -> bool:
@@ -142,8 +155,10 @@ def names_columns(kind: type[Method], parameter: str) -> bool:
 
 
 def require(method: Method, ability: str) -> None:
-    if ability not in method.answers:
-        able = ", ".join(sorted(name for name, kind in METHODS.items() if ability in kind.answers))
+    if ability not in method.can_answer:
+        able = ", ".join(
+            sorted(name for name, kind in METHODS.items() if ability in kind.can_answer)
+        )
         raise InputError(f"{type(method).__name__} has no {ability}. These methods do: {able}.")
 
 

@@ -58,7 +58,7 @@ class BoostedCox(Method):
         "max_depth": _checked_depth,
         "min_leaf": partial(whole_number, "min_leaf"),
     }
-    answers: ClassVar = frozenset({"competing risks"})
+    can_answer: ClassVar = frozenset({"competing risks"})
     _draws_subjects: ClassVar = True
 
     def own_choices(self, trained: Estimator, plan: Plan) -> OwnChoices:
@@ -66,7 +66,7 @@ class BoostedCox(Method):
             return OwnChoices()
         return OwnChoices(f"{cast(BoostedRisks, trained.risks).rounds} rounds, by early stopping")
 
-    def train(self: Any, sample: Sample, plan: Plan) -> Estimator:
+    def train_on(self: Any, sample: Sample, plan: Plan) -> Estimator:
         settings = BOOSTING._replace(
             max_depth=self.max_depth,
             learning_rate=self.learning_rate,
@@ -79,10 +79,10 @@ class BoostedCox(Method):
         folds.release()
         return CrossFittedHazards(risks)
 
-    def warnings(self, sample: Sample) -> Iterator[str]:
+    def warnings_about(self, sample: Sample) -> Iterator[str]:
         return coarse_cause_warnings(sample)
 
-    def restore(self, sample: Sample, plan: Plan, state: State) -> Estimator:
+    def restore_from(self, sample: Sample, plan: Plan, state: State) -> Estimator:
         return CrossFittedHazards(
             BoostedRisks.restore(restore_folds(sample, plan.seed, state), state)
         )

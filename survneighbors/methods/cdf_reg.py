@@ -1,7 +1,7 @@
 """CDF-REG: the paper's baseline that solves its proof's two subproblems in turn."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -37,14 +37,12 @@ class CDFReg(KNN):
     −log S. The parameters are those of `KNN`, but for `adjust`.
     """
 
-    adjust: None = field(default=None, repr=False)
-
     _checks: ClassVar = {name: check for name, check in KNN._checks.items() if name != "adjust"}
-    answers: ClassVar = KNN.answers - {"competing risks"}
+    can_answer: ClassVar = KNN.can_answer - {"competing risks"}
     _curves: ClassVar = _TailForecast
 
-    def warnings(self, sample: Sample) -> Iterator[str]:
-        yield from super().warnings(sample)
+    def warnings_about(self, sample: Sample) -> Iterator[str]:
+        yield from super().warnings_about(sample)
         if gap := gap_from_ties(sample, lambda sets: ratio(sets.n_event, _tail(sets), 0.0)):
             yield (
                 "CDFReg's formula is for times without ties. This table's tied times make its "

@@ -56,14 +56,14 @@ class Cox(Method):
         "splines": partial(cox_structure.names, "splines"),
         "interactions": cox_structure.pairs,
     }
-    answers: ClassVar = frozenset({"coefficients", "tests", "residuals", "competing risks"})
+    can_answer: ClassVar = frozenset({"coefficients", "tests", "residuals", "competing risks"})
 
     def __repr__(self) -> str:
         given = (f", {name}={each!r}" for name in self._structure if (each := getattr(self, name)))
         return f"Cox(penalty={self.penalty!r}{''.join(given)})"
 
     @property
-    def needs(self) -> Needs:
+    def needs_of_fit(self) -> Needs:
         return Needs(strata=tuple(self.strata))
 
     def _problem(self, sample: Sample, plan: Plan) -> CoxProblem:
@@ -73,20 +73,20 @@ class Cox(Method):
         terms = Terms.learn(sample, penalized=bool(self.penalty), knots=knots, pairs=pairs)
         return CoxProblem(sample, terms, cast(float, self.penalty))
 
-    def train(self, sample: Sample, plan: Plan) -> CoxHazards:
+    def train_on(self, sample: Sample, plan: Plan) -> CoxHazards:
         problem = self._problem(sample, plan)
         # And a rare level can be collinear by accident.
         if not self.penalty and not plan.resampled:
             _refuse_collinear(problem)
         return CoxHazards(problem, problem.solution())
 
-    def restore(self, sample: Sample, plan: Plan, state: State) -> CoxHazards:
+    def restore_from(self, sample: Sample, plan: Plan, state: State) -> CoxHazards:
         terms = Terms.restore(sample.features, state)
         problem = CoxProblem(sample, terms, cast(float, self.penalty))
         beta = stored(state, "beta", np.float64, (sample.causes * len(problem.terms),))
         return CoxHazards(problem, beta.reshape(sample.causes, len(problem.terms)))
 
-    def warnings(self, sample: Sample) -> Iterator[str]:
+    def warnings_about(self, sample: Sample) -> Iterator[str]:
         cox_structure.knots(sample, self.splines)
         yield from outlier_warnings(sample, "One row can then decide the feature's coefficient.")
         yield from coarse_cause_warnings(sample)

@@ -47,7 +47,7 @@ SPACE_CHECKS: dict[str, Check] = {"metric": _checked_metric, "scale": partial(fl
 
 @dataclass(frozen=True)
 class _DistanceBased(_Adjustable):
-    answers: ClassVar = frozenset(
+    can_answer: ClassVar = frozenset(
         {"neighbors", "feature weights", "risk_sets", "conditional censoring", "competing risks"}
     )
 
@@ -107,7 +107,7 @@ class _DistanceBased(_Adjustable):
             search = candidates[numbers[0]]._search(sample, plan)
             yield _family(candidates, numbers, sample, search)
 
-    def warnings(self, sample: Sample) -> Iterator[str]:
+    def warnings_about(self, sample: Sample) -> Iterator[str]:
         if self._space()[1]:
             rest = "only through the risk" if self._learns_distance else "for little"
             yield from outlier_warnings(
@@ -115,7 +115,7 @@ class _DistanceBased(_Adjustable):
             )
 
     @property
-    def needs(self) -> Needs:
+    def needs_of_fit(self) -> Needs:
         functions = [metric.is_function for metric in self._metrics]
         # A user's function gets polars frames. Built on our threads while polars' own wait for
         # them inside an expression, these could deadlock.

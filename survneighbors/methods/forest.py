@@ -114,7 +114,7 @@ class _ForestMethod(Method):
     def _reading(self) -> Any:
         return LEAF_MEANS
 
-    def warnings(self: Any, sample: Sample) -> Iterator[str]:
+    def warnings_about(self: Any, sample: Sample) -> Iterator[str]:
         needed, given = leaf_against_bias(sample), isinstance(self.min_leaf, int)
         shallow = self.max_depth is not None
         if given and not shallow and needed > max(default_min_leaf(sample), 2 * self.min_leaf):
@@ -176,13 +176,13 @@ class Forest(_ForestMethod):
         inbag: Counts of shape (table rows, trees), to use in place of bootstrap samples.
     """
 
-    train, restore = _ForestMethod._train_neighbors, _ForestMethod._restore_neighbors
+    train_on, restore_from = _ForestMethod._train_neighbors, _ForestMethod._restore_neighbors
 
     @classmethod
-    def families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
+    def train_families(cls, candidates: list[Any], sample: Sample, plan: Plan) -> Iterator[Family]:
         return cls._neighbor_families(candidates, sample, plan)
 
-    answers: ClassVar = frozenset({"leaves", "conditional censoring", "competing risks"})
+    can_answer: ClassVar = frozenset({"leaves", "conditional censoring", "competing risks"})
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ class ForestKernel(_ForestMethod, _Adjustable):
         "weighting": partial(one_of, "weighting", choices=("proximity", "leaf")),
         **ADJUST_CHECK,
     }
-    answers: ClassVar = frozenset(
+    can_answer: ClassVar = frozenset(
         {"leaves", "neighbors", "risk_sets", "conditional censoring", "competing risks"}
     )
 
@@ -217,12 +217,12 @@ class ForestKernel(_ForestMethod, _Adjustable):
         """The 28 candidates of Chen (2019), with that paper's proximity weights."""
         return replace(super().paper_grid(), weighting="proximity")
 
-    def screen(self, sample: Sample, plan: Plan) -> Screening | None:
+    def screen_out_of_bag(self, sample: Sample, plan: Plan) -> Screening | None:
         """Larger leaves are tried while they do better, with the first of the other candidates."""
         out_of_bag = self.inbag is None and all(options(self.bootstrap))
         if self.min_leaf is not None or not out_of_bag or sample.clusters < _FEWEST_TO_CHOOSE:
             return None
-        first = self.grid(sample, plan).candidates[0]
+        first = self.candidate_grid(sample, plan).candidates[0]
         # Large tables have large neighborhoods, whose scores few trees already settle.
         first = replace(first, trees=min(first.trees, max(50, 10**6 // sample.subjects)))
         ensemble, holdout = first._grow(sample, plan), out_of_bag_holdout(sample, plan)

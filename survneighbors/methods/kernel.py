@@ -62,8 +62,8 @@ class _Bandwidth(_DistanceBased):
         grid = [replace(self, h=float(h)) for h in bandwidths]
         return Grid(grid, {len(grid) - 1: "h"} if top < widest else {})
 
-    def warnings(self, sample: Sample) -> Iterator[str]:
-        yield from super().warnings(sample)
+    def warnings_about(self, sample: Sample) -> Iterator[str]:
+        yield from super().warnings_about(sample)
         if widening(sample) == MOST_WIDENING:
             yield (
                 "The weights differ widely between the subjects with and without an event. In a "

@@ -87,7 +87,7 @@ def fit(
     columns = Columns(
         time, event, (), event_value, entry, id, weights, missing, cluster, robust, causes
     )
-    training = checked_training(data, replace(columns, strata=method.needs.strata), features)
+    training = checked_training(data, replace(columns, strata=method.needs_of_fit.strata), features)
     plan = plan_for(
         training,
         method,

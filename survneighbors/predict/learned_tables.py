@@ -34,7 +34,7 @@ def leaves(model: Predictor, data: Table | None) -> pl.DataFrame:
 
 
 def feature_weights(predictor: Predictor) -> pl.DataFrame:
-    if "feature weights" not in predictor.method.answers:
+    if "feature weights" not in predictor.method.can_answer:
         raise no_feature_weights(type(predictor.method).__name__)
     by_feature, log_risk = predictor.estimator.feature_weights()
     of_risk = [] if log_risk is None else [log_risk]

@@ -34,7 +34,7 @@ def neighbors(
         numbers = [*([] if found.distances is None else [found.distances])]
         numbers += [] if risks is None else list(risks)
         offsets, rows = found.offsets, table_rows[found.rows]
-        if predictor.sample.frequencies and predictor.method.needs.subjects:
+        if predictor.sample.frequencies and predictor.method.needs_of_fit.subjects:
             # The subjects of a counted row are one neighbor, with the mean of their risks.
             pools = pool(offsets, rows)
             numbers = [pools.sum(shares * each) / pools.sum(shares) for each in numbers]

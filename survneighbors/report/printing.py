@@ -54,7 +54,7 @@ def _strata(predictor: Predictor) -> str:
 
 
 def _knots(predictor: Predictor) -> str:
-    if "coefficients" not in predictor.method.answers:
+    if "coefficients" not in predictor.method.can_answer:
         return ""
     cox = cast(CoxHazards, predictor.estimator)
     return "; ".join(
@@ -70,7 +70,7 @@ def coefficient_cells(
 
     A `hidden` term is left out with its products.
     """
-    if "coefficients" not in predictor.method.answers:
+    if "coefficients" not in predictor.method.can_answer:
         return [], ""
     table = coefficients(predictor, 0.95)
     keys = table.columns[: table.columns.index("term") + 1]

@@ -56,7 +56,7 @@ def score_candidates(
         )
     places = cluster_places(sample, plan.seed)
     fold = row_folds(sample, places, plan.folds)
-    scored = (in_fewest_folds if method.needs.few_folds else first_subjects)(
+    scored = (in_fewest_folds if method.needs_of_fit.few_folds else first_subjects)(
         sample, places, plan.folds
     )
     part = replace(plan.within_task(), resampled=True)
@@ -89,10 +89,10 @@ def _score_on(
     plan: Plan,
 ) -> Floats:
     """Scores and their weights, as (2, criteria, candidates)."""
-    complete = method.needs.rows(training.imputed(training))
+    complete = method.needs_of_fit.rows(training.imputed(training))
     holdout = Holdout.of(rows.imputed(training), censoring, horizon, plan)
     results = np.empty((2, len(criteria), len(candidates)))
-    for family in method.families(candidates, complete, plan):
+    for family in method.train_families(candidates, complete, plan):
         results[..., family.candidates] = holdout.scores(Trained(family, complete), criteria)
     return results
 

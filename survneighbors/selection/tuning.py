@@ -28,7 +28,7 @@ class Tuning(NamedTuple):
 
 
 def tune(method: Tunable, sample: Sample, plan: Plan) -> Tuning:
-    if (screening := method.screen(sample.imputed(sample), plan)) is None:
+    if (screening := method.screen_out_of_bag(sample.imputed(sample), plan)) is None:
         return _by_validation(method, sample, plan)
     name, values, scores = screening
     best = best_candidate(scores, plan)
@@ -49,7 +49,7 @@ def _with(method: Any, name: str, value: Any) -> Any:
 
 
 def _by_validation(method: Tunable, sample: Sample, plan: Plan) -> Tuning:
-    candidates, cut_short, parameters = method.grid(sample.imputed(sample), plan)
+    candidates, cut_short, parameters = method.candidate_grid(sample.imputed(sample), plan)
     scores, best, account = np.full(1, np.nan), 0, ""
     warnings = []
     if len(candidates) > 1:
@@ -79,8 +79,8 @@ def _by_validation(method: Tunable, sample: Sample, plan: Plan) -> Tuning:
 
 def best_by_each(method: Tunable, criteria: Sequence[str], sample: Sample, plan: Plan) -> list[Any]:
     """The best candidate under each criterion, from one cross-validation."""
-    sample = method.needs.rows(sample)
-    candidates = method.grid(sample.imputed(sample), plan).candidates
+    sample = method.needs_of_fit.rows(sample)
+    candidates = method.candidate_grid(sample.imputed(sample), plan).candidates
     if len(candidates) == 1:
         return candidates * len(criteria)
     scores = score_candidates(method, candidates, sample, plan, criteria)

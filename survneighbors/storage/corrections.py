@@ -53,7 +53,7 @@ def correction_notice(
         changes.append(_HORIZON)
     if changes:
         sentences.append(f"does not predict what it did when it was saved: {'; '.join(changes)}.")
-    learns = method.needs.subjects or parameters(method).get("adjust")
+    learns = method.needs_of_fit.subjects or parameters(method).get("adjust")
     if learns and (with_frequencies(sample).frequencies or sampled_by_outcome(sample)):
         sentences.append("was fitted when such case weights could bias the curves.")
     if not sentences:

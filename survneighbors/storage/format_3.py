@@ -55,7 +55,7 @@ def whole_state(method: Method, sample: Sample, state: State) -> State:
         added |= _of_default(subjects, state)
     if isinstance(method, Cox):
         added |= _terms(method, sample).state()
-    return state | added | _of_times(method.needs.rows(sample, separation), state)
+    return state | added | _of_times(method.needs_of_fit.rows(sample, separation), state)
 
 
 def state_without_rows(description: dict[str, Any], state: State) -> State:

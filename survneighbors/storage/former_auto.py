@@ -54,14 +54,14 @@ class _FormerAuto(Method):
     """For such a model's own scores: the same blend, with its k, penalty and shares held."""
 
     choices: _Choices
-    answers: ClassVar = frozenset({"conditional censoring"})
+    can_answer: ClassVar = frozenset({"conditional censoring"})
 
-    def train(self, sample: Sample, plan: Plan) -> Estimator:
+    def train_on(self, sample: Sample, plan: Plan) -> Estimator:
         ranks = Ranks.of(sample, 1)
         cox = _RankedCox(sample, ranks, float(self.choices.penalty), plan, None)
         effects = cox.effects()
         emphasis = np.stack([np.ones(len(effects)), effects / (effects.max() or 1.0)])
-        forest = ForestKernel().grid(sample, plan).candidates[0].train(sample, plan)
+        forest = ForestKernel().candidate_grid(sample, plan).candidates[0].train_on(sample, plan)
         return _FormerBlend(sample, forest, cox, self.choices._replace(emphasis=emphasis), plan)
 
 
@@ -76,7 +76,9 @@ def former_recipe(state: State, sample: Sample) -> Method:
 def restore_former_blend(sample: Sample, plan: Plan, state: State) -> Estimator:
     choices = _Choices.stored_in(state, sample)
     cox = _RankedCox(sample, Ranks.of(sample, 1), float(choices.penalty), plan, state)
-    return _FormerBlend(sample, ForestKernel().restore(sample, plan, state), cox, choices, plan)
+    return _FormerBlend(
+        sample, ForestKernel().restore_from(sample, plan, state), cox, choices, plan
+    )
 
 
 class _FormerBlend(Blend):
@@ -114,11 +116,11 @@ class _RankedCox(Estimator):
             robust=False,
         )
         if state is None:
-            self._fit = Cox(penalty).train(self.sample, plan)
+            self._fit = Cox(penalty).train_on(self.sample, plan)
             self._fit.coarsen()
         else:
             terms = Terms.learn(self.sample, penalized=True).state()
-            self._fit = Cox(penalty).restore(self.sample, plan, state | terms)
+            self._fit = Cox(penalty).restore_from(self.sample, plan, state | terms)
             self._fit.coarsen(stored_places(sample, state))
 
     def _widened(self, values: Floats) -> Floats:

@@ -144,9 +144,9 @@ def _rebuild(
         restore_method(METHODS[manifest["method"]], manifest[part], state, metric)
         for part in ("parameters", "recipe")
     )
-    if not method.needs.strata == recipe.needs.strata == columns.strata:
+    if not method.needs_of_fit.strata == recipe.needs_of_fit.strata == columns.strata:
         raise ValueError("the strata are not the method's")
-    plan = method.needs.plan(
+    plan = method.needs_of_fit.plan(
         Plan(
             workers=workers,
             cause=manifest["cause"],
@@ -168,13 +168,13 @@ def _rebuild(
     training = Training.read(frame, columns, bool(manifest["frequencies"]), blanks)
     sample = training.sample.imputed(training.sample)
     state = migrated_state(state, method, sample, version)
-    sample = method.needs.rows(sample, Separation.restore(state))
+    sample = method.needs_of_fit.rows(sample, Separation.restore(state))
     if plan.cause not in (None, *range(sample.causes)):
         raise ValueError("the cause of selection is not among the causes")
-    if method.grid(sample, plan).candidates != [method]:
+    if method.candidate_grid(sample, plan).candidates != [method]:
         raise ValueError("a parameter has no single value")
     with one_blas_thread():
-        restore = restore_former_blend if holds_former_blend(state) else method.restore
+        restore = restore_former_blend if holds_former_blend(state) else method.restore_from
         estimator = restore(sample, plan, state)
         if plan.tail != "flat":
             estimator.tail = Tail.restore(estimator.sample, estimator.risks, state)

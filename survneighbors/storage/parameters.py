@@ -1,12 +1,12 @@
 """A method's parameters in a model file: in the manifest, or as arrays."""
 
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
 
 from survneighbors.errors import InputError
-from survneighbors.methods.base import Method, parameters
+from survneighbors.methods.base import Method, checked_parameters, parameters
 from survneighbors.neighborhoods.kernels import Gaussian
 from survneighbors.neighborhoods.search import DistanceFunction
 from survneighbors.runtime.state import State
@@ -17,19 +17,24 @@ _ARRAY = "given_"
 
 
 def to_manifest(method: Method) -> dict[str, Any]:
-    defaults = {each.name: each.default for each in fields(method)}
-    written = {}
+    written, checked = {}, checked_parameters(type(method))
     for name, value in parameters(method).items():
-        # A default of any other kind comes back with the class.
-        plain = value is None or isinstance(value, str | int | float | tuple)
-        if not isinstance(value, np.ndarray) and (plain or value is not defaults[name]):
-            written[name] = _to_json(name, value)
+        try:
+            if not _is_array(value):
+                written[name] = _checked_to_json(value) if name in checked else _to_json(value)
+        except TypeError as what:
+            # A default comes back with the class.
+            if not _is_default(method, name):
+                raise InputError(
+                    f"The parameter {name} holds a value of the type {what}, which a model file "
+                    "cannot. Use numbers, text, lists of those or an array, or pickle the model."
+                ) from None
     return written
 
 
 def to_arrays(method: Method) -> State:
     given = parameters(method).items()
-    return {_ARRAY + name: value for name, value in given if isinstance(value, np.ndarray)}
+    return {_ARRAY + name: value for name, value in given if _is_array(value)}
 
 
 def needs_function(written: dict[str, Any]) -> bool:
@@ -43,26 +48,50 @@ def restore_method(
     return kind(**{name: _from_json(value, metric) for name, value in written.items()}, **arrays)
 
 
-def _to_json(name: str, value: Any) -> Any:
-    if isinstance(value, tuple | list):
-        return [_to_json(name, each) for each in value]
+def _is_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and not value.dtype.hasobject
+
+
+def _is_default(method: Method, name: str) -> bool:
+    own, value = next(each for each in fields(method) if each.name == name), getattr(method, name)
+    if own.default_factory is MISSING:
+        return value is own.default
+    return (value == own.default_factory()) is True
+
+
+def _checked_to_json(value: Any) -> Any:
+    """Its check makes a tuple of a list again, and a function there is a distance."""
+    if isinstance(value, tuple):
+        return list(map(_checked_to_json, value))
+    return _FUNCTION if callable(value) else _to_json(value)
+
+
+def _to_json(value: Any) -> Any:
+    if type(value) is list:
+        return list(map(_to_json, value))
+    if type(value) is tuple:
+        return {"tuple": _to_json(list(value))}
+    if type(value) is dict:
+        return {"dict": _to_json(list(map(list, value.items())))}
     if isinstance(value, Gaussian):
         return {"gaussian": value.sigma}
-    if callable(value):
-        return _FUNCTION
     value = value.item() if isinstance(value, np.generic) else value
-    if value is not None and not isinstance(value, str | int | float):
-        raise InputError(
-            f"The parameter {name} holds a {type(value).__name__}, which a model file cannot. Use "
-            "numbers, text, tuples of those or an array, or pickle the model."
-        )
+    if value is not None and not isinstance(value, int | float | str):
+        raise TypeError(type(value).__name__)
     return value
 
 
 def _from_json(value: Any, metric: DistanceFunction | None) -> Any:
-    if isinstance(value, list):
-        # A distance function that lost the selection is not asked for again.
-        return tuple(_from_json(each, metric) for each in value if each != _FUNCTION or metric)
-    if not isinstance(value, dict):
-        return value
-    return metric if value == _FUNCTION else Gaussian(value["gaussian"])
+    match value:
+        case list():
+            # A distance function that lost the selection is not asked for again.
+            return [_from_json(each, metric) for each in value if each != _FUNCTION or metric]
+        case {"function": True}:
+            return metric
+        case {"gaussian": sigma}:
+            return Gaussian(sigma)
+        case {"tuple": items}:
+            return tuple(_from_json(items, metric))
+        case {"dict": items}:
+            return dict(_from_json(items, metric))
+    return value

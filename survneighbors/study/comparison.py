@@ -101,12 +101,12 @@ def on_splits(
     tables = _tables(data, Columns(**roles), features, named.values())
     if len(tables) > 1 and settings.get("validation") is not None:
         raise InputError("Methods with different strata cannot share validation=. Leave it out.")
-    table = tables[first.needs.strata]
+    table = tables[first.needs_of_fit.strata]
     plan = plan_for(table, first, Workers(threads), **settings)
     # The paper's study applies each method to each table, whether or not it suits.
     for method in () if criteria else named.values():
-        sample = tables[method.needs.strata].sample
-        for warning in method.warnings(method.needs.rows(sample.imputed(sample))):
+        sample = tables[method.needs_of_fit.strata].sample
+        for warning in method.warnings_about(method.needs_of_fit.rows(sample.imputed(sample))):
             warn(warning)
     units = split_units(table.frame, table.columns.id, table.columns.cluster)[1]
     plan = replace(plan.within_task(), seed=seed, resampled=True)
@@ -149,7 +149,7 @@ def _tables(data: Table, columns: Columns, features: Any, methods: Iterable[Meth
     """What is one method's stratum may be a feature to the others."""
     several = isinstance(features, Iterable) and not isinstance(features, str | pl.Expr)
     features, tables = list(features) if several else features, {}
-    for strata in dict.fromkeys(method.needs.strata for method in methods):
+    for strata in dict.fromkeys(method.needs_of_fit.strata for method in methods):
         own = [name for name in features if name not in strata] if several else features
         tables[strata] = checked_training(data, replace(columns, strata=strata), own)
     first, *others = (table.sample.position for table in tables.values())
@@ -166,7 +166,7 @@ def _parts(
 ) -> tuple[Training, Sample, int]:
     """The training table, the test rows, and how many more some method has no stratum for."""
     parts = {strata: _split(table, units, test, seed) for strata, table in tables.items()}
-    training, rows = parts[method.needs.strata]
+    training, rows = parts[method.needs_of_fit.strata]
     known = np.ones(len(rows), bool)
     for trained, tested in parts.values():
         if tested.strata is not None and trained.sample.strata is not None:
@@ -191,7 +191,7 @@ def _score_split(
     task: tuple[int, str, Method],
 ) -> tuple[pl.DataFrame, Unseen, int]:
     repeat, name, method = task
-    plan, rule = replace(plan, seed=plan.seed + repeat), method.needs.label_rule("impute")
+    plan, rule = replace(plan, seed=plan.seed + repeat), method.needs_of_fit.label_rule("impute")
     training, rows, left_out = parts(method, plan.seed)
     filled = complete(rows.features, rows.values, training.sample, "impute", rule)
     choices = best_by_each(method, criteria, training.sample, plan) if criteria else [method]

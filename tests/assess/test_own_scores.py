@@ -98,7 +98,7 @@ def test_tiny_tables_and_the_largest_k():
 
 def test_a_large_table_costs_one_refit(monkeypatch):
     monkeypatch.setattr("survneighbors.table.folds.MOST_SCORED", 100)
-    model, fits, train = fit(GBSG2, sn.Cox()), [], sn.Cox.train
-    monkeypatch.setattr(sn.Cox, "train", lambda *given: fits.append(1) or train(*given))
+    model, fits, train = fit(GBSG2, sn.Cox()), [], sn.Cox.train_on
+    monkeypatch.setattr(sn.Cox, "train_on", lambda *given: fits.append(1) or train(*given))
     assert model.calibration()["n"].sum() == 100
     assert len(fits) == 1

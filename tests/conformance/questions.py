@@ -66,7 +66,7 @@ def intervals(cell, bias=False):
 
 def intervals_with_bias(cell):
     # The pilot is the default's fit to the rows, whatever the method. Only strata change those.
-    kept, key = cell.model._predictor._kept, cell.method.needs.strata
+    kept, key = cell.model._predictor._kept, cell.method.needs_of_fit.strata
     kept.update(cell.pilots.get(key, {}))
     intervals(cell, bias=True)
     cell.pilots[key] = {"pilot": kept["pilot"]}
@@ -202,7 +202,7 @@ def explain(cell):
     whole = subject.select(model.survival(t) if cause is None else model.incidence(t, cause)).item()
     cell.require(
         "features",
-        parts["feature"].to_list() == [*model.columns.features, *model.method.needs.strata],
+        parts["feature"].to_list() == [*model.columns.features, *model.method.needs_of_fit.strata],
     )
     cell.alike("adds up", parts["baseline"][0] + parts["contribution"].sum(), whole)
     effects = model.effects(cell.table.new.head(_FEW), "score", t, cause=cause)

@@ -40,9 +40,9 @@ def test_the_interval_holds_the_true_curve_where_the_plain_one_does_not(method):
 def test_the_pilot_is_fitted_once_and_is_the_same_after_loading(
     monkeypatch, tmp_path, method, fits
 ):
-    table, calls, true = bent(80, 0)[0], [], Auto.train
+    table, calls, true = bent(80, 0)[0], [], Auto.train_on
     model = fit(table, method)
-    monkeypatch.setattr(Auto, "train", lambda *given: calls.append(1) or true(*given))
+    monkeypatch.setattr(Auto, "train_on", lambda *given: calls.append(1) or true(*given))
     first = model.curves(table, [0.7], 0.9, bias=True)
     own = model.curves(None, [0.2], 0.5, bias=True)
     assert len(calls) == fits

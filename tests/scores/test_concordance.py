@@ -79,3 +79,10 @@ def test_counts_give_what_copies_give(ties):
     copies = table[np.repeat(np.arange(len(table)), table["w"])]
     counted = table.select(sn.concordance("time", "event", "x", weights="w", ties=ties))
     close(counted, copies.select(sn.concordance("time", "event", "x", ties=ties)))
+
+
+@pytest.mark.parametrize("ties", ["chen", "rfsrc"])
+def test_a_tied_event_of_weight_zero_counts_for_nothing(ties):
+    table = outcomes("1 1 1 2+", risk=[3, 2, 1, 0], w=[1, 1, 0, 1])
+    # Two pairs in the right order, and the tied pair scores one half.
+    close(table.select(sn.concordance("time", "event", "risk", ties, weights="w")), 2.5 / 3)

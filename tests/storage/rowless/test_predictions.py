@@ -64,7 +64,7 @@ def test_every_question_is_answered_or_refused_for_want_of_rows(models, gbsg2, t
     if not isinstance(model.method, sn.Cox | sn.BoostedCox):
         denied["curves"] = new, [900], 0.95
     own = {"neighbors", "risk_sets", "leaves", "tests", "residuals"}
-    denied |= dict.fromkeys(own & model.method.answers, ())
+    denied |= dict.fromkeys(own & model.method.can_answer, ())
     for names, arguments in answered.items():
         for name in names.split():
             if isinstance(result := getattr(model, name)(*arguments), pl.Expr):
