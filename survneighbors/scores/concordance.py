@@ -5,9 +5,11 @@ the share does not depend on censoring. Under Wolbers' rule, a row with a compet
 every event of the cause.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Indices, members, ratio, sums_by
+from survneighbors.runtime.arrays import Floats, Indices, Rows, members, ratio, sums_by
 from survneighbors.scores.censoring import Censoring
 from survneighbors.scores.estimate import NO_PAIR, Estimate, Incomputable, concordant_share
 from survneighbors.scores.pairs import EQUAL, HIGHER, Pairs
@@ -16,7 +18,7 @@ from survneighbors.table.sample import Sample
 from survneighbors.table.times import ROUND_OFF
 
 TIE_RULES = ("harrell", "chen", "rfsrc")
-_COMPETING, _EVENT, _CENSORING, _ENTRY, _MOMENTS = range(5)
+_EVENT, _CENSORING, _ENTRY, _MOMENTS = range(4)
 """The order of the moments within one time, and their number."""
 # What a pair scores, by whether the other row's risk is lower than the event's, equal or higher.
 _ORDERED, _TIED_EVENTS = np.array([1, 0.5, 0]), np.array([0.5, 1, 0.5])
@@ -40,22 +42,22 @@ class Concordance:
         self._rows, self._own = rows, rows.cause_events[cause]
         competing = rows.event & ~self._own
         cases = rows.weight * (self._own & (rows.time <= horizon * (1 + ROUND_OFF)))
-        inverse = ratio(np.ones(1), Censoring(rows).before(rows.time), 0.0) if uno else 1.0
-        exits = _MOMENTS * rows.stop.astype(np.int64)
-        exits += np.select([self._own, competing], [_EVENT, _COMPETING], _CENSORING)
+        exits = _MOMENTS * rows.stop.astype(np.int64) + np.where(rows.event, _EVENT, _CENSORING)
         entries = None if rows.start is None else _MOMENTS * rows.start.astype(np.int64) + _ENTRY
-        folds = [np.arange(len(rows))] if fold is None else members(fold)
-
-        weights = cases * inverse**2, rows.weight
-        self._with_later = [Pairs(at, exits, entries, *weights) for at in folds]
-        self._pairs = list(self._with_later)
+        folds: Sequence[Rows] = [slice(None)] if fold is None else members(fold)
+        if not uno:
+            np.putmask(exits, competing, _MOMENTS * len(rows.grid))
+            self._pairs = [Pairs(at, exits, entries, cases, rows.weight) for at in folds]
+            return
+        inverse = ratio(np.ones(1), Censoring(rows).before(rows.time), 0.0)
+        self._pairs = [Pairs(at, exits, entries, cases * inverse**2, rows.weight) for at in folds]
         if competing.any():
-            # With time turned round, the earlier competing events are those that outlast a case.
+            # An earlier competing event has its own G. With time reversed, it outlasts the case.
             weights = cases * inverse, rows.weight * competing * inverse
-            self._pairs += [Pairs(at[rows.event[at]], -exits, None, *weights) for at in folds]
+            self._pairs += [Pairs(at, competing - exits, None, *weights) for at in folds]
 
     def value(self, risk: Floats, ties: str = "harrell") -> float:
-        """NaN where no pair is comparable.
+        """NaN where no pair is comparable. Uno's has only Harrell's rule for ties.
 
         Harrell pairs an event with the censorings of its own time too. randomForestSRC adds the
         pairs of tied events, and Chen never counts a tie in time as wrong.
@@ -65,7 +67,7 @@ class Concordance:
             others = pairs.others(risk)
             by_order = (comparable := others()) @ pairs.case_weight
             won, total = won + _ORDERED @ by_order, total + by_order.sum()
-            if ties == "harrell" or pairs not in self._with_later:
+            if ties == "harrell":
                 continue
             if ties == "chen":
                 censored = comparable - others(_CENSORING - _EVENT)

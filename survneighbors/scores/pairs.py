@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from survneighbors.runtime.arrays import Floats, Offsets
+from survneighbors.runtime.arrays import Floats, Offsets, Rows
 from survneighbors.runtime.jit import jit
 
 LOWER, EQUAL, HIGHER = range(3)
@@ -30,7 +30,7 @@ class Pairs:
 
     def __init__(
         self,
-        rows: Offsets,
+        rows: Rows,
         exits: Offsets,
         entries: Offsets | None,
         as_case: Floats,
@@ -40,10 +40,15 @@ class Pairs:
         self.rows, self._exits = rows, exits[rows]
         self._as_case, self._as_other = as_case[rows], as_other[rows]
         self._outlasting = _Outlasting(self._exits, None if entries is None else entries[rows])
-        self._cases = self._outlasting.latest_first[
-            self._as_case[self._outlasting.latest_first] > 0
-        ]
-        self.cases, self.case_weight = rows[self._cases], self._as_case[self._cases]
+        latest_first = self._outlasting.latest_first
+        self._cases = latest_first[(self._as_case > 0)[latest_first]]
+        self.case_weight = self._as_case[self._cases]
+        self._count = len(exits)
+
+    @property
+    def cases(self) -> Offsets:
+        """Their positions among all rows."""
+        return np.arange(self._count)[self.rows][self._cases]
 
     def others(self, risk: Floats) -> Callable[..., Floats]:
         """A function of a shift of the cases' exits, which gives `_Outlasting.weights` for them."""
@@ -52,7 +57,7 @@ class Pairs:
 
     def by_row(self, risk: Floats) -> Floats:
         """The weight of each row's concordant pairs and of all its pairs, as (2, rows)."""
-        rank, sums = risk_ranks(risk[self.rows]), np.zeros((2, len(self.rows)))
+        rank, sums = risk_ranks(risk[self.rows]), np.zeros((2, len(self._exits)))
         for counter, own, others, concordant in (
             (self._outlasting, self._as_case, self._as_other, LOWER),
             (_Outlasting(-self._exits), self._as_other, self._as_case, HIGHER),
