@@ -177,11 +177,11 @@ LIMITS = [
         ("error", *SCORES, "informative intervals", "the same rows, rewritten"),
     ),
     Limit(
-        "A level without events, under case-cohort weights",
+        "Nearly as many levels as events",
         COX,
         "a warning",
         "separate the events",
-        lambda design: design.noise_levels and design.sampled > 1,
+        lambda design: design.noise_levels and (design.sampled > 1 or not design.signal),
         ("mean curve", "order"),
     ),
     Limit(
