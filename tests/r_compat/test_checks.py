@@ -195,5 +195,5 @@ def test_default_forests_pass_on_veteran_and_a_blind_one_fails(needs_r, monkeypa
     table = r_compat.from_r(needs_r("ranger").r("survival::veteran"))
     model = fit(table, sn.Forest(5), event="status")
     assert not failures(r_compat.crosscheck(model, table, rows=1))
-    monkeypatch.setattr("survneighbors.methods.forest.default_min_leaf", len)
+    monkeypatch.setattr("survneighbors.trees.leaf_sizes.default_min_leaf", len)
     assert "default forests' concordance" in failures(r_compat.crosscheck(model, table, rows=1))
