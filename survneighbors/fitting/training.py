@@ -125,7 +125,7 @@ class Training(TrainingOutline):
         return rare
 
     def holds_most_of(self, rows: Sample) -> bool:
-        return _are_training_rows(rows, self.sample.imputed(self.sample))
+        return _are_training_rows(rows, self.sample)
 
 
 def _are_training_rows(rows: Sample, training: Sample) -> bool:
@@ -133,7 +133,11 @@ def _are_training_rows(rows: Sample, training: Sample) -> bool:
     # Two tables of counts list the same features and times, but with other counts.
     ours, theirs = (
         np.column_stack(
-            [each.values[at, :20], each.time[at], each.weight[at] * training.frequencies]
+            [
+                training.fill(each.values[at])[:, :20],
+                each.time[at],
+                each.weight[at] * training.frequencies,
+            ]
         )
         for each, at in ((training, alike), (rows, np.arange(len(rows))[:_COMPARED_ROWS]))
     )
