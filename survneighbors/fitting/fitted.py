@@ -31,10 +31,12 @@ class Fitted(NamedTuple):
 
 def fit_method(method: Method, sample: Sample, plan: Plan) -> Fitted:
     rows = method.needs_of_fit.rows(sample)
+    # Tuning and training share it, and so whatever is learned once for these rows.
+    complete = rows.imputed(rows)
     with one_blas_thread():
-        tuning = tune(method, rows, plan)
+        tuning = tune(method, rows, complete, plan)
         chosen: Method = tuning.chosen
-        estimator = chosen.train_on(rows.imputed(rows), plan)
+        estimator = chosen.train_on(complete, plan)
         if plan.tail != "flat":
             estimator.tail = _tail_of(estimator, plan)
     own = chosen.own_choices(estimator, plan)

@@ -27,12 +27,13 @@ class Tuning(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def tune(method: Tunable, sample: Sample, plan: Plan) -> Tuning:
-    if (screening := method.screen_out_of_bag(sample.imputed(sample), plan)) is None:
-        return _by_validation(method, sample, plan)
+def tune(method: Tunable, sample: Sample, complete: Sample, plan: Plan) -> Tuning:
+    """`complete` is the sample with its missing values filled. Each fold fills its own."""
+    if (screening := method.screen_out_of_bag(complete, plan)) is None:
+        return _by_validation(method, sample, complete, plan)
     name, values, scores = screening
     best = best_candidate(scores, plan)
-    tuning = _by_validation(_with(method, name, values[best]), sample, plan)
+    tuning = _by_validation(_with(method, name, values[best]), sample, complete, plan)
     if len(tuning.table) == 1:
         candidates = [_with(tuning.chosen, name, value) for value in values]
         tuning = tuning._replace(table=_table(tuning.parameters, candidates, scores, best, plan))
@@ -48,8 +49,8 @@ def _with(method: Any, name: str, value: Any) -> Any:
     return replace(method, **{name: value})
 
 
-def _by_validation(method: Tunable, sample: Sample, plan: Plan) -> Tuning:
-    candidates, cut_short, parameters = method.candidate_grid(sample.imputed(sample), plan)
+def _by_validation(method: Tunable, sample: Sample, complete: Sample, plan: Plan) -> Tuning:
+    candidates, cut_short, parameters = method.candidate_grid(complete, plan)
     scores, best, account = np.full(1, np.nan), 0, ""
     warnings = []
     if len(candidates) > 1:

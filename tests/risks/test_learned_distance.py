@@ -182,3 +182,17 @@ def test_other_distances_and_methods():
             fit(table, method).feature_weights()
     with refused("scales the features itself"):
         sn.Kernel(metric="learned", scale=False)
+
+
+def test_a_table_with_blanks_learns_one_distance_for_the_grid_and_the_fit(monkeypatch):
+    calls, true = [], learned_distance.stack_risks
+    monkeypatch.setattr(
+        learned_distance, "stack_risks", lambda *given: calls.append(1) or true(*given)
+    )
+    table = simulated(120, 2, 0)[0]
+    blanks = table.with_columns(pl.when(pl.int_range(pl.len()) > 3).then("x0"))
+    counts = []
+    for rows in (table, blanks):
+        fit(rows, sn.Kernel(metric="learned"), missing="impute", folds=2)
+        counts.append(len(calls) - sum(counts))
+    assert counts == [3, 3]
