@@ -4,6 +4,7 @@ The numbers here must never change, and must not be those of a new fit. Where a 
 changes, its old form moves into this file.
 """
 
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -39,23 +40,25 @@ def blanks(frame: pl.DataFrame, columns: Columns) -> list[int]:
 def whole_state(method: Method, sample: Sample, state: State) -> State:
     """`sample` has the table's rows, with their missing values filled."""
     separation = Separation(parts_a_row(sample, 20, 100_000), divisible(sample, 20))
-    subjects = separated(sample, separation)
+    # Most models of a table of counts never drew its subjects, who may be very many.
+    subjects = cache(partial(separated, sample, separation))
     added: State = {}
     for prefix in ("", "adjust.", "distance."):
         found = separation.state()
         if f"{prefix}ridge" in state:
-            found |= _of_linear_risks(subjects)
+            found |= _of_linear_risks(subjects())
         added |= {prefix + name: array for name, array in found.items()}
     if boosted := [
         name.removesuffix("intercepts") for name in state if name.endswith("intercepts")
     ]:
-        bins = _bins(subjects).state()
+        bins = _bins(subjects()).state()
         added |= {prefix + name: array for prefix in boosted for name, array in bins.items()}
     if isinstance(method, Auto):
-        added |= _of_default(subjects, state)
+        added |= _of_default(subjects(), state)
     if isinstance(method, Cox):
         added |= _terms(method, sample).state()
-    return state | added | _of_times(method.needs_of_fit.rows(sample, separation), state)
+    rows = subjects() if method.needs_of_fit.subjects else sample
+    return state | added | _of_times(rows, state)
 
 
 def state_without_rows(description: dict[str, Any], state: State) -> State:
