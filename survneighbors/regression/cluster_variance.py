@@ -21,6 +21,7 @@ def cluster_covariance(
     """Of several estimates. With `bread`, they are that matrix times those of the `influences`."""
     sums = np.array([_by_unit(rows, each) for each in influences], ndmin=2)
     if bread is not None:
+        # Without any estimate, `sums` still has one empty row.
         sums = bread @ sums[: len(bread)]
     return sums @ sums.T
 

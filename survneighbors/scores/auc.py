@@ -23,7 +23,7 @@ class Auc:
 
     def value(self) -> float:
         """NaN without a pair."""
-        won = sum(cases @ _below(controls) for *_, cases, controls in self._folds)
+        won = sum((cases * _below(controls)).sum() for *_, cases, controls in self._folds)
         pairs = sum(cases.sum() * controls.sum() for *_, cases, controls in self._folds)
         return float(won / pairs) if pairs > 0 else np.nan
 
